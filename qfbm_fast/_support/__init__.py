@@ -1,0 +1,1 @@
+"""What every layer needs: argument checks, memory, threads and the kernel compiler."""

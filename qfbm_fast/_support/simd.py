@@ -1,0 +1,203 @@
+"""Vectors of 16 lanes as values inside kernels.
+
+They are LLVM's portable vectors, which become two AVX-512 registers, four of AVX2, or eight of SSE2
+or NEON. Being wider than a register, each operation gives the CPU independent work. Arithmetic
+operators take two vectors, or a vector and a scalar. `load` and `store` address an array's memory
+by element, from its first, and check no bounds.
+"""
+
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+
+Vector = Any  # exists in compiled code only
+
+
+class _VectorType(types.Type):
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(name=f"Vector({element})")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _VectorType) -> None:
+        element = manager.lookup(vector.element).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, LANES))
+
+
+_REALS = _VectorType(types.float64)
+_WORDS = _VectorType(types.uint64)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(lanes))
+    return builder.shuffle_vector(first, second, mask)
+
+
+def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: _VectorType) -> Any:
+    if isinstance(given, _VectorType):
+        return value
+    blank = ir.Constant(context.get_value_type(wanted), ir.Undefined)
+    scalar = context.cast(builder, value, given, wanted.element)
+    first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
+    return _shuffle(builder, first, blank, [0] * LANES)
+
+
+def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    pairs = zip(values, signature.args, strict=True)
+    return [_as_vector(context, builder, *pair, signature.return_type) for pair in pairs]
+
+
+def _define(function: Callable[..., Any], instructions: dict[_VectorType, str]) -> None:
+    @type_callable(function)
+    def infer(context: Any) -> Any:
+        def typer(left: Any, right: Any) -> Any:
+            vectors = {side for side in (left, right) if isinstance(side, _VectorType)}
+            return vectors.pop() if len(vectors) == 1 and vectors <= set(instructions) else None
+
+        return typer
+
+    @lower_builtin(function, _VectorType, _VectorType)
+    @lower_builtin(function, _VectorType, types.Number)
+    @lower_builtin(function, types.Number, _VectorType)
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        instruction = getattr(builder, instructions[signature.return_type])
+        return instruction(*_operands(context, builder, signature, values))
+
+
+_define(operator.add, {_REALS: "fadd", _WORDS: "add"})
+_define(operator.sub, {_REALS: "fsub", _WORDS: "sub"})
+_define(operator.mul, {_REALS: "fmul", _WORDS: "mul"})
+_define(operator.truediv, {_REALS: "fdiv"})
+_define(operator.and_, {_WORDS: "and_"})
+_define(operator.or_, {_WORDS: "or_"})
+_define(operator.xor, {_WORDS: "xor"})
+_define(operator.lshift, {_WORDS: "shl"})
+_define(operator.rshift, {_WORDS: "lshr"})
+
+
+def _llvm_function(name: str) -> Callable[..., Any]:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = context.get_value_type(_REALS)
+        shape = ir.FunctionType(vector, [vector] * len(values))
+        function = cgutils.get_or_insert_function(builder.module, shape, f"{name}.v{LANES}f64")
+        return builder.call(function, _operands(context, builder, signature, values))
+
+    return emit
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array_type, index_type = signature.args[:2]
+    data = context.make_array(array_type)(context, builder, values[0]).data
+    return builder.gep(data, [context.cast(builder, values[1], index_type, types.intp)])
+
+
+def _pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    vector = context.get_value_type(_VectorType(signature.args[0].dtype))
+    return builder.bitcast(_address(context, builder, signature, values), vector.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """Return LANES elements of an array from an index on."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, values), align=1)
+
+    return _VectorType(array.dtype)(array, index), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write a vector into an array from an index on, rounding it if the array is float32."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer, value = _pointer(context, builder, signature, values), values[2]
+        if array.dtype == types.float32:
+            value = builder.fptrunc(value, ir.VectorType(ir.FloatType(), LANES))
+        builder.store(value, pointer, align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, index, vector), emit
+
+
+@intrinsic
+def splat(typing: Any, scalar: Any) -> Any:
+    """Return a vector with one value in every lane."""
+    vector = _REALS if isinstance(scalar, types.Float) else _WORDS
+    return vector(scalar), lambda *call: _operands(*call)[0]
+
+
+@intrinsic
+def lane_numbers(typing: Any) -> Any:
+    """Return the words 0, 1, ..., LANES - 1."""
+    return _WORDS(), lambda *_: ir.Constant(ir.VectorType(ir.IntType(64), LANES), [*range(LANES)])
+
+
+@intrinsic
+def reinterpret(typing: Any, vector: Any) -> Any:
+    """Return the bits of reals as words, or of words as reals."""
+    other = _WORDS if vector == _REALS else _REALS
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(other))
+
+    return other(vector), emit
+
+
+@intrinsic
+def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """Return a * b + c, fused where the CPU can."""
+    return _REALS(a, b, c), _llvm_function("llvm.fmuladd")
+
+
+@intrinsic
+def sqrt(typing: Any, vector: Any) -> Any:
+    """Return the square root of each lane."""
+    return _REALS(vector), _llvm_function("llvm.sqrt")
+
+
+@intrinsic
+def interleave(typing: Any, even: Any, odd: Any) -> Any:
+    """Return even[0], odd[0], even[1], odd[1], ... as two vectors."""
+    pair = types.UniTuple(even, 2)
+    order = [lane + side for lane in range(LANES) for side in (0, LANES)]
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        halves = [_shuffle(builder, *values, part) for part in (order[:LANES], order[LANES:])]
+        return context.make_tuple(builder, pair, halves)
+
+    return pair(even, odd), emit
+
+
+@intrinsic
+def swap_pairs(typing: Any, vector: Any) -> Any:
+    """Swap lanes 0 and 1, 2 and 3, ...: the real and imaginary parts of complex numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _shuffle(builder, values[0], values[0], [lane ^ 1 for lane in range(LANES)])
+
+    return vector(vector), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line of an element, which may lie outside the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, values), cgutils.voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        for_reading, keep_close, data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(function, [address, for_reading, keep_close, data])
+        return context.get_dummy_value()
+
+    return types.none(array, index), emit

@@ -1,0 +1,1 @@
+"""Exact errors of the two approximations, and estimators of a sample's parameters."""

@@ -1,0 +1,68 @@
+"""How wrong CRMD is, exactly.
+
+A sampler is a matrix applied to its normals. So is the exact midpoint construction, on the same
+normals. The L²(Ω) distance between the two at a time is the norm of the difference of their rows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qfbm_fast._support import checks, memory
+from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._support.reuse import ByteCache
+from qfbm_fast.paths.crmd.skeleton import exact_matrix
+from qfbm_fast.paths.methods import CRMD, MAX_EXACT_LEVELS
+from qfbm_fast.paths.sampler import FBM
+
+_EXACT: ByteCache[Doubles] = ByteCache(32 * 2**20)  # studies ask for many windows in a row
+
+
+@dataclass(frozen=True)
+class CRMDError:
+    """The result of `crmd_error`."""
+
+    #: The largest L²(Ω) distance from the exact path on the same normals, over all times.
+    strong: float
+    #: The largest relative error in the variance of B(t).
+    variance: float
+    #: The largest relative error in the variance of a step.
+    step_variance: float
+
+
+def _squared_norms(rows: Doubles) -> Doubles:
+    return np.einsum("ij,ij->i", rows, rows)
+
+
+def crmd_error(n_steps: int, hurst: float, method: CRMD, *, t_max: float = 1.0) -> CRMDError:
+    """Return the errors of a CRMD sampler, computed exactly and without Monte Carlo.
+
+    Parameters
+    ----------
+    n_steps
+        At most 4096: the work grows like its cube.
+    hurst, method, t_max
+        As in `FBM`. The strong error is proportional to ``t_max**hurst``.
+
+    Examples
+    --------
+    >>> error = crmd_error(512, 0.8, CRMD(5))
+    >>> round(error.strong, 4)
+    0.0012
+    """
+    hint = "For longer paths, the errors at 4096 steps are a guide: they grow only slowly."
+    n_steps = checks.integer("n_steps", n_steps, 1, 2**MAX_EXACT_LEVELS, hint)
+    checks.instance("method", method, CRMD, "a CRMD (the circulant method is exact)")
+    dt = FBM(n_steps, hurst, t_max=t_max, method=method).dt
+    sampler = FBM(n_steps, hurst, dt=1.0, method=method)
+    hurst, size = sampler.hurst, sampler.n_normals
+    memory.require(40 * size**2, "crmd_error", "Use fewer steps.")
+    exact = _EXACT.get((size, hurst), lambda: exact_matrix(size.bit_length() - 1, hurst))
+    steps = sampler.from_normals(np.eye(size), increments=True).T
+    distance = _squared_norms(np.cumsum(steps - exact[:n_steps], axis=0)).max() ** 0.5
+    variances = _squared_norms(np.cumsum(steps, axis=0)) / np.arange(1, n_steps + 1) ** (2 * hurst)
+    return CRMDError(
+        strong=float(distance * dt**hurst),
+        variance=float(abs(variances - 1).max()),
+        step_variance=float(abs(_squared_norms(steps) - 1).max()),
+    )

@@ -1,0 +1,46 @@
+"""Estimate an angular power spectrum from coefficients."""
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
+from numpy.typing import ArrayLike
+
+from qfbm_fast._support import checks, memory
+from qfbm_fast.sphere.modes import lmax_of, multiplicities
+from qfbm_fast.sphere.spectrum import Spectrum
+
+
+def estimate_spectrum(
+    coefficients: ArrayLike, *, axis: int | tuple[int, ...] | None = None
+) -> Spectrum:
+    """Return the mean square of each degree's coefficients on S², an unbiased estimate of A_l.
+
+    The coefficients of a process at time t give ``t**(2 * hurst)`` times its spectrum.
+
+    Parameters
+    ----------
+    coefficients
+        Of shape ``(..., n_modes)``.
+    axis
+        All the leading axes, to confirm that they are to be averaged over. A guess could average
+        over times whose variances differ.
+
+    Examples
+    --------
+    >>> estimate_spectrum([2, 1, -1, 1]).values
+    array([4., 1.])
+    """
+    array = checks.numeric_array("coefficients", coefficients)
+    lmax, leading = lmax_of("coefficients", array.shape, 3), tuple(range(array.ndim - 1))
+    named = () if axis is None else axis if isinstance(axis, tuple | list) else (axis,)
+    axes = [checks.integer("axis", each, -array.ndim, array.ndim - 1) for each in named]
+    if sorted(normalize_axis_tuple(axes, array.ndim, "axis")) != list(leading):
+        raise ValueError(
+            f"axis must name all the axes before the modes, {leading}, got {axis} for shape "
+            f"{array.shape}. Index away any that should not be averaged over, such as time."
+        )
+    if array.size == 0:
+        raise ValueError(f"coefficients must hold at least one field, got shape {array.shape}.")
+    memory.require(checks.conversion_bytes(array), "This estimate", "Pass fewer fields.")
+    rows = checks.real_array("coefficients", array).reshape(-1, array.shape[-1])
+    sums = np.add.reduceat(np.einsum("ij,ij->j", rows, rows), np.arange(lmax + 1) ** 2)
+    return Spectrum(sums / (len(rows) * multiplicities(lmax, 3)))

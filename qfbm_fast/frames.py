@@ -1,0 +1,131 @@
+"""Read a process forward in time, for some members: paths in blocks, then their maps."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qfbm_fast._support import checks
+from qfbm_fast._support.arrays import Doubles, Floats
+from qfbm_fast.noise import source
+from qfbm_fast.paths.engine import Batch
+from qfbm_fast.paths.law import TimeLaw
+from qfbm_fast.sphere.alm import Slots
+from qfbm_fast.sphere.grids import Grid
+from qfbm_fast.sphere.spectrum import Spectrum
+from qfbm_fast.sphere.synthesis import count_slots, synthesis_bytes, synthesis_for
+
+_BLOCK_BYTES = 2**24  # of coefficients that wait for their transform
+_BLOCK_TIMES = 4, 256  # with fewer, a CRMD walk mostly saves and restores its state
+_GROUP_BYTES = 2**24  # members are read together while they all fit in this
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Checked choices of what to read. A grid of None stands for the coefficients themselves."""
+
+    law: TimeLaw
+    spectrum: Spectrum
+    grid: Grid | None
+    increments: bool
+    threads: int
+
+    @property
+    def n_times(self) -> int:
+        return self.law.n_times(self.increments)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one frame."""
+        return (self.spectrum.n_modes,) if self.grid is None else self.grid.shape
+
+    @property
+    def n_slots(self) -> int:
+        return count_slots(self.spectrum.lmax, self.spectrum.ambient_dim)
+
+    @property
+    def block_times(self) -> int:
+        fewest, most = _BLOCK_TIMES
+        # A multiple of 4, so that threads get equal shares and the walk stops between pairs.
+        fitting = min(most, _BLOCK_BYTES // (8 * self.n_slots)) // 4 * 4
+        return min(self.law.n_steps, max(fewest, fitting))
+
+    @property
+    def group_size(self) -> int:
+        """How many members to read together, so that small ones do not cost a call each."""
+        each = self.law.shape.walk_bytes(self.n_slots, True)
+        each += 8 * self.block_times * (self.n_slots + math.prod(self.shape))
+        return max(1, _GROUP_BYTES // each)
+
+    def check_dtype(self, dtype: np.dtype[np.floating]) -> None:
+        """Check that float32 has the range for these frames."""
+        variance = self.spectrum.values.max() if self.grid is None else self.spectrum.variance
+        deviation = math.sqrt(variance)
+        checks.fits(dtype, deviation * self.law.step_scale, deviation * self.law.end_scale)
+
+    def reader_bytes(self, n_members: int) -> int:
+        """Return the memory of a `FrameReader`."""
+        n_paths = n_members * self.n_slots
+        needed = self.law.walk_bytes(n_paths, self.threads, time_major=True)
+        needed += 8 * self.block_times * n_paths + 24 * self.n_slots
+        if n_members > 1:
+            needed += 8 * self.block_times * n_members * math.prod(self.shape)
+        if self.grid is not None:
+            needed += synthesis_bytes(self.grid, self.spectrum.lmax, self.threads)
+        return needed
+
+    def batch(self, key: np.uint64, members: range, slots: Slots | None) -> Batch:
+        """Return the paths of some members, each in the order of slots, or else of the modes."""
+        scales, modes = mode_scales(self.law, self.spectrum), np.arange(self.spectrum.n_modes)
+        if slots is not None:
+            scales, modes = scales[slots.modes] * slots.factors, slots.modes
+        paths = (source.path_numbers(members)[:, None] << np.uint64(32)) + modes.view(np.uint64)
+        noise = source.addressed(key, paths.ravel())
+        return Batch(noise, np.tile(scales, len(members)), bool(self.increments))
+
+
+def mode_scales(law: TimeLaw, spectrum: Spectrum) -> Doubles:
+    """Return the factor from each mode's unit-step path to its coefficient."""
+    return (law.step_scale * np.sqrt(spectrum.values))[spectrum.degrees]
+
+
+class FrameReader:
+    """Some members of a process, at a place on their time axis."""
+
+    def __init__(self, frames: Frames, key: np.uint64, members: range, start: int) -> None:
+        self._threads, self._n_members = frames.threads, len(members)
+        self._synthesis = None
+        if frames.grid is not None:
+            self._synthesis = synthesis_for(frames.grid, frames.spectrum.lmax)
+        batch = frames.batch(key, members, self._synthesis and self._synthesis.slots)
+        self._walker = frames.law.walk(batch, start, frames.threads, time_major=True)
+        self._at_zero = start == 0 and not frames.increments
+        self._unread = frames.n_times - start - self._at_zero
+        self._buffer = np.empty((frames.block_times, len(batch.scales)))
+        self._ready = self._buffer[:0]
+
+    def read(self, out: Floats) -> None:
+        """Fill out (n_members, n, *frames.shape) with the next n frames."""
+        if self._at_zero:
+            out[:, 0] = 0
+            out, self._at_zero = out[:, 1:], False
+        while out.shape[1]:
+            if not len(self._ready):
+                self._ready = self._buffer[: self._unread]
+                self._walker.read(self._ready.T)
+                self._unread -= len(self._ready)
+            count = min(out.shape[1], len(self._ready))
+            self._convert(self._ready[:count], out[:, :count])
+            self._ready, out = self._ready[count:], out[:, count:]
+
+    def _convert(self, block: Doubles, out: Floats) -> None:
+        slots = block.reshape(len(block) * self._n_members, -1)
+        by_time = out.swapaxes(0, 1)
+        if self._synthesis is None:
+            by_time[...] = slots.reshape(by_time.shape)
+        elif self._n_members == 1:
+            self._synthesis.fill(slots, out[0], self._threads)
+        else:
+            maps = np.empty((len(slots), *out.shape[2:]))
+            self._synthesis.fill(slots, maps, self._threads)
+            by_time[...] = maps.reshape(by_time.shape)

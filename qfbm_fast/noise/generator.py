@@ -1,0 +1,82 @@
+"""Standard normals from their address, a vector at a time. What this computes is a fixed format.
+
+Normals 2k and 2k + 1 of a path come from one block of Philox4x32-10 (Salmon, Moraes, Dror and Shaw,
+"Parallel random numbers: as easy as 1, 2, 3", 2011), whose counter holds k in its low 64 bits and
+the path in its high 64. The top 52 bits of the block's two halves give u and v in (0, 1), as
+midpoints of 2**52 equal cells, and the Box-Muller transform gives
+
+    z[2k] = sqrt(-2 ln u) cos(2 pi v),    z[2k + 1] = sqrt(-2 ln u) sin(2 pi v).
+
+Unlike a ziggurat this has no table look-ups and no retries, so it stays in vector registers whether
+the lanes run along a path, across paths or over every n-th index. The logarithm, sine and cosine
+are Taylor polynomials on short intervals, good to rounding, since libm's calls do not vectorise.
+"""
+
+import math
+
+import numpy as np
+
+from qfbm_fast._support.jit import inline
+from qfbm_fast._support.simd import Vector, multiply_add, reinterpret, splat, sqrt
+
+_Block = tuple[Vector, Vector, Vector, Vector]
+
+_LOW = 0xFFFFFFFF
+_SIGN = np.uint64(1 << 63)
+_ONE, _SQRT_HALF, _TWO_TO_52 = np.array([1.0, math.sqrt(0.5), 2.0**52]).view(np.uint64)
+_MANTISSA = 2**52 - 1
+
+# Highest power first, each in the square of its argument.
+_MINUS_4_ATANH = tuple(-4 / (2 * n + 1) for n in range(9, -1, -1))
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(7, -1, -1))
+_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8, -1, -1))
+
+
+@inline
+def _round(words: _Block, key: np.uint64, number: int) -> _Block:
+    a, b, c, d = words
+    key_a, key_c = splat(key) + number * 0x9E3779B9, (splat(key) >> 32) + number * 0xBB67AE85
+    first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
+    return (second >> 32) ^ (b ^ key_a), second, (first >> 32) ^ (d ^ key_c), first
+
+
+@inline
+def philox(key: np.uint64, low: Vector, high: Vector) -> tuple[Vector, Vector]:
+    """Return the low and high halves of the blocks for the counters (low, high)."""
+    # Each 32-bit word has a 64-bit lane, whose upper half may hold anything until the end.
+    words = low, low >> 32, high, high >> 32
+    # Written out: for AVX2, LLVM keeps a loop, whose 16 registers of state spill in every round.
+    words = _round(_round(_round(_round(_round(words, key, 0), key, 1), key, 2), key, 3), key, 4)
+    words = _round(_round(_round(_round(_round(words, key, 5), key, 6), key, 7), key, 8), key, 9)
+    a, b, c, d = words
+    return (a & _LOW) | (b << 32), (c & _LOW) | (d << 32)
+
+
+@inline
+def _polynomial(coefficients: tuple[float, ...], x: Vector) -> Vector:
+    total = splat(coefficients[0])
+    for coefficient in coefficients[1:]:
+        total = multiply_add(total, x, coefficient)
+    return total
+
+
+@inline
+def radius(bits: Vector) -> Vector:
+    """Return sqrt(-2 ln u)."""
+    u = reinterpret(reinterpret((bits >> 12) | _ONE) - (1 - 2.0**-53))
+    # u = m * 2**e with m within a factor sqrt(2) of 1, and ln m = 2 atanh((m - 1) / (m + 1)).
+    shifted = u + (_ONE - _SQRT_HALF)
+    e = reinterpret((shifted >> 52) | _TWO_TO_52) - (2.0**52 + 1023)
+    m = reinterpret((shifted & _MANTISSA) + _SQRT_HALF)
+    s = (m - 1.0) / (m + 1.0)
+    return sqrt(multiply_add(e, -2 * math.log(2), s * _polynomial(_MINUS_4_ATANH, s * s)))
+
+
+@inline
+def rotate(length: Vector, bits: Vector) -> tuple[Vector, Vector]:
+    """Return length * cos(2 pi v) and length * sin(2 pi v)."""
+    # The top bit picks the half turn, which is a sign. In it the angle is pi/2 + 2x, |x| < pi/4.
+    x = (reinterpret(((bits >> 11) & (_MANTISSA - 1)) | 1 | _ONE) - 1.5) * (math.pi / 2)
+    sine, cosine = x * _polynomial(_SINE, x * x), _polynomial(_COSINE, x * x)
+    signed = reinterpret(reinterpret(length) ^ (bits & _SIGN))
+    return (signed * -2.0) * (sine * cosine), signed * ((cosine - sine) * (cosine + sine))

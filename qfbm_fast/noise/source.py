@@ -1,0 +1,136 @@
+"""Where a kernel gets its normals: from their addresses, or from the caller's array."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qfbm_fast._support import checks
+from qfbm_fast._support.arrays import ConstRows, Doubles, Row, Words
+from qfbm_fast._support.jit import helper
+from qfbm_fast._support.simd import LANES, interleave, lane_numbers, load, reinterpret, splat, store
+from qfbm_fast.noise.generator import philox, radius, rotate
+
+PAIR_BLOCK = 2 * LANES  # normals that one vector of counters gives
+MAX_MEMBERS = 2**32  # a member's number is the high half of its paths'
+
+
+class Noise(NamedTuple):
+    """The normals of a batch of paths: those of `paths` under `key`, unless `given` has columns."""
+
+    key: np.uint64
+    paths: Words
+    given: ConstRows
+
+    def part(self, rows: slice) -> "Noise":
+        return Noise(self.key, self.paths[rows], self.given[rows])
+
+
+def _read_only(array: Doubles) -> Doubles:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+_NOT_GIVEN = _read_only(np.empty((0, 0)))
+
+
+def addressed(key: np.uint64, paths: Words) -> Noise:
+    """Return the noise of the numbered paths."""
+    return Noise(key, paths, _NOT_GIVEN)
+
+
+def given(z: Doubles) -> Noise:
+    """Return the noise whose normals are the rows of z."""
+    return Noise(np.uint64(0), np.zeros(len(z), np.uint64), _read_only(z))
+
+
+def check_paths(n_paths: int | None, first_path: int) -> tuple[tuple[int, ...], range]:
+    """Return the leading shape of a batch, and its path numbers."""
+    first = checks.integer("first_path", first_path, 0, 2**64 - 1)
+    if n_paths is None:
+        return (), range(first, first + 1)
+    count = checks.integer("n_paths", n_paths, 1, 2**63 - 1)
+    checks.integer("first_path + n_paths", first + count, 1, 2**64, "Path numbers have 64 bits.")
+    return (count,), range(first, first + count)
+
+
+def check_members(n_members: int | None, first_member: int) -> tuple[tuple[int, ...], range]:
+    """Return the leading shape of an ensemble, and its member numbers."""
+    first = checks.integer("first_member", first_member, 0, MAX_MEMBERS - 1)
+    if n_members is None:
+        return (), range(first, first + 1)
+    count = checks.integer("n_members", n_members, 1, MAX_MEMBERS)
+    checks.integer("first_member + n_members", first + count, 1, MAX_MEMBERS)
+    return (count,), range(first, first + count)
+
+
+def path_numbers(paths: range) -> Words:
+    """Return a range as an array, exactly, up to 2**64 - 1."""
+    numbers = np.arange(len(paths), dtype=np.uint64)
+    if paths.start:
+        numbers += np.uint64(paths.start)
+    return numbers
+
+
+# Both functions below leave the random bits in `out` and transform them in later loops. Fused, the
+# chain of dependent instructions is too long for the CPU to overlap one turn with the next.
+
+
+@helper
+def _take_radii(count: int, out: Row) -> None:
+    for at in range(0, count, PAIR_BLOCK):
+        store(out, at, radius(reinterpret(load(out, at))))
+
+
+@helper
+def draw_along(noise: Noise, row: int, first: int, step: int, n_pairs: int, out: Row) -> None:
+    """Fill out with the pairs first, first + step, ... of one path's normals.
+
+    `out` must have room for whole blocks of PAIR_BLOCK.
+    """
+    if noise.given.shape[1]:
+        z, last = noise.given[row], noise.given.shape[1] - 1
+        for k in range(n_pairs):
+            index = 2 * (first + k * step)
+            out[2 * k], out[2 * k + 1] = z[min(index, last)], z[min(index + 1, last)]
+        return
+    pairs, path = lane_numbers() * step + first, splat(noise.paths[row])
+    for at in range(0, 2 * n_pairs, PAIR_BLOCK):
+        low, high = philox(noise.key, pairs, path)
+        store(out, at, reinterpret(low))
+        store(out, at + LANES, reinterpret(high))
+        pairs = pairs + step * LANES
+    _take_radii(2 * n_pairs, out)
+    for at in range(0, 2 * n_pairs, PAIR_BLOCK):
+        even, odd = rotate(load(out, at), reinterpret(load(out, at + LANES)))
+        front, back = interleave(even, odd)
+        store(out, at, front)
+        store(out, at + LANES, back)
+
+
+@helper
+def draw_across(noise: Noise, row: int, first: int, n_pairs: int, out: Row) -> None:
+    """Fill out[i * LANES + lane] with normal 2 * first + i of path row + lane.
+
+    Lanes past the batch's last path repeat it.
+    """
+    last_row = noise.paths.size - 1
+    if noise.given.shape[1]:
+        for lane in range(LANES):
+            z = noise.given[min(row + lane, last_row), 2 * first :]
+            for i in range(min(2 * n_pairs, z.size)):
+                out[i * LANES + lane] = z[i]
+        return
+    words = out.view(np.uint64)
+    for lane in range(LANES):
+        words[lane] = noise.paths[min(row + lane, last_row)]
+    paths = load(words, 0)
+    for k in range(n_pairs):
+        low, high = philox(noise.key, splat(first + k), paths)
+        store(words, k * PAIR_BLOCK, low)
+        store(words, k * PAIR_BLOCK + LANES, high)
+    _take_radii(n_pairs * PAIR_BLOCK, out)
+    for at in range(0, n_pairs * PAIR_BLOCK, PAIR_BLOCK):
+        even, odd = rotate(load(out, at), load(words, at + LANES))
+        store(out, at, even)
+        store(out, at + LANES, odd)

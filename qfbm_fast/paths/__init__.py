@@ -1,0 +1,1 @@
+"""Real-valued fractional Brownian motion: its covariance, the two methods and the sampler."""

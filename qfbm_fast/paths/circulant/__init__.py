@@ -1,0 +1,1 @@
+"""Circulant embedding: eigenvalues, and the transform in and out of cache."""

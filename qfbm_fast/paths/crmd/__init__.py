@@ -1,0 +1,1 @@
+"""Conditionalized random midpoint displacement: weights, splitting kernels and the walk."""

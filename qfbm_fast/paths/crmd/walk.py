@@ -1,0 +1,151 @@
+"""Walk the CRMD tree depth-first, a block of leaves at a time.
+
+The next leaves need only a few more parents on each level above them, and of what came before, a
+level needs only its last `keep` values. So a block passes down the levels through two buffers that
+stay in cache, and memory is touched only to write the result. Whole paths and streams are the same
+walk; a stream just keeps its state between calls.
+"""
+
+from typing import NamedTuple
+
+from qfbm_fast._support.arrays import Indices, Output, Row, Rows
+from qfbm_fast._support.jit import helper, kernel
+from qfbm_fast._support.simd import LANES, load, multiply_add, splat, store
+from qfbm_fast.noise.source import Noise, draw_across, draw_along
+from qfbm_fast.paths.crmd.splits import Run, dot, split_across, split_along
+from qfbm_fast.paths.crmd.weights import Filter, Windows
+from qfbm_fast.paths.engine import Batch
+from qfbm_fast.paths.output import emit_across, emit_along
+
+
+class Tree(NamedTuple):
+    """Levels 0 to `top` come from `skeleton`; the rest, down to `depth`, from splits."""
+
+    top: int
+    depth: int
+    level_scales: Row  # the deviation of an increment on each level
+    skeleton: Rows
+    windows: Windows
+    full: Filter
+
+
+class Plan(NamedTuple):
+    """How a group of `lanes` paths (1 or LANES) is walked.
+
+    Its state is, in values a path: the running sum, `keep` of padding, all of level `top`, then the
+    last `keep` of each level below.
+    """
+
+    lanes: int
+    grain: int  # levels grow by multiples of this many values
+    keep: int
+    block: int
+
+
+class Scratch(NamedTuple):
+    """One thread's buffers."""
+
+    z: Row
+    levels: Rows
+    scales: Row
+    done: Indices
+    needed: Indices
+
+
+@helper
+def _copy(source: Row, target: Row, count: int) -> None:
+    for at in range(0, count & -LANES, LANES):
+        store(target, at, load(source, at))
+    for at in range(count & -LANES, count):
+        target[at] = source[at]
+
+
+@helper
+def _frontier(tree: Tree, grain: int, position: int, out: Indices) -> None:
+    """Find how many values of each level the first `position` leaves need."""
+    count = position
+    for level in range(tree.depth, tree.top, -1):
+        out[level] = min((count + grain - 1) & -grain, 1 << level)
+        count = (out[level] >> 1) + tree.windows.nu - 1 if position else 0
+
+
+@helper
+def _draw(noise: Noise, row: int, lanes: int, first: int, count: int, z: Row) -> None:
+    """Fill z with a group's normals from the even index at or before first to first + count."""
+    n_pairs = ((first & 1) + count + 1) >> 1
+    if lanes == 1:
+        draw_along(noise, row, first >> 1, 1, n_pairs, z)
+    else:
+        draw_across(noise, row, first >> 1, n_pairs, z)
+
+
+@helper
+def _draw_skeleton(tree: Tree, lanes: int, noise: Noise, row: int, z: Row, out: Row) -> None:
+    size = 1 << tree.top
+    _draw(noise, row, lanes, 0, size, z)
+    for i in range(size):
+        weights = tree.skeleton[i]
+        if lanes == 1:
+            out[i] = dot(weights, z)
+        else:
+            total = splat(0.0)
+            for j in range(size):
+                total = multiply_add(load(z, j * LANES), weights[j], total)
+            store(out, i * LANES, total)
+
+
+@helper
+def _descend(
+    tree: Tree, plan: Plan, noise: Noise, row: int, increments: bool, position: int,
+    state: Row, scratch: Scratch, out: Output,
+) -> None:  # fmt: skip
+    """Grow each level as far as one group's next block needs, and write out its leaves."""
+    lanes, keep = plan.lanes, plan.keep
+    _frontier(tree, plan.grain, position, scratch.done)
+    _frontier(tree, plan.grain, position + out.shape[1], scratch.needed)
+    values, origin = state[lanes:], -keep  # the level above, and the number of its first value
+    for level in range(tree.top + 1, tree.depth + 1):
+        done = scratch.done[level]
+        n, first, count = 1 << (level - 1), done >> 1, (scratch.needed[level] - done) >> 1
+        kept = state[(1 + (1 << tree.top) + (level - tree.top) * keep) * lanes :]
+        if count == 0:
+            values, origin = kept, done - keep
+            continue
+        run = Run(n, first, count, tree.level_scales[level], first - origin, keep)
+        _draw(noise, row, lanes, n + first, count, scratch.z)
+        z, children = scratch.z[((n + first) & 1) * lanes :], scratch.levels[level & 1]
+        if done:
+            _copy(kept, children, keep * lanes)
+        if lanes == 1:
+            split_along(tree.windows, tree.full, run, z, values, children)
+        else:
+            split_across(tree.windows, run, z, values, children)
+        _copy(children[2 * count * lanes :], kept, keep * lanes)
+        values, origin = children, done - keep
+    steps = values[(position - origin) * lanes :]
+    if lanes == 1:
+        state[0] = emit_along(steps, scratch.scales[0], state[0], increments, out[0])
+    else:
+        emit_across(steps, scratch.scales, state, increments, scratch.z, out)
+
+
+@kernel
+def advance(
+    tree: Tree, plan: Plan, batch: Batch, position: int,
+    states: Rows, scratch: Scratch, out: Output,
+) -> None:  # fmt: skip
+    """Fill out (n_paths, n) with the values of steps position, ..., position + n - 1.
+
+    `states` has a row for each group, or a single one if no later call is to follow.
+    """
+    lanes, (noise, scales, increments) = plan.lanes, batch
+    n_paths, n = out.shape
+    for row in range(0, n_paths, lanes):
+        state, rows = states[min(row // lanes, len(states) - 1)], out[row : row + lanes]
+        if position == 0:
+            state[:lanes] = 0.0
+            _draw_skeleton(tree, lanes, noise, row, scratch.z, state[(1 + plan.keep) * lanes :])
+        _copy(scales[row:], scratch.scales, len(rows))
+        for at in range(0, n, plan.block):
+            block = rows[:, at : at + plan.block]
+            _descend(tree, plan, noise, row, increments, position + at, state, scratch, block)

@@ -1,0 +1,156 @@
+"""The time axis that `FBM` and `QFBM` share: steps, Hurst index and method."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from qfbm_fast._support import checks, memory
+from qfbm_fast._support.arrays import Doubles, Floats
+from qfbm_fast._support.reuse import ByteCache
+from qfbm_fast.paths.circulant.engine import EmbeddingShape
+from qfbm_fast.paths.crmd.engine import TreeShape
+from qfbm_fast.paths.engine import Batch, Engine, Shape, Walker
+from qfbm_fast.paths.methods import CRMD, Method
+
+MAX_STEPS = 2**48
+
+ENGINES: ByteCache[Engine] = ByteCache(256 * 2**20)  # holds the eigenvalues of 2**24 steps
+
+
+@functools.lru_cache(maxsize=256)
+def _shape(n_steps: int, method: Method) -> Shape:
+    if isinstance(method, CRMD):
+        return TreeShape(n_steps, method.mu, method.nu, method.exact_levels)
+    return EmbeddingShape(n_steps, method.planner)
+
+
+class TimeLaw:
+    """Checked parameters of a real-valued fBm on a grid of times, and its engine on demand."""
+
+    def __init__(
+        self, n_steps: int, hurst: float, t_max: float | None, dt: float | None, method: Method
+    ) -> None:
+        self.n_steps = checks.integer("n_steps", n_steps, 1, MAX_STEPS)
+        self.hurst = checks.hurst(hurst)
+        checks.instance("method", method, Method, "Circulant() or CRMD(mu)")
+        self.method = method
+        if dt is None:
+            self.t_max = 1.0 if t_max is None else checks.positive("t_max", t_max)
+            self.dt = self.t_max / self.n_steps
+        elif t_max is None:
+            self.dt = checks.positive("dt", dt)
+            self.t_max = self.dt * self.n_steps
+        else:
+            raise ValueError(f"Give t_max or dt, not both, got t_max={t_max} and dt={dt}.")
+        if self.dt < np.finfo(float).tiny or math.isinf(self.t_max):
+            raise ValueError(
+                f"t_max and dt must both be ordinary floats, got t_max={self.t_max} and "
+                f"dt={self.dt}. Choose another unit of time."
+            )
+        self.given_dt = dt is not None
+        self.step_scale: float = self.dt**self.hurst
+        self.end_scale: float = self.t_max**self.hurst
+        self.shape = _shape(self.n_steps, method)
+        self._engine: Engine | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        span = (None, self.dt) if self.given_dt else (self.t_max, None)
+        return TimeLaw, (self.n_steps, self.hurst, *span, self.method)
+
+    def __str__(self) -> str:
+        span = f"dt={self.dt}" if self.given_dt else f"t_max={self.t_max}"
+        return f"n_steps={self.n_steps}, hurst={self.hurst}, {span}, method={self.method}"
+
+    @property
+    def engine(self) -> Engine:
+        if self._engine is None:
+            key = self.n_steps, self.hurst, self.method
+            self._engine = ENGINES.get(key, lambda: self.shape.build(self.hurst))
+        return self._engine
+
+    def n_times(self, increments: bool) -> int:
+        """Return the length of the time axis, having checked the flag."""
+        return self.n_steps + (not checks.flag("increments", increments))
+
+    def check_start(self, start: int, increments: bool) -> int:
+        hint = "It counts the values to leave out, and cannot pass the end."
+        return checks.integer("start", start, 0, self.n_times(increments), hint)
+
+    def times(self, first: int = 0, stop: int | None = None) -> Doubles:
+        """Return the times of the points first, ..., stop - 1."""
+        stop = self.n_steps + 1 if stop is None else stop
+        memory.require(8 * (stop - first), "The array of times", "Time k is k * dt.")
+        times = np.arange(first, stop, dtype=np.float64)
+        times *= self.dt
+        if stop > max(first, self.n_steps):
+            times[-1] = self.t_max
+        return times
+
+    def setup_bytes(self) -> int:
+        """Return the memory that the engine has yet to take."""
+        ready = self._engine is not None or (self.n_steps, self.hurst, self.method) in ENGINES
+        return 0 if ready else self.shape.setup_bytes()
+
+    def fill_bytes(self, n_paths: int, threads: int) -> int:
+        """Return the memory for `fill`, with each path's number and scale."""
+        return self.setup_bytes() + min(threads, n_paths) * self.shape.thread_bytes() + 16 * n_paths
+
+    def walk_bytes(self, n_paths: int, threads: int, *, time_major: bool) -> int:
+        """Return the memory for `walk`."""
+        return self.fill_bytes(n_paths, threads) + self.shape.walk_bytes(n_paths, time_major)
+
+    def fill(self, batch: Batch, out: Floats, threads: int) -> None:
+        """Fill out (n_paths, n_times), with the zero of time 0 unless for increments."""
+        if not batch.increments:
+            out[:, 0] = 0
+            out = out[:, 1:]
+        self.engine.fill(batch, out, threads)
+
+    def walk(self, batch: Batch, start: int, threads: int, *, time_major: bool) -> Walker:
+        """Return a walker at a place on the time axis. The zero of time 0 is left to the caller."""
+        walker = self.engine.walk(batch, time_major, threads)
+        walker.skip(start if batch.increments else max(0, start - 1))
+        return walker
+
+
+class OnTimeGrid:
+    """The read-only attributes of a sampler."""
+
+    _law: TimeLaw
+
+    @property
+    def n_steps(self) -> int:
+        """The number of time steps."""
+        return self._law.n_steps
+
+    @property
+    def hurst(self) -> float:
+        """The Hurst index."""
+        return self._law.hurst
+
+    @property
+    def t_max(self) -> float:
+        """The last time."""
+        return self._law.t_max
+
+    @property
+    def dt(self) -> float:
+        """The time step."""
+        return self._law.dt
+
+    @property
+    def method(self) -> Method:
+        """The method that makes the paths."""
+        return self._law.method
+
+    @property
+    def times(self) -> Doubles:
+        """The ``n_steps + 1`` times from 0 to ``t_max``, computed on access."""
+        return self._law.times()
+
+    @property
+    def n_normals(self) -> int:
+        """The number of standard normals that one path takes."""
+        return self._law.shape.n_normals

@@ -1,0 +1,1 @@
+"""Space: spectra, grids, and the transforms between coefficients and maps."""

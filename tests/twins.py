@@ -1,0 +1,74 @@
+"""Slow, obvious versions of the tuned kernels, written from the definitions."""
+
+import math
+
+import numpy as np
+import scipy.linalg
+
+
+def philox(counter, key):
+    """Philox4x32-10 on Python integers: four counter words and two key words give four words."""
+    (a, b, c, d), (k0, k1) = counter, key
+    for _ in range(10):
+        first, second = a * 0xD2511F53, c * 0xCD9E8D57
+        a, b, c, d = (second >> 32) ^ b ^ k0, second % 2**32, (first >> 32) ^ d ^ k1, first % 2**32
+        k0, k1 = (k0 + 0x9E3779B9) % 2**32, (k1 + 0xBB67AE85) % 2**32
+    return a, b, c, d
+
+
+def box_muller(low, high):
+    u, v = (((half >> 12) + 0.5) / 2**52 for half in (low, high))
+    radius = math.sqrt(-2 * math.log(u))
+    return radius * math.cos(2 * math.pi * v), radius * math.sin(2 * math.pi * v)
+
+
+def normal(seed, path, index):
+    key = np.random.SeedSequence(seed).generate_state(2).tolist()
+    pair = index // 2
+    a, b, c, d = philox((pair % 2**32, pair >> 32, path % 2**32, path >> 32), key)
+    return box_muller(a + (b << 32), c + (d << 32))[index % 2]
+
+
+def fbm_covariance(times, hurst):
+    s, t = np.meshgrid(times, times)
+    return (s ** (2 * hurst) + t ** (2 * hurst) - abs(s - t) ** (2 * hurst)) / 2
+
+
+def interval_covariance(intervals, hurst):
+    """The covariance of fBm's increments over intervals, in extended precision where there is."""
+    a, b = np.array(intervals, dtype=np.longdouble).T
+
+    def f(x, y):
+        return abs(x[:, None] - y) ** (2 * np.longdouble(hurst))
+
+    return ((f(a, b) + f(b, a) - f(a, a) - f(b, b)) / 2).astype(float)
+
+
+def crmd(z, n_steps, hurst, mu, nu, exact_levels=0):
+    """Unit-step CRMD paths for the rows of z, with a fresh linear solve for every split."""
+    size = z.shape[-1]
+    level = [size**hurst * z[..., 0]]
+    while len(level) < size:
+        n, width, children = len(level), size // len(level) // 2, []
+        left, right = (2 * n, n) if n < 2**exact_levels else (mu, nu)
+        for k in range(n):
+            fine, coarse = range(max(0, 2 * k - left), 2 * k), range(k, min(n, k + right))
+            intervals = [(j, j + 1) for j in fine] + [(2 * j, 2 * j + 2) for j in coarse]
+            c = interval_covariance([*intervals, (2 * k, 2 * k + 1)], hurst)
+            weights = scipy.linalg.solve(c[:-1, :-1], c[:-1, -1])
+            deviation = width**hurst * math.sqrt(c[-1, -1] - weights @ c[:-1, -1])
+            known = np.stack([children[j] for j in fine] + [level[j] for j in coarse], axis=-1)
+            drawn = known @ weights + deviation * z[..., n + k]
+            children += [drawn, level[k] - drawn]
+        level = children
+    return np.cumsum(np.stack([0 * level[0], *level[:n_steps]], axis=-1), axis=-1)
+
+
+def circulant(z, n_steps, gamma):
+    """Unit-step increments for the rows of z, from gamma(0..M), by whole NumPy transforms."""
+    half = len(gamma) - 1
+    eigenvalues = np.fft.rfft(np.concatenate([gamma, gamma[-2:0:-1]])).real
+    spectrum = np.zeros((*z.shape[:-1], half + 1), complex)
+    spectrum[..., :half] = (z[..., 0::2] + 1j * z[..., 1::2]) / math.sqrt(2)
+    spectrum[..., 0], spectrum[..., half] = z[..., 0], z[..., 1]
+    return np.fft.irfft(spectrum * np.sqrt(2 * half * eigenvalues), 2 * half)[..., :n_steps]
