@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qfbm_fast._support import checks
+from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast.noise import source
 from qfbm_fast.paths.engine import Batch
@@ -15,7 +15,6 @@ from qfbm_fast.sphere.grids import Grid
 from qfbm_fast.sphere.spectrum import Spectrum
 from qfbm_fast.sphere.synthesis import count_slots, synthesis_bytes, synthesis_for
 
-_BLOCK_BYTES = 2**24  # of coefficients that wait for their transform
 _BLOCK_TIMES = 4, 256  # with fewer, a CRMD walk mostly saves and restores its state
 _GROUP_BYTES = 2**24  # members are read together while they all fit in this
 
@@ -29,6 +28,7 @@ class Frames:
     grid: Grid | None
     increments: bool
     threads: int
+    block_bytes: int = 2**24  # of coefficients that wait for their transform
 
     @property
     def n_times(self) -> int:
@@ -45,17 +45,22 @@ class Frames:
 
     @property
     def block_times(self) -> int:
+        if not self.law.shape.streams:
+            return self.law.n_steps
         fewest, most = _BLOCK_TIMES
         # A multiple of 4, so that threads get equal shares and the walk stops between pairs.
-        fitting = min(most, _BLOCK_BYTES // (8 * self.n_slots)) // 4 * 4
+        fitting = min(most, self.block_bytes // (8 * self.n_slots)) // 4 * 4
         return min(self.law.n_steps, max(fewest, fitting))
 
     @property
     def group_size(self) -> int:
         """How many members to read together, so that small ones do not cost a call each."""
-        each = self.law.shape.walk_bytes(self.n_slots, True)
-        each += 8 * self.block_times * (self.n_slots + math.prod(self.shape))
-        return max(1, _GROUP_BYTES // each)
+        each = 8 * self.block_times * (self.n_slots + math.prod(self.shape))
+        return max(1, _GROUP_BYTES // (each + self._state_bytes(self.n_slots)))
+
+    def _state_bytes(self, n_paths: int) -> int:
+        whole = self.block_times == self.law.n_steps
+        return 0 if whole else self.law.shape.walk_bytes(n_paths, True)
 
     def check_dtype(self, dtype: np.dtype[np.floating]) -> None:
         """Check that float32 has the range for these frames."""
@@ -66,7 +71,7 @@ class Frames:
     def reader_bytes(self, n_members: int) -> int:
         """Return the memory of a `FrameReader`."""
         n_paths = n_members * self.n_slots
-        needed = self.law.walk_bytes(n_paths, self.threads, time_major=True)
+        needed = self.law.fill_bytes(n_paths, self.threads) + self._state_bytes(n_paths)
         needed += 8 * self.block_times * n_paths + 24 * self.n_slots
         if n_members > 1:
             needed += 8 * self.block_times * n_members * math.prod(self.shape)
@@ -97,26 +102,42 @@ class FrameReader:
         self._synthesis = None
         if frames.grid is not None:
             self._synthesis = synthesis_for(frames.grid, frames.spectrum.lmax)
-        batch = frames.batch(key, members, self._synthesis and self._synthesis.slots)
-        self._walker = frames.law.walk(batch, start, frames.threads, time_major=True)
-        self._at_zero = start == 0 and not frames.increments
-        self._unread = frames.n_times - start - self._at_zero
-        self._buffer = np.empty((frames.block_times, len(batch.scales)))
-        self._ready = self._buffer[:0]
+        batch = frames.batch(key, members, self._synthesis.slots if self._synthesis else None)
+        self._first, self._n_times = int(not frames.increments), frames.n_times
+        self._position = start
+        self._buffer = memory.aligned_empty(frames.block_times, len(batch.scales))
+        if frames.block_times == frames.law.n_steps:
+            frames.law.engine.fill(batch, self._buffer.T, frames.threads)
+            self._ready = self._buffer[max(0, start - self._first) :]
+        else:
+            self._walker = frames.law.walk(batch, start, frames.threads, time_major=True)
+            self._ready = self._buffer[:0]
+
+    def _take(self, most: int) -> Doubles:
+        """Return the coefficients of the next times, at least one, once past the zero field."""
+        if not len(self._ready):
+            self._ready = self._buffer[: self._n_times - self._position]
+            self._walker.read(self._ready.T)
+        block, self._ready = self._ready[:most], self._ready[most:]
+        self._position += len(block)
+        return block
+
+    def skip_to(self, position: int) -> None:
+        """Move forward without making maps."""
+        if position:
+            self._position = max(self._position, self._first)
+        while self._position < position:
+            self._take(position - self._position)
 
     def read(self, out: Floats) -> None:
         """Fill out (n_members, n, *frames.shape) with the next n frames."""
-        if self._at_zero:
+        if self._position < self._first:
             out[:, 0] = 0
-            out, self._at_zero = out[:, 1:], False
+            out, self._position = out[:, 1:], self._first
         while out.shape[1]:
-            if not len(self._ready):
-                self._ready = self._buffer[: self._unread]
-                self._walker.read(self._ready.T)
-                self._unread -= len(self._ready)
-            count = min(out.shape[1], len(self._ready))
-            self._convert(self._ready[:count], out[:, :count])
-            self._ready, out = self._ready[count:], out[:, count:]
+            block = self._take(out.shape[1])
+            self._convert(block, out[:, : len(block)])
+            out = out[:, len(block) :]
 
     def _convert(self, block: Doubles, out: Floats) -> None:
         slots = block.reshape(len(block) * self._n_members, -1)

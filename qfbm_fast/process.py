@@ -14,7 +14,7 @@ from qfbm_fast.noise import source
 from qfbm_fast.noise.seeds import SeedLike, path_key
 from qfbm_fast.paths.covariance import fbm_covariance
 from qfbm_fast.paths.engine import Batch
-from qfbm_fast.paths.law import OnTimeGrid, TimeLaw
+from qfbm_fast.paths.law import OnTimeGrid, TimeLaw, law_of
 from qfbm_fast.paths.methods import Circulant, Method
 from qfbm_fast.sphere.grids import Grid, check_grid
 from qfbm_fast.sphere.spectrum import Spectrum, check_spectrum
@@ -212,7 +212,7 @@ def frames_on(process: QFBM, grid: Grid, increments: bool, threads: int) -> Fram
     checks.instance("process", process, QFBM, "a QFBM")
     check_grid(grid, process.spectrum.ambient_dim)
     increments, threads = checks.flag("increments", increments), checks.threads(threads)
-    return Frames(process._law, process.spectrum, grid, increments, threads)
+    return Frames(law_of(process), process.spectrum, grid, increments, threads)
 
 
 def _gather(

@@ -4,7 +4,7 @@ import math
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -114,9 +114,18 @@ def _process_limits() -> Iterator[int]:
             yield limit - (_field(_read("/proc/self/status"), usage) or 0)
 
 
-def aligned_zeros(*shape: int) -> Doubles:
-    """Return zeros that start on a cache line, so that no vector straddles two."""
+def _aligned(make: Callable[[int], Doubles], shape: tuple[int, ...]) -> Doubles:
     size = math.prod(shape)
-    raw = np.zeros(size + _CACHE_LINE // 8)
+    raw = make(size + _CACHE_LINE // 8)
     start = -raw.ctypes.data % _CACHE_LINE // 8
     return raw[start : start + size].reshape(shape)
+
+
+def aligned_empty(*shape: int) -> Doubles:
+    """Return an array that starts on a cache line, so that no vector straddles two."""
+    return _aligned(np.empty, shape)
+
+
+def aligned_zeros(*shape: int) -> Doubles:
+    """Return zeros that start on a cache line."""
+    return _aligned(np.zeros, shape)

@@ -172,7 +172,8 @@ def interleave(typing: Any, even: Any, odd: Any) -> Any:
     order = [lane + side for lane in range(LANES) for side in (0, LANES)]
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        halves = [_shuffle(builder, *values, part) for part in (order[:LANES], order[LANES:])]
+        parts = order[:LANES], order[LANES:]
+        halves = [_shuffle(builder, values[0], values[1], part) for part in parts]
         return context.make_tuple(builder, pair, halves)
 
     return pair(even, odd), emit

@@ -4,11 +4,11 @@ Threads live for one call only. So none is left behind by a dropped stream or mi
 and Numba's threading layers, which are unsafe under threads or forks, stay unused.
 """
 
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
-T = TypeVar("T")
+_SLICES_A_THREAD = 8
 
 
 def chunks(count: int, size: int, start: int = 0) -> list[slice]:
@@ -16,19 +16,33 @@ def chunks(count: int, size: int, start: int = 0) -> list[slice]:
     return [slice(first, min(first + size, count)) for first in range(start, count, size)]
 
 
-def shares(count: int, threads: int, multiple: int = 1) -> list[slice]:
-    """Cut range(count) into at most one slice a thread, each starting at a multiple."""
-    return chunks(count, multiple * max(1, -(-count // (threads * multiple))))
+def spread(work: Callable[[slice], object], count: int, threads: int, multiple: int = 1) -> None:
+    """Call work on slices that cover range(count), each starting at a multiple.
 
-
-def run_each(work: Callable[[T], object], parts: Sequence[T]) -> None:
-    """Call work on all parts at once, the first of them in this thread."""
-    if len(parts) <= 1:
-        for part in parts:
-            work(part)
+    Threads take the next slice as they come free, so a core that is busy elsewhere holds up little.
+    """
+    if threads == 1 or count <= multiple:
+        work(slice(0, count))
         return
-    with ThreadPoolExecutor(len(parts) - 1) as pool:
-        others = [pool.submit(work, part) for part in parts[1:]]
-        work(parts[0])
+    size = multiple * -(-count // (_SLICES_A_THREAD * threads * multiple))
+    waiting = deque(chunks(count, size))
+
+    def take() -> slice | None:
+        try:
+            return waiting.popleft()
+        except IndexError:
+            return None
+
+    def drain() -> None:
+        try:
+            for part in iter(take, None):
+                work(part)
+        finally:
+            waiting.clear()  # after an error or Ctrl-C, the others stop too
+
+    n_others = min(threads, len(waiting)) - 1
+    with ThreadPoolExecutor(n_others) as pool:
+        others = [pool.submit(drain) for _ in range(n_others)]
+        drain()
         for other in others:
             other.result()

@@ -19,7 +19,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from qfbm_fast._support import checks, memory
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast.paths.covariance import autocovariance
 
 MIN_STEPS = 16
@@ -50,7 +50,7 @@ def _log_expected_periodogram(n: int, hurst: float) -> Doubles:
     return logarithm - logarithm.mean()
 
 
-def _periodograms(series: Doubles, increments: bool, rounding: float) -> Doubles:
+def _periodograms(series: Doubles, increments: bool, rounding: float) -> Floats:
     series = series / np.maximum(abs(series).max(axis=1, keepdims=True), np.finfo(float).tiny)
     steps = series if increments else np.diff(series)
     n = steps.shape[1]

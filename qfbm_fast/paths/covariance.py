@@ -1,5 +1,6 @@
 """Covariances of fBm and of its increments, without cancellation."""
 
+import functools
 import math
 
 import numpy as np
@@ -32,6 +33,7 @@ def autocovariance(lags: ArrayLike, hurst: float) -> Doubles:
     return gamma
 
 
+@functools.lru_cache(maxsize=16)
 def _first_lags(hurst: float) -> Doubles:
     last, terms = _TIERS[2]
     lag_one = math.expm1((2 * hurst - 1) * math.log(2))

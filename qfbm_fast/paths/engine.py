@@ -48,6 +48,7 @@ class Shape(Protocol):
     """A method's sizes for one n_steps. They cost nothing, so memory can be checked first."""
 
     n_normals: int
+    streams: bool  # or else a walker holds whole paths
 
     def setup_bytes(self) -> int:
         """Return the memory for building and keeping the engine."""

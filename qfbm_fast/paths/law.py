@@ -154,3 +154,8 @@ class OnTimeGrid:
     def n_normals(self) -> int:
         """The number of standard normals that one path takes."""
         return self._law.shape.n_normals
+
+
+def law_of(sampler: OnTimeGrid) -> TimeLaw:
+    """Return a sampler's time axis, for the layers above. It is no part of the public interface."""
+    return sampler._law

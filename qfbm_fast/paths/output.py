@@ -1,12 +1,12 @@
 """The last step of both methods: scale unit-step increments, sum them and write them out."""
 
-from qfbm_fast._support.arrays import Doubles, Output, Row
+from qfbm_fast._support.arrays import Floats, Output, Row
 from qfbm_fast._support.jit import helper
-from qfbm_fast._support.simd import LANES, load, store
+from qfbm_fast._support.simd import LANES, load, prefetch, store
 
 
 @helper
-def emit_along(steps: Row, scale: float, total: float, increments: bool, out: Doubles) -> float:
+def emit_along(steps: Row, scale: float, total: float, increments: bool, out: Floats) -> float:
     """Fill one path's out from its steps. The sum starts at total; its end is returned."""
     if increments:
         for i in range(out.size):
@@ -34,6 +34,9 @@ def emit_across(
         total = load(steps, i * LANES) if increments else total + load(steps, i * LANES)
         if direct:
             store(out, i * pitch, scale * total)
+            # For the next paths: the hardware cannot follow this many rows at once.
+            prefetch(out, i * pitch + LANES + LANES // 2)
+            prefetch(out, i * pitch + 2 * LANES - 1)
         else:
             store(spare, i * LANES, scale * total)
     store(totals, 0, total)

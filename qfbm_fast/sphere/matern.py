@@ -28,7 +28,7 @@ def matern_values(smoothness: float, length: float, lmax: int, ambient_dim: int)
         return total
 
     # The terms fall like l^(-1 - 2 smoothness), too slowly to sum. So the rest is an integral in
-    # log l (Euler-Maclaurin), out to where that power law is exact to rounding and does the last bit.
+    # log l (Euler-Maclaurin), out to where that power law is exact to rounding and can finish it.
     start = math.log(_SUMMED + 0.5)
     width = 40 + max(0.0, -math.log(length) - start)
     edges, step = np.linspace(start, start + width, 8 * math.ceil(width), retstep=True)

@@ -12,8 +12,8 @@ import ducc0
 import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.reuse import ByteCache
-from qfbm_fast._support.threads import chunks, run_each, shares
+from qfbm_fast._support.reuse import ByteCache, Pool
+from qfbm_fast._support.threads import chunks, spread
 from qfbm_fast.sphere import grids
 from qfbm_fast.sphere.alm import Slots, alm_slots
 from qfbm_fast.sphere.grids import Grid, Healpix, Points
@@ -39,8 +39,8 @@ class Synthesis(ABC):
         self.lmax, self.n_points = lmax, math.prod(grid.shape)
 
     @abstractmethod
-    def _transform(self, slots: Doubles, maps: Doubles, threads: int) -> None:
-        """Fill maps (n, n_points) from slots (n, n_slots)."""
+    def _transform(self, slots: Doubles, maps: Floats, threads: int) -> None:
+        """Fill float64 maps (n, n_points) from slots (n, n_slots)."""
 
     def _arranged(self, maps: Doubles) -> Doubles:
         """Return what `_transform` wrote in the order of the grid."""
@@ -49,9 +49,8 @@ class Synthesis(ABC):
     def fill(self, slots: Doubles, maps: Floats, threads: int) -> None:
         """Fill maps (n, *grid.shape), of any strides and precision, from slots (n, n_slots)."""
         # Whole maps are the cheapest to share out, if there are enough of them.
-        parts = shares(len(maps), threads if len(maps) >= 4 * threads else 1)
-        inner = threads if len(parts) == 1 else 1
-        run_each(lambda rows: self._fill_share(slots[rows], maps[rows], inner), parts)
+        outer, inner = (threads, 1) if len(maps) >= 4 * threads else (1, threads)
+        spread(lambda rows: self._fill_share(slots[rows], maps[rows], inner), len(maps), outer)
 
     def _fill_share(self, slots: Doubles, maps: Floats, threads: int) -> None:
         if self._writes_in_place and maps.dtype == np.float64 and maps.flags.c_contiguous:
@@ -88,11 +87,40 @@ class _Rings(Synthesis):
         self.slots, self._layout = alm_slots(lmax), ring_layout(grid)
         self.nbytes = self.slots.nbytes + 4 * self._layout["theta"].nbytes
 
-    def _transform(self, slots: Doubles, maps: Doubles, threads: int) -> None:
+    def _transform(self, slots: Doubles, maps: Floats, threads: int) -> None:
         ducc0.sht.synthesis(
             alm=_as_alm(slots), map=maps[:, None], lmax=self.lmax, spin=0, nthreads=threads,
             **self._layout,
         )  # fmt: skip
+
+
+class _EqualRings(Synthesis):
+    """The same in its two stages, for rings of one length that resolve every order.
+
+    ducc0's FFT of a whole array runs its vector lanes across rings, which its synthesis does not.
+    That saves 15 % of a map at lmax 255 on 256 × 512 points, and 45 % at lmax 127 on 721 × 1440.
+    """
+
+    def __init__(self, grid: Any, lmax: int) -> None:
+        super().__init__(grid, lmax)
+        self.slots, self._theta = alm_slots(lmax), ring_layout(grid)["theta"]
+        self._n_lon, self._pool = grid.n_lon, Pool[Any]()
+        self.nbytes = self.slots.nbytes + 16 * grid.n_lat * (grid.n_lon // 2 + 2)
+
+    def _transform(self, slots: Doubles, maps: Floats, threads: int) -> None:
+        n_lat, n_lon = len(self._theta), self._n_lon
+        if (orders := self._pool.take()) is None:
+            orders = np.zeros((n_lat, n_lon // 2 + 1), complex)  # those past lmax stay zero
+        for alm, values in zip(_as_alm(slots), maps, strict=True):
+            ducc0.sht.alm2leg(
+                alm=alm, leg=orders[None, :, : self.lmax + 1], lmax=self.lmax, theta=self._theta,
+                nthreads=threads,
+            )  # fmt: skip
+            ducc0.fft.c2r(
+                orders, out=values.reshape(n_lat, n_lon), axes=(1,), lastsize=n_lon, forward=False,
+                nthreads=threads,
+            )  # fmt: skip
+        self._pool.give_back(orders)
 
 
 class _NestedRings(_Rings):
@@ -116,7 +144,7 @@ class _Scattered(Synthesis):
         self.slots, self._places = alm_slots(lmax), np.radians(np.stack([90 - lat, lon], axis=1))
         self.nbytes = self.slots.nbytes + 3 * self._places.nbytes  # the cache keeps the grid too
 
-    def _transform(self, slots: Doubles, maps: Doubles, threads: int) -> None:
+    def _transform(self, slots: Doubles, maps: Floats, threads: int) -> None:
         for alm, values in zip(_as_alm(slots), maps[:, None], strict=True):
             ducc0.sht.synthesis_general(
                 alm=alm, map=values, loc=self._places, lmax=self.lmax, spin=0,
@@ -154,7 +182,7 @@ class _Matrix(Synthesis):
                 for rows in chunks(len(maps), max(1, _STAGED // self._block)):
                     maps[rows, points] = slots[rows] @ basis
 
-        run_each(fill_points, shares(self.n_points, threads, self._block))
+        spread(fill_points, self.n_points, threads, self._block)
 
 
 def _kind(grid: Grid, lmax: int) -> type[Synthesis]:
@@ -163,7 +191,9 @@ def _kind(grid: Grid, lmax: int) -> type[Synthesis]:
         return _Matrix if grid.ambient_dim != 3 or entries <= _MATRIX_FOR_POINTS else _Scattered
     if entries <= _MATRIX_FOR_RINGS:
         return _Matrix
-    return _NestedRings if isinstance(grid, Healpix) and grid.nested else _Rings
+    if isinstance(grid, Healpix):
+        return _NestedRings if grid.nested else _Rings
+    return _EqualRings if grid.n_lon > 2 * lmax else _Rings
 
 
 _READY: ByteCache[Synthesis] = ByteCache(64 * 2**20)
@@ -193,5 +223,5 @@ def synthesis_bytes(grid: Grid, lmax: int, threads: int) -> int:
     else:
         n_rings = 4 * grid.nside if isinstance(grid, Healpix) else grid.shape[0]
         tables += 16 * n_points * (kind is _NestedRings)
-        each += 8 * n_points * (kind is _NestedRings) + 32 * (lmax + 1) * (n_rings + 8)
+        each += 8 * n_points * (kind is not _Rings) + 32 * (lmax + 1) * (n_rings + 8)
     return tables + threads * each

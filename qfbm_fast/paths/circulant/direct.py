@@ -9,7 +9,7 @@ from qfbm_fast._support.jit import kernel
 from qfbm_fast._support.memory import aligned_zeros
 from qfbm_fast._support.reuse import Pool
 from qfbm_fast._support.simd import LANES
-from qfbm_fast._support.threads import chunks, run_each, shares
+from qfbm_fast._support.threads import chunks, spread
 from qfbm_fast.noise.source import PAIR_BLOCK, Noise, draw_across, draw_along
 from qfbm_fast.paths.circulant.embedding import first_row, plan_rows, to_amplitudes
 from qfbm_fast.paths.engine import Batch
@@ -105,7 +105,7 @@ class DirectTransform:
             if count := (len(out) - done) // n_rows * n_rows:
                 rows = slice(done, done + count)
                 work = functools.partial(self._fill_rows, n_rows, batch.part(rows), out[rows])
-                run_each(work, shares(count, threads, n_rows))
+                spread(work, count, threads, n_rows)
                 done += count
 
     def _fill_rows(self, n_rows: int, batch: Batch, out: Floats, share: slice) -> None:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.threads import run_each, shares
 from qfbm_fast.paths.circulant import direct, fourstep
 from qfbm_fast.paths.circulant.embedding import half_size
 from qfbm_fast.paths.engine import Batch
@@ -13,6 +12,8 @@ _LARGEST_DIRECT = 2**16  # beyond this M, one FFTW call is slower than the four 
 
 class EmbeddingShape:
     """The size of the embedding and the memory that it takes, known without the eigenvalues."""
+
+    streams = False
 
     def __init__(self, n_steps: int, planner: str) -> None:
         self.n_steps, self.planner = n_steps, planner
@@ -47,20 +48,19 @@ class CirculantEngine:
         self._transform.fill(batch, out, threads)
 
     def walk(self, batch: Batch, time_major: bool, threads: int) -> "HeldPaths":
-        paths = np.empty((len(batch.scales), self._n_steps), order="F" if time_major else "C")
+        paths = np.empty((len(batch.scales), self._n_steps))
         self.fill(batch, paths, threads)
-        return HeldPaths(paths, threads)
+        return HeldPaths(paths)
 
 
 class HeldPaths:
     """A walker over paths that are whole from the start."""
 
-    def __init__(self, paths: Doubles, threads: int) -> None:
-        self._rest, self._shares = paths, shares(len(paths), threads)
+    def __init__(self, paths: Doubles) -> None:
+        self._rest = paths
 
     def read(self, out: Floats) -> None:
-        block = self._rest[:, : out.shape[1]]
-        run_each(lambda rows: np.copyto(out[rows], block[rows]), self._shares)
+        out[...] = self._rest[:, : out.shape[1]]
         self.skip(out.shape[1])
 
     def skip(self, n: int) -> None:

@@ -19,7 +19,7 @@ import numpy as np
 
 from qfbm_fast._support.arrays import ComplexRow, ComplexRows, Doubles, Floats, Output, Row, Rows
 from qfbm_fast._support.jit import kernel
-from qfbm_fast._support.memory import aligned_zeros
+from qfbm_fast._support.memory import aligned_empty, aligned_zeros
 from qfbm_fast._support.reuse import Pool
 from qfbm_fast._support.simd import (
     LANES,
@@ -31,7 +31,7 @@ from qfbm_fast._support.simd import (
     store,
     swap_pairs,
 )
-from qfbm_fast._support.threads import chunks, run_each, shares
+from qfbm_fast._support.threads import chunks, spread
 from qfbm_fast.noise.source import PAIR_BLOCK, Noise, draw_along
 from qfbm_fast.paths.circulant.embedding import first_row, plan_rows, to_amplitudes
 from qfbm_fast.paths.engine import Batch
@@ -219,7 +219,9 @@ class FourStepTransform:
         return amplitudes
 
     def _new_work(self) -> Doubles:
-        return aligned_zeros(self._sizes.n_rows, self._sizes.pitch)
+        work = aligned_empty(self._sizes.n_rows, self._sizes.pitch)
+        work[:, 2 * self._sizes.n2 :] = 0  # the last batch of columns reaches into the padding
+        return work
 
     def _transform(self, load_rows: Callable[[int, _Workspace], None], work: Doubles) -> None:
         """Leave x[j1, j2] for j1 <= N1 / 2 in work[j1, j2]."""
@@ -247,4 +249,4 @@ class FourStepTransform:
                 _emit(work, n2, path, batch.scales[path], batch.increments, out)
 
         n2 = self._sizes.n2
-        run_each(fill_rows, shares(len(out), threads))
+        spread(fill_rows, len(out), threads)

@@ -7,7 +7,7 @@ from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.memory import aligned_zeros
 from qfbm_fast._support.reuse import Pool
 from qfbm_fast._support.simd import LANES
-from qfbm_fast._support.threads import run_each, shares
+from qfbm_fast._support.threads import spread
 from qfbm_fast.noise.source import PAIR_BLOCK
 from qfbm_fast.paths.crmd.skeleton import exact_matrix
 from qfbm_fast.paths.crmd.walk import Plan, Scratch, Tree, advance
@@ -22,6 +22,8 @@ _SKIP_VALUES = 2**22
 class TreeShape:
     """The sizes of a tree and of its walks, which are known without the tables."""
 
+    streams = True
+
     def __init__(self, n_steps: int, mu: int, nu: int, exact_levels: int) -> None:
         self.depth = (n_steps - 1).bit_length()
         self.top = min(exact_levels, self.depth)
@@ -34,10 +36,11 @@ class TreeShape:
         self.across = Plan(LANES, 2, max(self.mu, self.nu), _BLOCK_ACROSS)
 
     def plan(self, n_paths: int, time_major: bool) -> Plan:
-        """Run the lanes across paths if that fills most of them, or gives the layout for free."""
-        if time_major:
-            return self.across
-        return self.across if 4 * n_paths >= 3 * LANES * -(-n_paths // LANES) else self.along
+        """Run the lanes across paths if that fills enough of them, or gives the layout for free."""
+        # Along a short path, much of each level is near an end and is split one by one.
+        break_even = 0.4 if self.depth <= 11 else 0.7
+        filled = n_paths / (LANES * max(1, -(-n_paths // LANES)))
+        return self.across if time_major or filled >= break_even else self.along
 
     def state_size(self, plan: Plan) -> int:
         return plan.lanes * (1 + (1 << self.top) + (1 + self.depth - self.top) * plan.keep)
@@ -48,8 +51,10 @@ class TreeShape:
 
     def scratch(self, plan: Plan) -> Scratch:
         size = self.buffer_size(plan)
-        done, needed = np.zeros((2, self.depth + 1), np.int64)
-        return Scratch(aligned_zeros(size), aligned_zeros(2, size), np.zeros(LANES), done, needed)
+        # Small arrays of their own would share cache lines with another thread's.
+        scales, done, needed, _ = aligned_zeros(4, 64)
+        counts = done.view(np.int64), needed.view(np.int64)
+        return Scratch(aligned_zeros(size), aligned_zeros(2, size), scales, *counts)
 
     def setup_bytes(self) -> int:
         return 8 * (4 * 4**self.top + 8 * (self.mu + 2 * self.nu) ** 2)
@@ -82,17 +87,24 @@ class CRMDEngine:
             plan: Pool[tuple[Doubles, Scratch]]() for plan in (shape.along, shape.across)
         }
 
-    def fill(self, batch: Batch, out: Floats, threads: int) -> None:
-        shape = self.shape
-        plan = shape.plan(len(out), len(out) > 1 and out.strides[0] == out.itemsize)
-        pool = self._pools[plan]
+    def advance(
+        self, plan: Plan, batch: Batch, position: int, states: Doubles | None, out: Floats,
+        threads: int,
+    ) -> None:  # fmt: skip
+        """Fill out from a position on. Without states, these are whole paths."""
+        shape, pool = self.shape, self._pools[plan]
 
-        def fill_rows(rows: slice) -> None:
+        def advance_rows(rows: slice) -> None:
             work = pool.take() or (aligned_zeros(1, shape.state_size(plan)), shape.scratch(plan))
-            advance(self.tree, plan, batch.part(rows), 0, *work, out[rows])
+            state = work[0] if states is None else states[rows.start // plan.lanes :]
+            advance(self.tree, plan, batch.part(rows), position, state, work[1], out[rows])
             pool.give_back(work)
 
-        run_each(fill_rows, shares(len(out), threads, plan.lanes))
+        spread(advance_rows, len(out), threads, plan.lanes)
+
+    def fill(self, batch: Batch, out: Floats, threads: int) -> None:
+        plan = self.shape.plan(len(out), len(out) > 1 and out.strides[0] == out.itemsize)
+        self.advance(plan, batch, 0, None, out, threads)
 
     def walk(self, batch: Batch, time_major: bool, threads: int) -> "TreeWalker":
         return TreeWalker(self, batch, self.shape.plan(len(batch.scales), time_major), threads)
@@ -102,20 +114,14 @@ class TreeWalker:
     """A batch of paths part of the way through their trees."""
 
     def __init__(self, engine: CRMDEngine, batch: Batch, plan: Plan, threads: int) -> None:
-        self._tree, self._plan = engine.tree, plan
+        self._engine, self._batch, self._plan, self._threads = engine, batch, plan, threads
         self._n_paths, self._position = len(batch.scales), 0
-        self._shares = []
-        for rows in shares(self._n_paths, threads, plan.lanes):
-            n_groups = -((rows.start - rows.stop) // plan.lanes)
-            states = aligned_zeros(n_groups, engine.shape.state_size(plan))
-            self._shares.append((rows, batch.part(rows), states, engine.shape.scratch(plan)))
+        self._states = aligned_zeros(-(-self._n_paths // plan.lanes), engine.shape.state_size(plan))
 
     def read(self, out: Floats) -> None:
-        def read_share(share: tuple[slice, Batch, Doubles, Scratch]) -> None:
-            rows, batch, states, scratch = share
-            advance(self._tree, self._plan, batch, self._position, states, scratch, out[rows])
-
-        run_each(read_share, self._shares)
+        self._engine.advance(
+            self._plan, self._batch, self._position, self._states, out, self._threads
+        )
         self._position += out.shape[1]
 
     def skip(self, n: int) -> None:

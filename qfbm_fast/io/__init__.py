@@ -1,0 +1,1 @@
+"""Spectrum and point files in; stores and lazy arrays out."""

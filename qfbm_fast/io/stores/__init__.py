@@ -1,0 +1,1 @@
+"""The files that samples are written to. docs/format.md specifies them."""

@@ -1,0 +1,48 @@
+"""The formats that are a single file, written from start to end."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qfbm_fast._support.arrays import Floats
+from qfbm_fast._support.extras import import_extra
+from qfbm_fast.io.stores import variables
+from qfbm_fast.io.stores.blocks import Block
+from qfbm_fast.io.stores.run import Run
+
+
+def write_npy(
+    path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], pieces: Iterable[Floats]
+) -> None:
+    """Write an array from its consecutive pieces. A memory map would count as resident memory."""
+    with path.open("wb") as file:
+        header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(file, header)
+        for piece in pieces:
+            file.write(piece.data)
+
+
+def netcdf_library() -> Any:
+    import_extra("h5py", "xarray", "NetCDF")
+    return import_extra("h5netcdf", "xarray", "NetCDF")
+
+
+def write_netcdf(path: Path, run: Run, blocks: Iterable[Block]) -> None:
+    """Write a store as NetCDF-4."""
+    field, others = variables.describe(run)
+    with netcdf_library().File(path, "w") as file:
+        file.attrs.update(run.attributes(complete=False))
+        for variable in others.values():
+            for name, size in zip(variable.dimensions, variable.shape, strict=True):
+                if name not in file.dimensions:
+                    file.dimensions[name] = size
+        for name, variable in {**others, "field": field}.items():
+            array = file.create_variable(name, variable.dimensions, variable.dtype)
+            array.attrs.update(variable.attributes)
+            for index, values in () if variable is field else variable.pieces():
+                array[index] = values
+        for members, times, block in blocks:
+            array[variables.field_index(run, members, times)] = variables.as_stored(run, block)
+        file.attrs["complete"] = 1

@@ -1,0 +1,1 @@
+"""Read a table of numbers from a file, however it was saved."""
