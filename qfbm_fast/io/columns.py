@@ -37,9 +37,11 @@ def _looks_like_degrees(values: Doubles) -> bool:
 
 
 def _refuse_wrapped_list(table: Table) -> None:
-    """Refuse columns that run more smoothly along the rows than down."""
-    logs = np.log(np.stack([table.numbers(c)[:1000] for c in range(len(table.names))], axis=1))
-    if len(logs) > 1 and abs(np.diff(logs.ravel())).mean() < abs(np.diff(logs, axis=0)).mean():
+    """Refuse columns that run as smoothly along the rows as down, or whose last row is short."""
+    logs = np.log(abs(np.stack([table.numbers(c) for c in range(len(table.names))], axis=1)))
+    along, down = (abs(d[np.isfinite(d)]) for d in (np.diff(logs.ravel()), np.diff(logs, axis=0)))
+    smooth = along.size and down.size and along.mean() < 1.1 * down.mean()
+    if smooth or not table.cell(table.n_rows - 1, len(table.names) - 1):
         raise ValueError(
             f"it looks like one list wrapped {len(table.names)} values to a line. Save it with "
             "a degree and its value on each line. If these really are columns, name them."

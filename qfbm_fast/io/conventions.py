@@ -16,6 +16,11 @@ UNCLEAR = "unclear"
 _FIELDS = r"(?:[tebp]{2})?"  # as in DlTT
 
 
+def check_convention(convention: str) -> None:
+    if convention not in tuple(CONVENTIONS):
+        raise ValueError(f"convention must be 'cl', 'dl' or 'degree', got {convention!r}.")
+
+
 def _normalised(text: str) -> str:
     text = re.sub(r"\\?ell(?![a-su-z])|\N{SCRIPT SMALL L}", "l", re.sub(r"[${}]", "", text.lower()))
     return text.replace("\N{GREEK SMALL LETTER PI}", "pi").replace("\\", "")

@@ -39,8 +39,8 @@ def write_paths(
     seed: Seed,
     increments: bool,
     overwrite: bool,
-) -> tuple[int, ...]:
-    """Write `sampler.sample` as .npy, or as .csv with a row for each time. Return its shape."""
+) -> None:
+    """Write `sampler.sample` as .npy, or as .csv with a row for each time."""
     destination = Destination(path, (".npy", ".csv"), overwrite)
     leading, paths = check_paths(n_paths, 0)
     count, n_times = len(paths), sampler.n_steps + (not increments)
@@ -53,7 +53,7 @@ def write_paths(
         if is_npy:
             pieces = _by_path(sampler, count, seed, increments, advance)
             write_npy(draft, (*leading, n_times), np.dtype(float), pieces)
-            return (*leading, n_times)
+            return
         rows = max(1, _PIECE // 16 // count)
         blocks = sampler.stream(count, seed=seed, increments=increments, block_steps=rows)
         with draft.open("w", encoding="ascii") as file:
@@ -63,4 +63,3 @@ def write_paths(
                 table = np.vstack([times, block]).T.tolist()
                 file.writelines(",".join(map(repr, row)) + "\n" for row in table)
                 advance(block.size)
-    return (*leading, n_times)

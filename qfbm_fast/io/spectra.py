@@ -7,7 +7,13 @@ import numpy as np
 
 from qfbm_fast._support import checks
 from qfbm_fast.io import columns
-from qfbm_fast.io.conventions import CONVENTIONS, UNCLEAR, stated_convention, to_power
+from qfbm_fast.io.conventions import (
+    CONVENTIONS,
+    UNCLEAR,
+    check_convention,
+    stated_convention,
+    to_power,
+)
 from qfbm_fast.io.tables.reader import read_table, reading
 from qfbm_fast.sphere.modes import MAX_MODES, check_lmax, largest_lmax
 from qfbm_fast.sphere.spectrum import Spectrum
@@ -21,13 +27,15 @@ class SpectrumFile:
     def __init__(
         self, path: str | os.PathLike[str], column: str | int | None, convention: str | None
     ) -> None:
-        if convention not in (None, *CONVENTIONS):
-            raise ValueError(f"convention must be 'cl', 'dl' or 'degree', got {convention!r}.")
+        if convention is not None:
+            check_convention(convention)
         self.path = path
         with reading(path, "a spectrum"):
             self.table = read_table(path, columns.is_known_name, _MAX_LMAX + 2)
             degree_column, self.value_columns = columns.split_columns(self.table)
             self._rows = columns.read_degrees(self.table, degree_column)
+            if self.table.cut_short and (np.diff(self._rows) < 0).any():
+                raise ValueError(f"it has over {_MAX_LMAX + 1} rows. Sort them by rising degree.")
             self.column = columns.choose_column(self.table, self.value_columns, column)
             self._values = self.table.numbers(self.column)[self._rows]
             self.first_degree = 0

@@ -68,7 +68,8 @@ class Destination:
             raise PermissionError(f"The folder {self.path.parent} is not writable. Choose another.")
 
     def _beside(self, role: str) -> Path:
-        return self.path.with_name(f".{self.path.name}.{role}")
+        # The suffix stays last, since libraries pick their format by it.
+        return self.path.with_name(f".{self.path.stem}.{role}{self.path.suffix}")
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:

@@ -10,6 +10,7 @@ with X_k = sqrt(λ_k / 4M) (z[2k] + i z[2k+1]) for 0 < k < M, and X_0 and X_M re
 times z[0] and z[1]. M and this use of the normals are part of what a seed promises.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -43,8 +44,13 @@ def first_row(lags: Any, half: int, hurst: float) -> Doubles:
     The constant only adds to λ_0, but at large H its rounding error would reach every eigenvalue.
     """
     row = autocovariance(lags, hurst)
-    row -= autocovariance([half], hurst)[0]
+    row -= _middle(half, hurst)
     return row
+
+
+@functools.lru_cache(maxsize=1)
+def _middle(half: int, hurst: float) -> float:
+    return float(autocovariance([half], hurst)[0])
 
 
 def to_amplitudes(eigenvalues: Doubles, hurst: float) -> None:
@@ -62,7 +68,7 @@ def to_amplitudes(eigenvalues: Doubles, hurst: float) -> None:
                 f"{lowest}, which is negative beyond rounding. Please report this as a bug."
             )
         np.maximum(eigenvalues, 0, out=eigenvalues)
-    eigenvalues /= 4 * half
+    eigenvalues *= 0.25 / half
     eigenvalues[[0, half]] *= 2
     np.sqrt(eigenvalues, out=eigenvalues)
 

@@ -31,7 +31,7 @@ from qfbm_fast._support.simd import (
     store,
     swap_pairs,
 )
-from qfbm_fast._support.threads import chunks, spread
+from qfbm_fast._support.threads import spread
 from qfbm_fast.noise.source import PAIR_BLOCK, Noise, draw_along
 from qfbm_fast.paths.circulant.embedding import first_row, plan_rows, to_amplitudes
 from qfbm_fast.paths.engine import Batch
@@ -127,6 +127,17 @@ def _scatter(columns: Rows, first: int, work: Rows) -> None:
 
 
 @kernel
+def _arrange(values: Row, n2: int, out: Rows) -> None:
+    """Set out[k1, k2] to the value at min(k, 2M - k), a cache line of values at a time."""
+    n1 = 2 * (len(out) - 1)
+    for start in range(0, len(out), _MIN_COLUMNS):
+        for k2 in range(n2):
+            for k1 in range(start, min(start + _MIN_COLUMNS, len(out))):
+                k = k1 + n1 * k2
+                out[k1, k2] = values[min(k, n1 * n2 - k)]
+
+
+@kernel
 def _emit(work: Rows, n2: int, path: int, scale: float, increments: bool, out: Output) -> None:
     total = 0.0
     for at in range(0, out.shape[1], n2):
@@ -195,27 +206,24 @@ class FourStepTransform:
         self._amplitudes = self._find_amplitudes(hurst)
         self.nbytes = self._amplitudes.nbytes + _buffer_bytes(self._sizes)
 
-    def _folded(self, k1: slice) -> np.typing.NDArray[np.int64]:
-        """Return min(k, 2M - k) for some rows."""
-        k = np.arange(k1.start, k1.stop)[:, None] + np.arange(0, 2 * self._half, self._sizes.n1)
-        return np.minimum(k, 2 * self._half - k, out=k)
-
     def _find_amplitudes(self, hurst: float) -> Doubles:
         """Get the eigenvalues from the same transform, with the circulant's first row for X."""
         sizes, half = self._sizes, self._half
+        starts = np.arange(0.0, 2 * half, sizes.n1)
 
         def load_rows(first: int, buffers: _Workspace) -> None:
-            lags = self._folded(slice(first, min(first + sizes.row_batch, sizes.n_rows)))
+            k = np.arange(first, min(first + sizes.row_batch, sizes.n_rows))[:, None] + starts
+            lags = np.minimum(k, 2 * half - k, out=k)
             buffers.rows.view(complex)[: len(lags), : sizes.n2] = first_row(lags, half, hurst)
 
         work = self._new_work()
         self._transform(load_rows, work)
-        eigenvalues = work[:, : sizes.n2].reshape(-1)[: half + 1]
-        del work
-        to_amplitudes(eigenvalues, hurst)
+        flat = work.reshape(-1)
+        for j1, row in enumerate(work):  # close the gaps in place: fresh memory is the main cost
+            flat[j1 * sizes.n2 : (j1 + 1) * sizes.n2] = row[: sizes.n2]
+        to_amplitudes(flat[: half + 1], hurst)
         amplitudes = np.zeros((sizes.n_rows, sizes.n2 + LANES))
-        for rows in chunks(sizes.n_rows, 32):
-            amplitudes[rows, : sizes.n2] = eigenvalues.take(self._folded(rows).T.copy()).T
+        _arrange(flat[: half + 1], sizes.n2, amplitudes)
         return amplitudes
 
     def _new_work(self) -> Doubles:

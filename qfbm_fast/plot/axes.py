@@ -1,0 +1,20 @@
+"""The axes that a picture goes on."""
+
+from matplotlib.axes import Axes
+
+from qfbm_fast._support import checks
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
+    """Return the caller's axes, checked, or those of a new figure of a size in inches."""
+    if ax is None:
+        from matplotlib import pyplot  # not before: it picks a window system
+
+        return pyplot.subplots(figsize=size, layout="constrained")[1]
+    checks.instance("ax", ax, Axes, "Matplotlib axes")
+    if ax.name != "rectilinear":
+        raise ValueError(
+            f"ax must be ordinary axes, got the projection {ax.name!r}. Make them without one: "
+            "maps bring their own."
+        )
+    return ax
