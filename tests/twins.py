@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import scipy.linalg
+import scipy.special
 
 
 def philox(counter, key):
@@ -36,10 +37,11 @@ def fbm_covariance(times, hurst):
 
 def interval_covariance(intervals, hurst):
     """The covariance of fBm's increments over intervals, in extended precision where there is."""
-    a, b = np.array(intervals, dtype=np.longdouble).T
+    a, b = np.array(intervals).T
+    powers = np.arange(b.max() - a.min() + 1, dtype=np.longdouble) ** (2 * np.longdouble(hurst))
 
     def f(x, y):
-        return abs(x[:, None] - y) ** (2 * np.longdouble(hurst))
+        return powers[abs(x[:, None] - y)]
 
     return ((f(a, b) + f(b, a) - f(a, a) - f(b, b)) / 2).astype(float)
 
@@ -72,3 +74,37 @@ def circulant(z, n_steps, gamma):
     spectrum[..., :half] = (z[..., 0::2] + 1j * z[..., 1::2]) / math.sqrt(2)
     spectrum[..., 0], spectrum[..., half] = z[..., 0], z[..., 1]
     return np.fft.irfft(spectrum * np.sqrt(2 * half * eigenvalues), 2 * half)[..., :n_steps]
+
+
+def harmonics(grid, lmax):
+    """The real basis on S² from SciPy's complex one, of shape (n_modes, *grid.shape)."""
+    lat, lon = grid.lat, grid.lon
+    if lat.shape != grid.shape:
+        lat, lon = np.meshgrid(lat, lon, indexing="ij")
+    values = scipy.special.sph_harm_y_all(lmax, lmax, np.radians(90 - lat), np.radians(lon))
+    rows = []
+    for l in range(lmax + 1):
+        for m in range(-l, l + 1):
+            y = values[l, abs(m)] * ((-1) ** m * math.sqrt(2) if m else 1)
+            rows.append(y.imag if m < 0 else y.real)
+    return np.array(rows)
+
+
+def multiplicity(l, d):
+    """The paper's h(l, d)."""
+    if l == 0:
+        return 1
+    return (
+        (2 * l + d - 2) * math.factorial(l + d - 3) // (math.factorial(d - 2) * math.factorial(l))
+    )
+
+
+def zonal(l, d, cosine):
+    """The addition theorem's side: the sum of Y(x) Y(y) over the harmonics of one degree."""
+    if d == 2:
+        shape = scipy.special.eval_chebyt(l, cosine)
+    else:
+        index = (d - 2) / 2
+        shape = scipy.special.eval_gegenbauer(l, index, cosine)
+        shape = shape / scipy.special.eval_gegenbauer(l, index, 1.0)
+    return multiplicity(l, d) * shape * math.gamma(d / 2) / (2 * math.pi ** (d / 2))

@@ -78,7 +78,7 @@ def fill_from_cluster(
                 arguments = str(store.path), part, columns, threads, budget
                 future = client.submit(_write_part, *arguments, pure=False)
                 pending[future] = sum(store.chunking.count_maps(*chunk) for chunk in todo)
-        for future in distributed.as_completed(pending):
+        for future in distributed.as_completed(pending, loop=client.loop):
             future.result()
             advance(pending.pop(future))
     finally:

@@ -61,7 +61,15 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
                 "Save it with one row a line."
             )
         if not _DECORATION.fullmatch(line.strip()):
-            yield number, line.rstrip("\n")
+            yield number, _unwrapped(line.rstrip("\n"))
+
+
+def _unwrapped(line: str) -> str:
+    """Take the quotes off a whole row that a spreadsheet held in a single cell."""
+    inner = line[1:-1]
+    if line[:1] + line[-1:] != '""' or '"' in inner or is_number(inner.strip()):
+        return line
+    return inner if sum(map(is_number, re.split(r"[\s,;]+", inner))) > 1 else line
 
 
 def _comment(line: str) -> str | None:

@@ -15,7 +15,6 @@ import math
 from typing import Any
 
 import numpy as np
-import pyfftw
 
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast.paths.covariance import autocovariance
@@ -75,6 +74,8 @@ def to_amplitudes(eigenvalues: Doubles, hurst: float) -> None:
 
 def plan_rows(source: Any, target: Any, planner: str) -> Any:
     """Plan the unscaled backward transform of each row. It ruins the source, as may planning."""
+    import pyfftw  # not before it is needed: it imports Dask where that is installed
+
     flags = (f"FFTW_{planner.upper()}", "FFTW_DESTROY_INPUT")
     plan = pyfftw.FFTW(source, target, axes=(1,), direction="FFTW_BACKWARD", flags=flags)
     source[:] = 0

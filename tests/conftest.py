@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ["MPLBACKEND"] = "agg"
+
+# The same examples on every run, and no deadline, since the first call compiles.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def spectra():
+    """The folder of other people's spectrum files, which their licences keep out of the project."""
+    if "QFBM_SPECTRA" not in os.environ:
+        pytest.skip("QFBM_SPECTRA does not name a folder of real spectrum files")
+    return Path(os.environ["QFBM_SPECTRA"])

@@ -1,0 +1,154 @@
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray
+
+import qfbm_fast as qf
+from tests.helpers import assert_equal, run
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+
+PROCESS, GRID = (
+    qf.QFBM(qf.Spectrum.power_law(3, 20), 99, 0.7, method=qf.CRMD(4)),
+    qf.LatLon(91, 180),
+)
+OPTIONS = {"n_members": 3, "max_memory": "5MB"}
+FLAGS = "sample --alpha 3 --lmax 20 --hurst 0.7 --steps 99 --mu 4 --grid 91x180 --members 3"
+
+# Runs the command, and stops for good just before the n-th time that it renames a file.
+PAUSING = """
+import os, signal, sys
+from qfbm_fast.cli import main
+left = int(sys.argv.pop(1))
+def pause(event, arguments):
+    global left
+    if event == "os.rename" and "__pycache__" not in str(arguments) and (left := left - 1) == 0:
+        print("paused", flush=True)
+        os.kill(os.getpid(), signal.SIGSTOP)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.addaudithook(pause)
+main()
+"""
+
+
+def paused_writer(path, renames, *flags):
+    command = [sys.executable, "-c", PAUSING, str(renames), *FLAGS.split(), "--max-memory", "5MB"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    writer = subprocess.Popen([*command, "-o", path, *flags], **pipes)
+    assert writer.stdout.readline() == "paused\n", writer.communicate()
+    os.waitpid(writer.pid, os.WUNTRACED)
+    return writer
+
+
+def kill(writer):
+    writer.kill()
+    writer.communicate()
+
+
+def chunk_times(path):
+    return {f: f.stat().st_mtime_ns for f in path.glob("field/c/**/0") if f.is_file()}
+
+
+def check_resume(path):
+    """Finish a store, keeping its fresh seed and its chunks, and leave nothing else behind."""
+    kept = chunk_times(path)
+    seed = qf.write(path, PROCESS, GRID, resume=True, **OPTIONS)
+    assert kept.items() <= chunk_times(path).items()
+    assert_equal(qf.load(path).field, PROCESS.sample(GRID, n_members=3, seed=seed), 1e-7)
+    assert list(path.parent.iterdir()) == [path]
+    assert not list(path.rglob("*.partial"))
+
+
+@pytest.fixture(scope="module")
+def n_renames(tmp_path_factory):
+    counting = PAUSING.replace("main()", "try: main()\nfinally: print(-left)")
+    path = tmp_path_factory.mktemp("whole") / "a.zarr"
+    return int(run("-c", counting, 0, *FLAGS.split(), "--max-memory", "5MB", "-o", path).stdout)
+
+
+@pytest.mark.parametrize("share", [0.02, 0.2, 0.5, 0.8, 1.0])
+def test_a_killed_writer_is_resumed(tmp_path, n_renames, share):
+    path = tmp_path / "a.zarr"
+    kill(paused_writer(path, max(1, round(share * n_renames))))
+    if share > 0.1:
+        with pytest.raises(ValueError, match=r"unfinished: it holds \d+ of 300 maps.*resume"):
+            qf.load(path)
+        assert not xarray.open_zarr(path).complete
+    else:
+        assert not path.exists()
+    check_resume(path)
+
+
+def test_ctrl_c_says_how_to_go_on(tmp_path, n_renames):
+    writer = paused_writer(path := tmp_path / "a.zarr", n_renames // 2)
+    writer.send_signal(signal.SIGINT)
+    writer.send_signal(signal.SIGCONT)
+    message = writer.communicate()[1]
+    assert writer.returncode == 130
+    assert "--resume" in message
+    assert "Traceback" not in message
+    check_resume(path)
+
+
+def test_a_second_writer_is_refused(tmp_path, n_renames):
+    writer = paused_writer(path := tmp_path / "a.zarr", n_renames // 2)
+    try:
+        for option in "resume", "overwrite":
+            with pytest.raises(FileExistsError, match="Another writer"):
+                qf.write(path, PROCESS, GRID, **{option: True}, **OPTIONS)
+    finally:
+        kill(writer)
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".nc"])
+def test_a_single_file_appears_whole_or_not_at_all(tmp_path, suffix):
+    kill(paused_writer(path := tmp_path / f"a{suffix}", 1))
+    assert not path.exists()
+    qf.write(path, PROCESS, GRID)
+    before = path.read_bytes()
+    assert list(tmp_path.iterdir()) == [path]
+    kill(paused_writer(path, 1, "--overwrite"))
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("suffix", [".zarr", ".npy", ".nc"])
+def test_a_full_disk(tmp_path, suffix):
+    PROCESS.sample(GRID)  # so that the kernels are in the cache before files are limited
+    limited = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (10**5, 10**5))\n"
+    limited += "from qfbm_fast.cli import main; main()"
+    result = run(
+        "-c", limited, *FLAGS.split(), "--max-memory", "5MB", "-o", tmp_path / f"a{suffix}"
+    )
+    assert result.returncode == 1, result.stderr
+    assert "Traceback" not in result.stderr
+    if suffix == ".zarr":
+        with pytest.raises(ValueError, match="holds 0 of 300"):
+            qf.load(tmp_path / "a.zarr")
+        check_resume(tmp_path / "a.zarr")
+    else:
+        assert not any(tmp_path.iterdir())
+
+
+def test_lost_and_cut_chunks_are_noticed_and_made_again(tmp_path):
+    qf.write(path := tmp_path / "a.zarr", PROCESS, GRID, **OPTIONS)
+    first, *_, last = sorted(chunk_times(path))
+    first.unlink()
+    last.write_bytes(last.read_bytes()[:-1])
+    with pytest.raises(ValueError, match="has lost chunks"):
+        qf.load(path)
+    seed = qf.write(path, PROCESS, GRID, resume=True, **OPTIONS)
+    assert_equal(qf.load(path).field, PROCESS.sample(GRID, n_members=3, seed=seed), 1e-7)
+
+
+def test_resume_names_the_parameters_that_differ(tmp_path):
+    points = qf.Points(lat=[1, 2], lon=0)
+    qf.write(path := tmp_path / "a.zarr", PROCESS, points, seed=1)
+    other = qf.QFBM(qf.Spectrum.power_law(4, 20), 99, 0.6, method=qf.CRMD(5))
+    with pytest.raises(ValueError, match="other parameters") as refusal:
+        qf.write(path, other, qf.Points(lat=[1, 3], lon=0), seed=2, dtype=np.float64, resume=True)
+    for name in "seed is 2", "hurst is 0.6", "mu is 5", "dtype", "the spectrum", "other points":
+        assert name in str(refusal.value)

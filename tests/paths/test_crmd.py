@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+import qfbm_fast as qf
+from qfbm_fast.paths.crmd.weights import window_weights
+from tests import twins
+from tests.helpers import assert_equal
+
+
+def check_against_twin(n_steps, hurst, method):
+    sampler = qf.FBM(n_steps, hurst, dt=1, method=method)
+    z = qf.normals(sampler.n_normals, seed=5, n_paths=16)
+    expected = twins.crmd(z, n_steps, hurst, method.mu, method.nu, method.exact_levels)
+    # Sixteen paths take the vector lanes across, and one path along.
+    assert_equal(sampler.sample(16, seed=5), expected, 1e-10)
+    assert_equal(sampler.sample(seed=5), expected[0], 1e-10)
+    assert_equal(sampler.from_normals(z[3]), expected[3], 1e-10)
+
+
+@pytest.mark.parametrize("n_steps", [1, 2, 3, 8, 13, 64, 100, 257])
+@pytest.mark.parametrize(
+    ("mu", "nu"),
+    [(1, 1), (2, 1), (3, 2), (4, 2), (5, 3), (8, 4), (20, 10), (1, 9), (9, 1), (33, 3), (6, 40)],
+)
+def test_kernels_equal_their_twin(n_steps, mu, nu):
+    for hurst in 0.1, 0.8:
+        check_against_twin(n_steps, hurst, qf.CRMD(mu, nu=nu))
+
+
+@pytest.mark.parametrize("method", [qf.CRMD(2), qf.CRMD(7), qf.CRMD(40, nu=19)])
+def test_paths_of_several_blocks_equal_their_twin(method):
+    check_against_twin(4500, 0.3, method)
+
+
+@pytest.mark.parametrize("exact_levels", [1, 2, 5, 7, 12])
+def test_exact_levels_equal_their_twin(exact_levels):
+    check_against_twin(100, 0.7, qf.CRMD(3, exact_levels=exact_levels))
+
+
+@pytest.mark.parametrize(("mu", "nu"), [(5, 3), (64, 32), (512, 256)])
+def test_the_tables_do_not_grow_with_the_path(mu, nu):
+    assert window_weights(mu, nu, 48, 0.7).weights.size <= 4 * (mu + nu) ** 2
+
+
+@pytest.mark.parametrize(("mu", "excess"), [(8, 0.11), (2, 0.32)])
+def test_the_bias_that_the_docs_state(mu, excess):
+    sampler = qf.FBM(1000, 0.1, method=qf.CRMD(mu))
+    variance = np.sum(sampler.from_normals(np.eye(1024))[:, -1] ** 2)
+    assert variance - 1 == pytest.approx(excess, abs=0.005)
+
+
+def test_a_hurst_that_float64_cannot_tell_from_1_is_refused():
+    with pytest.raises(ValueError, match="too close to 1"):
+        qf.fbm(1024, 1 - 1e-16, method=qf.CRMD(64))

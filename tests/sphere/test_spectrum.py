@@ -1,0 +1,95 @@
+import math
+import pickle
+
+import mpmath
+import numpy as np
+import pytest
+
+import qfbm_fast as qf
+from tests import twins
+from tests.helpers import assert_equal
+
+dimensions = pytest.mark.parametrize("d", [2, 3, 4, 7])
+
+
+@dimensions
+def test_covariance_is_the_gegenbauer_series(d):
+    spectrum, angles = qf.Spectrum.power_law(3, 25, ambient_dim=d), np.linspace(0, np.pi, 9)
+    expected = sum(a * twins.zonal(l, d, np.cos(angles)) for l, a in enumerate(spectrum.values))
+    assert_equal(spectrum.covariance(angles), expected)
+    assert spectrum.variance == pytest.approx(expected[0])
+    assert spectrum.trace == pytest.approx(spectrum.values[spectrum.degrees].sum())
+    assert spectrum.normalized(3).covariance(0) == pytest.approx(3)
+
+
+@dimensions
+def test_from_covariance_inverts_covariance(d):
+    spectrum = qf.Spectrum.power_law(2, 20, ambient_dim=d)
+    found = qf.Spectrum.from_covariance(spectrum.covariance, 30, ambient_dim=d)
+    assert_equal(found.values, [*spectrum.values, *[0] * 10], 1e-11)
+
+
+def test_from_covariance_resolves_a_kink_and_takes_a_scalar_function():
+    l, c = np.arange(201), 0.01
+    exact = 2 * c * (1 - (-1) ** l * math.exp(-math.pi / c)) / (1 + (c * l) ** 2)
+    found = qf.Spectrum.from_covariance(lambda angle: math.exp(-angle / c), 200, ambient_dim=2)
+    assert_equal(found.values, exact, 1e-11)
+
+
+def test_what_is_no_covariance_is_refused_with_its_first_negative_degree():
+    with pytest.raises(ValueError, match=r"no covariance.*degree l = 3,"):
+        qf.Spectrum.from_covariance(
+            lambda a: 1 - 1e-9 * (np.cos(3 * a) + np.cos(5 * a)), 9, ambient_dim=2
+        )
+    with pytest.raises(ValueError, match="no covariance"):  # a Gaussian of the angle, not the chord
+        qf.Spectrum.from_covariance(lambda a: np.exp(-(a**2)), 40)
+
+
+def test_matern_on_the_circle_has_its_closed_form():
+    length, l = 0.3, np.arange(6)
+    shape = 1 / (length**-2 + l**2)
+    total = math.pi * length / math.tanh(math.pi / length)  # over all whole l
+    found = qf.Spectrum.matern(smoothness=0.5, length=length, lmax=5, variance=2, ambient_dim=2)
+    assert_equal(found.values, 2 * 2 * math.pi * shape / total)
+
+
+@pytest.mark.parametrize(("smoothness", "length"), [(0.05, 1.0), (0.5, 0.2), (2.5, 3.0)])
+def test_matern_is_scaled_by_its_untruncated_variance(smoothness, length):
+    power, shift = smoothness + 1, length**-2 - 0.25  # l (l + 1) = (l + 1/2)^2 - 1/4
+    head = sum((2 * l + 1) * (length**-2 + l * (l + 1)) ** -power for l in range(100))
+    tail = sum(
+        2 * mpmath.binomial(-power, j) * shift**j * mpmath.zeta(2 * (power + j) - 1, 100.5)
+        for j in range(10)
+    )
+    found = qf.Spectrum.matern(smoothness=smoothness, length=length, lmax=3)
+    expected = 4 * math.pi * length ** (2 * power) / float(head + tail)
+    assert found.values[0] == pytest.approx(expected, rel=1e-11)
+
+
+def test_a_spectrum_is_an_immutable_value():
+    values = np.ones(3)
+    spectrum = qf.Spectrum(values)
+    values[0] = 2
+    copy = pickle.loads(pickle.dumps(spectrum))
+    assert {copy} == {qf.Spectrum([1, 1, 1, 5]).truncated(2)}
+    assert not copy.values.flags.writeable
+    assert repr(copy) == "Spectrum(lmax=2, ambient_dim=3, variance=0.716197)"
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: qf.Spectrum([]), "flat list"),
+        (lambda: qf.Spectrum([[1, 2]]), "flat list"),
+        (lambda: qf.Spectrum([1], ambient_dim=1), "ambient_dim"),
+        (lambda: qf.Spectrum([0]).normalized(), "all zero"),
+        (lambda: qf.Spectrum.power_law(3, 65535), "at most 65534"),
+        (lambda: qf.Spectrum.power_law(3, 10**15), "at most 65534"),
+        (lambda: qf.Spectrum.power_law(3, 5, scale=-1), "scale"),
+        (lambda: qf.Spectrum.matern(smoothness=0, length=1, lmax=5), "smoothness"),
+        (lambda: qf.Spectrum.from_covariance(lambda a: a * np.nan, 5), "finite"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()

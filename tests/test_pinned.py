@@ -1,0 +1,70 @@
+"""What a seed promises. If one of these fails, the code is wrong: the values never change."""
+
+import numpy as np
+import pytest
+
+import qfbm_fast as qf
+from tests.helpers import assert_equal
+
+PINS = {
+    "normals": (
+        lambda: qf.normals(1000, seed=1)[[0, 1, 999]],
+        [-0.4565008153606, 0.6488816516413, 0.3851051857958],
+    ),
+    "normals of a far path": (
+        lambda: qf.normals(2, seed=(2**127, 5), first_path=2**63),
+        [-1.361495085094, -0.5185798100005],
+    ),
+    "normals of a generator": (
+        lambda: qf.normals(2, seed=np.random.Generator(np.random.PCG64(1))),
+        [0.582772200817, 2.097687763348],
+    ),
+    "circulant": (
+        lambda: qf.fbm(100, 0.7, seed=1)[[1, 50, 100]],
+        [-0.01691778294893, -0.6112122621237, -0.2119076460815],
+    ),
+    "circulant in four steps": (
+        lambda: qf.fbm(100_001, 0.2, seed=1)[[1, 50_000, -1]],
+        [-0.09666078765509, -0.2000215421566, -0.1711135086642],
+    ),
+    "CRMD": (
+        lambda: qf.fbm(1000, 0.3, seed=1, method=qf.CRMD(5))[[1, 500, 1000]],
+        [-0.114890866743, 0.01899582676892, -0.4216901619398],
+    ),
+    "CRMD with exact levels": (
+        lambda: qf.fbm(1000, 0.8, seed=1, n_paths=16, method=qf.CRMD(4, nu=7, exact_levels=6))[
+            9, 1::400
+        ],
+        [0.004197063051264, 0.0002933003170037, 0.2756264011945],
+    ),
+    "field": (
+        lambda: qf.QFBM(qf.Spectrum.power_law(3, 40), 5, 0.7).sample(
+            qf.LatLon(46, 90), seed=1, first_member=2
+        )[-1, 9, ::30],
+        [-0.1450245711945, 0.0916873614318, 0.5063778477714],
+    ),
+    "grf": (
+        lambda: qf.grf(
+            qf.Spectrum.matern(smoothness=1.5, length=0.3, lmax=20), qf.Healpix(8), seed=1
+        )[::300],
+        [-0.8017011533623, -0.4568198326053, -0.1488085295859],
+    ),
+    "basis on S³": (
+        lambda: qf.synthesize(np.eye(55)[[7, 20, 54]], qf.Points.from_vectors([[1, 2, 3, 4]]))[
+            :, 0
+        ],
+        [0.2940420775583, 0.2277640138935, -0.005535930893245],
+    ),
+    "basis on S⁴": (
+        lambda: qf.synthesize(np.eye(50)[[9, 30, 48]], qf.Points.from_vectors([[1, -2, 3, 4, 5]]))[
+            :, 0
+        ],
+        [-0.2096703855785, -0.2544475412153, 0.003462592457129],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", PINS)
+def test_pinned_values(name):
+    compute, values = PINS[name]
+    assert_equal(compute(), values, 1e-10)
