@@ -28,7 +28,7 @@ def pause(event, arguments):
     global left
     if event == "os.rename" and "__pycache__" not in str(arguments) and (left := left - 1) == 0:
         print("paused", flush=True)
-        os.kill(os.getpid(), signal.SIGSTOP)
+        signal.raise_signal(signal.SIGSTOP)  # to this very thread, or it could run on
 signal.signal(signal.SIGINT, signal.default_int_handler)
 sys.addaudithook(pause)
 main()

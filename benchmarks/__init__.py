@@ -1,0 +1,1 @@
+"""Benchmarks, which scripts/benchmark runs. None fails for being slow."""

@@ -1,0 +1,87 @@
+"""Paths in time: the paper's Figure 4, and the cases around it."""
+
+import numpy as np
+import pytest
+
+import qfbm_fast as qf
+from benchmarks import cases
+from benchmarks.cases import HURST, METHODS, numpy_normals, paths
+from benchmarks.conftest import seconds
+from qfbm_fast.paths.law import ENGINES, law_of
+
+
+@cases.lengths
+@cases.every_method
+def test_length(measure, name, log_n):
+    sample = paths(2**log_n, METHODS[name])
+    ENGINES.clear()
+    setup = seconds(lambda: law_of(qf.FBM(2**log_n, HURST, method=METHODS[name])).engine)
+    path = measure("length", log_n, name, sample, points=2**log_n, setup=setup)
+    assert name == "CRMD μ=2" or cases.is_fbm(path)  # that window's bias shows
+
+
+@cases.long_path
+@pytest.mark.sizes("mu", [2, 5, 10, 20, 32, 48, 64, 96, 128, 192, 256, 512], [2, 512])
+def test_crossover(measure, n, mu):
+    measure("crossover", "CRMD", mu, paths(n, qf.CRMD(mu)), baseline=paths(n, qf.Circulant()))
+
+
+@cases.long_path
+def test_normals(measure, n):
+    out = np.empty(n)
+    call, numpy = lambda: qf.normals(n, seed=1, out=out), numpy_normals(n)
+    measure("white", "one path", "normals", call, baseline=numpy)
+
+
+SHAPES = {
+    "one path": lambda n: {"n_steps": n},
+    "H = 0.1": lambda n: {"n_steps": n, "hurst": 0.1},
+    "one step more": lambda n: {"n_steps": n + 1},
+    "float32": lambda n: {"n_steps": n, "dtype": np.float32},
+    "increments": lambda n: {"n_steps": n, "increments": True},
+    **{
+        f"paths of {steps} steps": lambda n, steps=steps: {"n_steps": steps, "n_paths": n // steps}
+        for steps in (16, 252, 1024)
+    },
+}
+
+
+@cases.long_path
+@cases.every_method
+@pytest.mark.parametrize("shape", SHAPES)
+def test_against_white_noise(measure, n, name, shape):
+    call = paths(method=METHODS[name], **SHAPES[shape](n))
+    measure("white", shape, name, call, baseline=numpy_normals(n))
+
+
+@cases.long_path
+@cases.two_methods
+def test_stream(measure, n, name):
+    sampler = qf.FBM(n, HURST, method=METHODS[name])
+    call, row = lambda: sum(block.size for block in sampler.stream()), "`stream` over `sample`"
+    assert measure("options", row, name, call, baseline=sampler.sample) == n + 1
+
+
+@cases.long_path
+def test_exact_levels(measure, n):
+    call, plain = paths(n, qf.CRMD(5, exact_levels=8)), paths(n, qf.CRMD(5))
+    measure("options", "`exact_levels=8` over none", "CRMD μ=5", call, baseline=plain)
+
+
+@cases.long_path
+@cases.two_methods
+def test_first_call(measure, n, name):
+    def later():
+        qf.fbm(n, HURST, method=METHODS[name])
+
+    def first():
+        ENGINES.clear()
+        later()
+
+    measure("options", "first `fbm` over a later one", name, first, baseline=later)
+
+
+@cases.two_methods
+def test_one_short_path(measure, name):
+    row = "`fbm` of 256 steps"
+    measure("latency", row, name, lambda: qf.fbm(256, HURST, method=METHODS[name]))

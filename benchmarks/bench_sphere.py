@@ -1,0 +1,41 @@
+"""Fields on the sphere against their bare transforms, and threads."""
+
+import ducc0
+import numpy as np
+import pytest
+
+import qfbm_fast as qf
+from benchmarks import cases
+from benchmarks.cases import HURST, METHODS
+
+
+def fields(lmax, n_steps, name, threads=1):
+    process = qf.QFBM(qf.Spectrum.power_law(3, lmax), n_steps, HURST, method=METHODS[name])
+    return lambda: process.sample(qf.GaussLegendre(lmax + 1), seed=1, threads=threads)
+
+
+@pytest.mark.sizes("lmax", [63, 127, 255, 511], [31])
+@cases.two_methods
+def test_against_ducc0(measure, lmax, name):
+    alm = qf.to_alm(qf.normals((lmax + 1) ** 2, seed=1, n_paths=1))
+
+    def bare():
+        for frame in np.empty((128, 1, lmax + 1, 2 * lmax + 2)):
+            ducc0.sht.synthesis_2d(alm=alm, map=frame, spin=0, lmax=lmax, geometry="GL")
+
+    call = fields(lmax, 128, name)
+    measure("sphere", f"{name} over bare ducc0", lmax, call, points=128, baseline=bare)
+
+
+@pytest.mark.all_cores
+@pytest.mark.sizes("size", [256], [16])
+@cases.two_methods
+@pytest.mark.parametrize("kind", ["paths", "sphere"])
+def test_threads(measure, kind, name, size):
+    two, one = (
+        fields(size - 1, 128, name, threads)
+        if kind == "sphere"
+        else cases.paths(4096, METHODS[name], 8 * size, threads=threads)
+        for threads in (2, 1)
+    )
+    measure("options", f"two threads over one, {kind}", name, two, baseline=one, rounds=15)

@@ -1,0 +1,67 @@
+"""Writing Zarr, alone and from a cluster."""
+
+import itertools
+import shutil
+
+import distributed
+import numpy as np
+import pytest
+
+import qfbm_fast as qf
+from benchmarks.cases import HURST
+
+GRID = qf.LatLon(721, 1440)
+sizes = pytest.mark.sizes("n_steps", [100], [2])
+
+
+def process(lmax, n_steps):
+    spectrum = qf.Spectrum.matern(smoothness=1.5, length=0.2, lmax=lmax)
+    return qf.QFBM(spectrum, n_steps, HURST, method=qf.CRMD(8))
+
+
+@pytest.fixture
+def new_name(tmp_path):
+    """Every round writes a new file, since removing one would be timed too."""
+    numbers = itertools.count()
+    yield lambda suffix: tmp_path / f"{next(numbers)}{suffix}"
+    shutil.rmtree(tmp_path)
+
+
+@sizes
+@pytest.mark.sizes("lmax", [127, 511], [15])
+def test_zarr(measure, new_name, lmax, n_steps):
+    sampler = process(lmax, n_steps)
+
+    def frames_and_bytes():
+        with new_name(".bin").open("wb") as file:
+            for frame in sampler.frames(GRID, dtype=np.float32):
+                file.write(frame.data)
+
+    def write():
+        qf.write(new_name(".zarr"), sampler, GRID)
+
+    row = f"Zarr over `frames` and a plain write, lmax {lmax}"
+    measure("stores", row, "", write, points=n_steps + 1, baseline=frames_and_bytes, rounds=4)
+
+
+@sizes
+@pytest.mark.all_cores
+@pytest.mark.sizes("n_members", [1, 4], [1])
+def test_workers(measure, new_name, n_members, n_steps):
+    sampler = process(511, 2 * n_steps // n_members)
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=1, **options) as small,
+        distributed.LocalCluster(n_workers=2, **options) as large,
+        distributed.Client(small, set_as_default=False) as one,
+        distributed.Client(large, set_as_default=False) as two,
+    ):
+
+        def write(client):
+            qf.write(new_name(".zarr"), sampler, GRID, n_members=n_members, client=client)
+
+        measure(
+            "stores", f"two workers over one, {n_members} member{'s' * (n_members > 1)}", "",
+            lambda: write(two), points=2 * n_steps + n_members, baseline=lambda: write(one),
+            rounds=min(4, n_steps // 2),
+        )  # fmt: skip

@@ -1,0 +1,1 @@
+"""Remake the figures and the table of Lang and Müller, and check their theorems."""
