@@ -71,7 +71,7 @@ def measure(benchmark, request):
         result = benchmark.pedantic(call, setup=before, rounds=rounds)
         benchmark.extra_info.update(
             table=table, row=row, column=column, points=points,
-            baseline=min(baseline_times[1:], default=None), **facts,
+            baseline=baseline_times[1:], **facts,
         )  # fmt: skip
         return result
 

@@ -12,7 +12,8 @@ from reproduction.presentation import markdown_table, new_figure
 
 
 def ratio(cell):
-    return cell["seconds"] / cell["baseline"]
+    """Return the median over the rounds, each against the baseline that ran just before it."""
+    return np.median(np.divide(cell["rounds"], cell["baseline"]))
 
 
 def duration(seconds):
@@ -94,7 +95,8 @@ def draw(cells, path):
 def main(source):
     results, tables = json.loads(source.read_text()), defaultdict(list)
     for benchmark in results["benchmarks"]:
-        cell = {**benchmark["extra_info"], "seconds": benchmark["stats"]["min"]}
+        stats = benchmark["stats"]
+        cell = {**benchmark["extra_info"], "seconds": stats["min"], "rounds": stats["data"]}
         tables[cell["table"]].append(cell)
     machine, commit = results["machine_info"], results["commit_info"]
     versions = ", ".join(f"{name} {version}" for name, version in machine["versions"].items())

@@ -15,7 +15,9 @@ from qfbm_fast.sphere.grids import Grid
 from qfbm_fast.sphere.spectrum import Spectrum
 from qfbm_fast.sphere.synthesis import count_slots, synthesis_bytes, synthesis_for
 
-_BLOCK_TIMES = 4, 256  # with fewer, a CRMD walk mostly saves and restores its state
+_BLOCK_BYTES = 2**24  # of coefficients that wait for their transform
+_BLOCK_TIMES = 16, 256  # with fewer, a CRMD walk mostly saves and restores its state
+_SMALL_READ = 2**13  # coefficients
 _GROUP_BYTES = 2**24  # members are read together while they all fit in this
 
 
@@ -28,7 +30,7 @@ class Frames:
     grid: Grid | None
     increments: bool
     threads: int
-    block_bytes: int = 2**24  # of coefficients that wait for their transform
+    max_times: int = _BLOCK_TIMES[1]  # a block; less saves memory
 
     @property
     def n_times(self) -> int:
@@ -47,10 +49,9 @@ class Frames:
     def block_times(self) -> int:
         if not self.law.shape.streams:
             return self.law.n_steps
-        fewest, most = _BLOCK_TIMES
         # A multiple of 4, so that threads get equal shares and the walk stops between pairs.
-        fitting = min(most, self.block_bytes // (8 * self.n_slots)) // 4 * 4
-        return min(self.law.n_steps, max(fewest, fitting))
+        fitting = max(_BLOCK_TIMES[0], _BLOCK_BYTES // (8 * self.n_slots) // 4 * 4)
+        return min(self.law.n_steps, self.max_times, fitting)
 
     @property
     def group_size(self) -> int:
@@ -105,6 +106,9 @@ class FrameReader:
         batch = frames.batch(key, members, self._synthesis.slots if self._synthesis else None)
         self._first, self._n_times = int(not frames.increments), frames.n_times
         self._position = start
+        # The number of frames that a stream should read at a time, since a read has a fixed cost.
+        small = max(1, _SMALL_READ // len(batch.scales))
+        self.best_count = self._synthesis.best_count if self._synthesis else small
         self._buffer = memory.aligned_empty(frames.block_times, len(batch.scales))
         if frames.block_times == frames.law.n_steps:
             frames.law.engine.fill(batch, self._buffer.T, frames.threads)

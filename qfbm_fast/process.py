@@ -220,10 +220,8 @@ def _gather(
 ) -> Floats:
     leading, members = source.check_members(n_members, first_member)
     frames.check_dtype(dtype := checks.float_dtype(dtype))
-    shape, group = (
-        (len(members), frames.n_times, *frames.shape),
-        min(len(members), frames.group_size),
-    )
+    shape = (len(members), frames.n_times, *frames.shape)
+    group = min(len(members), frames.group_size)
     # The coefficients of one large member need no reader: its paths go straight into the result.
     direct = frames.grid is None and group == 1
     work = frames.law.fill_bytes(2 * frames.n_slots, frames.threads)
@@ -258,9 +256,17 @@ def _stream(
         if start == frames.n_times:
             return
         reader = FrameReader(frames, key, range(member, member + 1), start)
-        for _ in range(start, frames.n_times):
-            frame = np.empty(frames.shape, dtype) if target is None else target
-            reader.read(frame[None, None])
-            yield frame if out is None else out
+        ahead = np.empty((reader.best_count if reader.best_count > 1 else 0, *frames.shape))
+        for at in range(start, frames.n_times, reader.best_count):
+            if reader.best_count == 1:
+                frame = np.empty(frames.shape, dtype) if target is None else target
+                reader.read(frame[None, None])
+                yield frame if out is None else out
+                continue
+            reader.read(ahead[None, : frames.n_times - at])
+            for values in ahead[: frames.n_times - at]:
+                if out is not None:
+                    out[...] = values
+                yield values.astype(dtype) if out is None else out
 
     return generate()

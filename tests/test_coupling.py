@@ -1,6 +1,7 @@
 """Every way to ask for a sample gives the same one."""
 
 import threading
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -101,6 +102,20 @@ def test_frames_fill_the_callers_buffer(method, dtype):
     for frame, values in zip(process.frames(grid, seed=1, out=out), expected, strict=True):
         assert frame is out
         assert_equal(frame, values, 1e-6)
+
+
+@pytest.mark.parametrize("grid", [qf.LatLon(300, 600), qf.Healpix(128, nested=True)])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_frames_into_a_buffer_allocate_no_arrays(grid, dtype):
+    process = qf.QFBM(qf.Spectrum.power_law(3, 127), 600, 0.7, method=qf.CRMD(4))
+    frames = process.frames(grid, increments=True, out=np.empty(grid.shape, dtype))
+    next(frames)
+    tracemalloc.start()
+    for _ in range(150):
+        next(frames)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 50_000
 
 
 def test_a_seed_is_resolved_at_the_call():

@@ -55,11 +55,12 @@ class Pool(Generic[T]):
     def __init__(self) -> None:
         self._idle: deque[T] = deque(maxlen=1)
 
-    def take(self) -> T | None:
+    def take(self, make: Callable[[], T]) -> T:
         try:
             return self._idle.pop()
         except IndexError:
-            return None
+            pass  # so that an error in make does not chain to this one
+        return make()
 
     def give_back(self, workspace: T) -> None:
         self._idle.append(workspace)

@@ -14,6 +14,7 @@ from qfbm_fast.paths.engine import Batch
 from qfbm_fast.paths.law import OnTimeGrid, TimeLaw
 from qfbm_fast.paths.methods import Circulant, Method
 
+_READ_AHEAD = 2**15  # values; a kernel call costs as much as 3000 of them
 _WAY_OUT = "Ask for fewer paths at a time (first_path), or use stream() with method=CRMD(mu)."
 
 
@@ -206,14 +207,15 @@ class FBM(OnTimeGrid):
             if start == stop:
                 return
             walker = law.walk(self._batch(noise, increments), start, 1, time_major=False)
-            for at in range(start, stop, block_steps):
-                block = np.empty((len(paths), min(block_steps, stop - at)))
-                if at == 0 and not increments:
-                    block[:, 0] = 0
-                    walker.read(block[:, 1:])
-                else:
-                    walker.read(block)
-                yield block if leading else block[0]
+            count = max(1, _READ_AHEAD // (len(paths) * block_steps))
+            for at in range(start, stop, count * block_steps):
+                values = np.empty((len(paths), min(count * block_steps, stop - at)))
+                zeros = int(at == 0 and not increments)
+                values[:, :zeros] = 0
+                walker.read(values[:, zeros:])
+                rows = values if leading else values[0]
+                for first in range(0, values.shape[1], block_steps):
+                    yield rows if count == 1 else rows[..., first : first + block_steps].copy()
 
         return blocks()
 

@@ -32,19 +32,20 @@ class Synthesis(ABC):
     """The transform for one grid and lmax. Threads may share it."""
 
     slots: Slots
-    nbytes: int
-    _writes_in_place = True
+    _table_bytes: int
+    best_count = 1  # maps that a stream should make at a time
 
     def __init__(self, grid: Grid, lmax: int) -> None:
         self.lmax, self.n_points = lmax, math.prod(grid.shape)
+        self._staging = Pool[Doubles]()  # kept, so that a stream allocates nothing a step
+
+    @property
+    def nbytes(self) -> int:
+        return self._table_bytes + 8 * max(_STAGED, self.n_points)
 
     @abstractmethod
     def _transform(self, slots: Doubles, maps: Floats, threads: int) -> None:
         """Fill float64 maps (n, n_points) from slots (n, n_slots)."""
-
-    def _arranged(self, maps: Doubles) -> Doubles:
-        """Return what `_transform` wrote in the order of the grid."""
-        return maps
 
     def fill(self, slots: Doubles, maps: Floats, threads: int) -> None:
         """Fill maps (n, *grid.shape), of any strides and precision, from slots (n, n_slots)."""
@@ -53,14 +54,17 @@ class Synthesis(ABC):
         spread(lambda rows: self._fill_share(slots[rows], maps[rows], inner), len(maps), outer)
 
     def _fill_share(self, slots: Doubles, maps: Floats, threads: int) -> None:
-        if self._writes_in_place and maps.dtype == np.float64 and maps.flags.c_contiguous:
+        if maps.dtype == np.float64 and maps.flags.c_contiguous:
             self._transform(slots, maps.reshape(len(maps), self.n_points), threads)
             return
-        staged = np.empty((min(len(maps), max(1, _STAGED // self.n_points)), self.n_points))
+        staged = self._staging.take(
+            lambda: np.empty((max(1, _STAGED // self.n_points), self.n_points))
+        )
         for rows in chunks(len(maps), len(staged)):
             part = staged[: rows.stop - rows.start]
             self._transform(slots[rows], part, threads)
-            maps[rows] = self._arranged(part).reshape(maps[rows].shape)
+            maps[rows] = part.reshape(maps[rows].shape)
+        self._staging.give_back(staged)
 
 
 def ring_layout(grid: grids.TwoAxisGrid | Healpix) -> dict[str, Any]:
@@ -85,7 +89,7 @@ class _Rings(Synthesis):
     def __init__(self, grid: Any, lmax: int) -> None:
         super().__init__(grid, lmax)
         self.slots, self._layout = alm_slots(lmax), ring_layout(grid)
-        self.nbytes = self.slots.nbytes + 4 * self._layout["theta"].nbytes
+        self._table_bytes = self.slots.nbytes + 4 * self._layout["theta"].nbytes
 
     def _transform(self, slots: Doubles, maps: Floats, threads: int) -> None:
         ducc0.sht.synthesis(
@@ -105,12 +109,12 @@ class _EqualRings(Synthesis):
         super().__init__(grid, lmax)
         self.slots, self._theta = alm_slots(lmax), ring_layout(grid)["theta"]
         self._n_lon, self._pool = grid.n_lon, Pool[Any]()
-        self.nbytes = self.slots.nbytes + 16 * grid.n_lat * (grid.n_lon // 2 + 2)
+        self._table_bytes = self.slots.nbytes + 16 * grid.n_lat * (grid.n_lon // 2 + 2)
 
     def _transform(self, slots: Doubles, maps: Floats, threads: int) -> None:
         n_lat, n_lon = len(self._theta), self._n_lon
-        if (orders := self._pool.take()) is None:
-            orders = np.zeros((n_lat, n_lon // 2 + 1), complex)  # those past lmax stay zero
+        # Those past lmax stay zero.
+        orders = self._pool.take(lambda: np.zeros((n_lat, n_lon // 2 + 1), complex))
         for alm, values in zip(_as_alm(slots), maps, strict=True):
             ducc0.sht.alm2leg(
                 alm=alm, leg=orders[None, :, : self.lmax + 1], lmax=self.lmax, theta=self._theta,
@@ -124,15 +128,20 @@ class _EqualRings(Synthesis):
 
 
 class _NestedRings(_Rings):
-    _writes_in_place = False
+    """The same for HEALPix in NESTED order, by way of RING order."""
 
     def __init__(self, grid: Any, lmax: int) -> None:
         super().__init__(grid, lmax)
         self._order = grids.healpix_base(grid).nest2ring(np.arange(self.n_points))
-        self.nbytes += self._order.nbytes
+        self._table_bytes += 2 * self._order.nbytes
+        self._pool = Pool[Doubles]()
 
-    def _arranged(self, maps: Doubles) -> Doubles:
-        return maps.take(self._order, axis=1)
+    def _transform(self, slots: Doubles, maps: Floats, threads: int) -> None:
+        rings = self._pool.take(lambda: np.empty((1, self.n_points)))
+        for row, values in zip(slots, maps, strict=True):
+            super()._transform(row[None], rings, threads)
+            rings.take(self._order, out=values, mode="wrap")  # the default mode would copy
+        self._pool.give_back(rings)
 
 
 class _Scattered(Synthesis):
@@ -142,7 +151,9 @@ class _Scattered(Synthesis):
         super().__init__(grid, lmax)
         lat, lon = grids.flat_coordinates(grid)
         self.slots, self._places = alm_slots(lmax), np.radians(np.stack([90 - lat, lon], axis=1))
-        self.nbytes = self.slots.nbytes + 3 * self._places.nbytes  # the cache keeps the grid too
+        self._table_bytes = (
+            self.slots.nbytes + 3 * self._places.nbytes
+        )  # the cache keeps the grid too
 
     def _transform(self, slots: Doubles, maps: Floats, threads: int) -> None:
         for alm, values in zip(_as_alm(slots), maps[:, None], strict=True):
@@ -161,10 +172,13 @@ class _Matrix(Synthesis):
         n_modes = self._basis.n_modes
         modes = rows_of_s2_modes(lmax) if grid.ambient_dim == 3 else np.arange(n_modes)
         self.slots = Slots(modes, np.ones(n_modes))
+        self.best_count = max(
+            1, min(64, _BASIS_BLOCK // self.n_points)
+        )  # each call reads the basis
         self._block = max(1, _BASIS_BLOCK // n_modes)
         self._matrix = self._basis(self._vectors) if self.n_points <= self._block else None
-        self.nbytes = self.slots.nbytes + 2 * self._vectors.nbytes
-        self.nbytes += 0 if self._matrix is None else self._matrix.nbytes
+        self._table_bytes = self.slots.nbytes + 2 * self._vectors.nbytes
+        self._table_bytes += 0 if self._matrix is None else self._matrix.nbytes
 
     def _transform(self, slots: Doubles, maps: Floats, threads: int) -> None:
         self.fill(slots, maps, threads)

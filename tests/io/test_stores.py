@@ -161,6 +161,15 @@ def test_load_refuses_what_it_cannot_vouch_for(tmp_path):
         qf.load(tmp_path / "a.zarr")
 
 
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_copy_with_other_chunks_is_not_taken_for_ours(tmp_path):
+    qf.write(tmp_path / "a.zarr", PROCESS, GRID)
+    qf.load(tmp_path / "a.zarr").drop_encoding().to_zarr(tmp_path / "b.zarr")
+    for call in qf.load, lambda path: qf.write(path, PROCESS, GRID, resume=True):
+        with pytest.raises(ValueError, match="rewritten by another program"):
+            call(tmp_path / "b.zarr")
+
+
 def test_a_lazy_slice_computes_only_its_chunk(monkeypatch):
     process, grid = qf.QFBM(SPECTRUM, 200, 0.7, method=qf.CRMD(4)), qf.LatLon(100, 200)
     read, counts = FrameReader.read, []

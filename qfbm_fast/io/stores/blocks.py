@@ -15,7 +15,8 @@ from qfbm_fast.io.stores.run import Run
 from qfbm_fast.noise.seeds import path_key
 
 _CHUNK_BYTES = 2**22
-_CHUNK_COPIES = 4  # ours, and those that the storage library makes on the way to the disk
+_FEWEST_TIMES = 4
+_CHUNK_COPIES = 4  # ours, a padded one for an edge, and room for the storage library's
 
 Block = tuple[range, range, Floats]  # members, times, and their maps
 
@@ -61,9 +62,9 @@ def _leanest(chunking: Chunking, threads: int, budget: int) -> tuple[Frames, int
     frames = chunking.run.frames(threads)
     while True:
         needed = frames.reader_bytes(chunking.members) + _CHUNK_COPIES * chunking.nbytes
-        if needed <= budget or frames.block_bytes == 0:
+        if needed <= budget or frames.max_times <= _FEWEST_TIMES:
             return frames, needed
-        frames = dataclasses.replace(frames, block_bytes=frames.block_bytes // 4)
+        frames = dataclasses.replace(frames, max_times=frames.max_times // 2)
 
 
 def choose_chunks(run: Run, threads: int, budget: int) -> Chunking:

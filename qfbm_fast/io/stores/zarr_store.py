@@ -5,6 +5,7 @@ attribute `complete` is set only when all have been seen.
 """
 
 import math
+import uuid
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import zarr
+import zarr.codecs
 
 from qfbm_fast._support.arrays import Floats
 from qfbm_fast.io.stores import variables
@@ -29,6 +31,7 @@ def _create_array(group: zarr.Group, name: str, variable: Variable, chunks: tupl
         shape=variable.shape,
         dtype=variable.dtype,
         chunks=chunks,
+        serializer=zarr.codecs.BytesCodec(endian="little"),
         compressors=None,  # Gaussian noise would shrink by a few per cent
         fill_value=np.nan if np.dtype(variable.dtype).kind == "f" else 0,
         dimension_names=variable.dimensions,
@@ -65,6 +68,12 @@ class ZarrStore:
             self._field = zarr.open_array(path / "field", mode="r")
         except (KeyError, TypeError, ValueError, FileNotFoundError) as error:
             raise ValueError(f"{path} is damaged, and must be written anew: {error!r}.") from None
+        plain = self._field.shards is None and not self._field.compressors
+        if not plain or self._field.shape != variables.describe(self.run)[0].shape:
+            raise ValueError(
+                f"{path} was rewritten by another program, so its chunks no longer show whether "
+                "it is whole. Open it with xarray.open_zarr."
+            )
         leading = (1,) * (self.run.n_members is None) + self._field.chunks
         self.chunking = Chunking(self.run, leading[0], leading[1])
 
@@ -100,11 +109,17 @@ class ZarrStore:
         return f"{state}: it holds {done} of {total} maps ({100 * done // total} %)"
 
     def put(self, members: range, times: range, block: Floats) -> None:
-        """Write one chunk."""
-        if self._field.read_only:
-            self._field = zarr.open_array(self.path / "field", mode="r+").with_config(_EVERY_CHUNK)
-        index = variables.field_index(self.run, members, times)
-        self._field[index] = variables.as_stored(self.run, block)
+        """Write one chunk. It is just its bytes, and Zarr's copies of them would add a third."""
+        size = self.chunking.members, self.chunking.times
+        if block.shape[:2] != size:  # chunks at the edges have the full size too
+            whole = np.full((*size, *block.shape[2:]), np.nan, block.dtype)
+            whole[: len(members), : len(times)] = block
+            block = whole
+        file = self._file(members.start // size[0], times.start // size[1])
+        file.parent.mkdir(parents=True, exist_ok=True)
+        draft = file.with_name(f"{uuid.uuid4().hex}.partial")  # a task may run twice at once
+        draft.write_bytes(block.astype(block.dtype.newbyteorder("<"), copy=False).data)
+        draft.replace(file)
 
     def mark(self, *, complete: bool) -> None:
         """Set the attribute `complete`, having cleared away the pieces that killed writers left."""

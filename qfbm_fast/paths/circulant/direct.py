@@ -109,7 +109,7 @@ class DirectTransform:
                 done += count
 
     def _fill_rows(self, n_rows: int, batch: Batch, out: Floats, share: slice) -> None:
-        work = self._pools[n_rows].take() or _Workspace(self._half, n_rows, self._planner)
+        work = self._pools[n_rows].take(lambda: _Workspace(self._half, n_rows, self._planner))
         for rows in chunks(share.stop, n_rows, share.start):
             _draw_spectra(batch.noise, rows.start, self._amplitudes, work.scratch[0], work.spectra)
             work.execute()

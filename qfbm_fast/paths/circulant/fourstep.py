@@ -234,7 +234,7 @@ class FourStepTransform:
     def _transform(self, load_rows: Callable[[int, _Workspace], None], work: Doubles) -> None:
         """Leave x[j1, j2] for j1 <= N1 / 2 in work[j1, j2]."""
         sizes = self._sizes
-        buffers = self._pool.take() or _Workspace(sizes, self._planner)
+        buffers = self._pool.take(lambda: _Workspace(sizes, self._planner))
         for first in range(0, sizes.n_rows, sizes.row_batch):
             load_rows(first, buffers)
             buffers.transform_rows()

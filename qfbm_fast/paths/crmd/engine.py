@@ -95,7 +95,9 @@ class CRMDEngine:
         shape, pool = self.shape, self._pools[plan]
 
         def advance_rows(rows: slice) -> None:
-            work = pool.take() or (aligned_zeros(1, shape.state_size(plan)), shape.scratch(plan))
+            work = pool.take(
+                lambda: (aligned_zeros(1, shape.state_size(plan)), shape.scratch(plan))
+            )
             state = work[0] if states is None else states[rows.start // plan.lanes :]
             advance(self.tree, plan, batch.part(rows), position, state, work[1], out[rows])
             pool.give_back(work)
