@@ -21,6 +21,7 @@ _FLAGS = {
     r"\bn_(steps|paths|members)\b": r"--\1",
     r"\b(max_memory|exact_levels|t_max)\b": r"--\1",
     r"^(hurst|mu|dt|lmax|alpha|seed|threads|dtype|convention)\b": r"--\1",
+    r"(?:(?<=[Ll]ower )|(?<=, )|(?<= or ))(lmax|mu|threads)\b(?! [a-nA-Z0-9])": r"--\1",
     r"^(smoothness|length)\b": r"The \1 in --matern",
     r"\bor block_steps\b": "or --steps",
     r"(--[a-z]+)_": r"\1-",

@@ -4,6 +4,7 @@ A chunk is written under another name and renamed, so it is there whole or not a
 attribute `complete` is set only when all have been seen.
 """
 
+import contextlib
 import math
 import uuid
 import warnings
@@ -12,8 +13,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
-import zarr.codecs
 
 from qfbm_fast._support.arrays import Floats
 from qfbm_fast.io.stores import variables
@@ -25,13 +24,23 @@ from qfbm_fast.io.stores.variables import Variable
 _EVERY_CHUNK: Any = {"write_empty_chunks": True}  # or a chunk of fill values would look unwritten
 
 
-def _create_array(group: zarr.Group, name: str, variable: Variable, chunks: tuple[int, ...]) -> Any:
+@contextlib.contextmanager
+def _zarr() -> Iterator[Any]:
+    """Yield Zarr. It is imported this late so that a refusal need not wait for it."""
+    import zarr
+
+    with warnings.catch_warnings():  # Zarr warns of consolidated metadata, and xarray without it
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        yield zarr
+
+
+def _create_array(group: Any, name: str, variable: Variable, chunks: tuple[int, ...]) -> Any:
     return group.create_array(
         name,
         shape=variable.shape,
         dtype=variable.dtype,
         chunks=chunks,
-        serializer=zarr.codecs.BytesCodec(endian="little"),
+        serializer={"name": "bytes", "configuration": {"endian": "little"}},
         compressors=None,  # Gaussian noise would shrink by a few per cent
         fill_value=np.nan if np.dtype(variable.dtype).kind == "f" else 0,
         dimension_names=variable.dimensions,
@@ -44,16 +53,15 @@ def create(path: Path, chunking: Chunking) -> None:
     """Make a store with everything but the chunks of its field."""
     run = chunking.run
     field, others = variables.describe(run)
-    group = zarr.create_group(path, zarr_format=3, attributes=run.attributes(complete=False))
-    for name, variable in others.items():
-        first = tuple(min(size, variables.PIECE) for size in variable.shape[:1])
-        array = _create_array(group, name, variable, first + variable.shape[1:])
-        for index, values in variable.pieces():
-            array[index] = values
-    leading = (chunking.members, chunking.times)[run.n_members is None :]
-    _create_array(group, "field", field, leading + field.shape[len(leading) :])
-    with warnings.catch_warnings():  # Zarr warns of consolidated metadata, and xarray without it
-        warnings.filterwarnings("ignore", "Consolidated metadata")
+    with _zarr() as zarr:
+        group = zarr.create_group(path, zarr_format=3, attributes=run.attributes(complete=False))
+        for name, variable in others.items():
+            first = tuple(min(size, variables.PIECE) for size in variable.shape[:1])
+            array = _create_array(group, name, variable, first + variable.shape[1:])
+            for index, values in variable.pieces():
+                array[index] = values
+        leading = (chunking.members, chunking.times)[run.n_members is None :]
+        _create_array(group, "field", field, leading + field.shape[len(leading) :])
         zarr.consolidate_metadata(path)
 
 
@@ -63,9 +71,10 @@ class ZarrStore:
     def __init__(self, path: Path) -> None:
         self.path, self.attributes = path, open_attributes(path)
         try:
-            group = zarr.open_group(path, mode="r", use_consolidated=False)
+            with _zarr() as zarr:
+                group = zarr.open_group(path, mode="r", use_consolidated=False)
             self.run = Run.restore(self.attributes, lambda name: np.asarray(group[name]))
-            self._field = zarr.open_array(path / "field", mode="r")
+            self._field = group["field"]
         except (KeyError, TypeError, ValueError, FileNotFoundError) as error:
             raise ValueError(f"{path} is damaged, and must be written anew: {error!r}.") from None
         plain = self._field.shards is None and not self._field.compressors
@@ -125,8 +134,7 @@ class ZarrStore:
         """Set the attribute `complete`, having cleared away the pieces that killed writers left."""
         for piece in [*self.path.glob("*.partial"), *self.path.glob("field/**/*.partial")]:
             piece.unlink(missing_ok=True)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Consolidated metadata")
+        with _zarr() as zarr:
             zarr.open_group(self.path, mode="r+").update_attributes({"complete": int(complete)})
         self.attributes = open_attributes(self.path)
 

@@ -1,7 +1,7 @@
 """The first levels of the tree, conditioned on everything and therefore exact."""
 
 import numpy as np
-import scipy.linalg
+import scipy  # its linalg loads on first use
 
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast.paths.covariance import autocovariance

@@ -11,7 +11,7 @@ One Cholesky factor serves a whole family, so the set-up takes O((mu + nu)^3) op
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
+import scipy  # its linalg loads on first use
 
 from qfbm_fast._support.arrays import Doubles, Row, Rows
 from qfbm_fast._support.memory import aligned_zeros
