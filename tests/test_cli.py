@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pandas
 import pytest
-from PIL import Image
+from PIL import Image, ImageSequence
 
 import qfbm_fast as qf
 from qfbm_fast.cli import main
@@ -99,6 +99,32 @@ def test_info(qfbm, tmp_path):
     (tmp_path / "camb").write_text("# L TT EE\n2 1000 1\n3 900 1\n")
     assert "unknown" in qfbm("info camb")
     assert "1047.198" in qfbm("info camb --convention dl")
+
+
+def test_an_input_is_never_the_output(qfbm):
+    np.save("a.npy", [3.0, 2.0])
+    assert "is an input" in qfbm(
+        "sample --spectrum a.npy --hurst .7 --steps 2 --overwrite -o ./a.npy", 2
+    )
+    assert np.load("a.npy").tolist() == [3, 2]
+
+
+def test_a_changed_copy_is_not_drawn_as_the_original(qfbm):
+    qfbm(f"{SAMPLE} -o a.zarr")
+    data = qf.load("a.zarr").compute()
+    for copy in data.sortby("lat"), data.isel(time=[1, 2]), data.drop_vars("spectrum"):
+        copy.to_netcdf("b.nc", engine="h5netcdf")
+        for command in "info b.nc", "plot b.nc -o b.png":
+            assert "changed by another program" in qfbm(command, 2)
+
+
+def test_a_gif_keeps_its_colour_bar(qfbm):
+    qfbm(f"{SAMPLE} -o a.nc")
+    qfbm("plot a.nc -o a.gif")
+    with Image.open("a.gif") as film:
+        frames = np.array([frame.convert("RGB") for frame in ImageSequence.Iterator(film)])
+    assert np.all(frames[:, :, 710:] == frames[0, :, 710:])
+    assert len(np.unique(frames[0, :, 710:].reshape(-1, 3), axis=0)) > 150
 
 
 def test_plot_reads_only_what_it_draws(qfbm, monkeypatch):

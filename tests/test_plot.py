@@ -44,6 +44,11 @@ def test_points_are_dots_and_the_far_side_is_hidden():
     assert len(plot.mollweide([0, 0, 0], points).collections[0].get_offsets()) == 3
 
 
+def test_an_empty_globe_is_warned_of():
+    with pytest.warns(UserWarning, match="far side"):
+        plot.globe([1], qf.Points(lat=-30, lon=150))
+
+
 def test_an_animation_keeps_one_scale(tmp_path):
     maps, (_, ax) = np.array([0, -5, 2])[:, None] * np.ones(12), pyplot.subplots()
     film, seen = plot.animate(maps, qf.Healpix(1), ax=ax, times=[0, 0.5, 1]), []

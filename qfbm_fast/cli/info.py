@@ -24,6 +24,7 @@ def _about_store(path: Path) -> _Facts:
     from qfbm_fast.io.stores.variables import describe
 
     store = StoreReader(path)
+    store.check_unchanged()
     field, run = describe(store.run)[0], store.run
     yield "store", path
     resume = ". Run the same qfbm sample with --resume." * path.is_dir()
@@ -43,7 +44,8 @@ def _about_spectrum(file: Any, lmax: int | None, clip_negative: bool) -> _Facts:
     yield "degrees", f"{file.first_degree} to {file.last_degree}" + " and on" * file.table.cut_short
     names = [file.table.names[column] or "(no name)" for column in file.value_columns]
     yield "value columns", ", ".join(f"{place}: {name}" for place, name in enumerate(names))
-    yield "chosen", file.table.label(file.column)
+    chosen = file.value_columns.index(file.column)
+    yield "chosen", f"{chosen}: {names[chosen]}"
     known = f"{file.convention}, that is {CONVENTIONS[file.convention]}" if file.convention else ""
     yield "convention", f"{known or 'unknown'} ({file.reason})"
     try:

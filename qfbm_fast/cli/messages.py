@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import re
+import signal
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -58,8 +59,16 @@ def _describe(error: Exception) -> str:
 def reporting() -> Iterator[None]:
     """Exit with 2 for what is refused, and with 1 for a disk that fills up on the way."""
     warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+    # A batch system ends a job with SIGTERM. As an exception it clears drafts away, like Ctrl-C.
+    handler = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         yield
+    except SystemExit as stop:
+        if stop.code in (128 + signal.SIGINT, 128 + signal.SIGTERM):
+            say("Interrupted.")
+        raise
     except _REFUSALS as error:
         say(f"Error: {_describe(error)}")
         sys.exit(1 if isinstance(error, OSError) and error.errno in _DISK_FULL else 2)
+    finally:
+        signal.signal(signal.SIGTERM, handler)

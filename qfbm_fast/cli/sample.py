@@ -129,6 +129,13 @@ def run(
 
     Give the spectrum by --alpha, --matern or --spectrum. Without --mu, the sample is exact.
     """
+    for source in spectrum, grid:
+        if (
+            source
+            and all(map(os.path.exists, (source, output)))
+            and os.path.samefile(source, output)
+        ):
+            raise ValueError(f"{output} is an input of this run. Choose another name for -o.")
     time = options.time_arguments(t_max, dt, mu, exact_levels)
     power, origin = _spectrum(alpha, matern, spectrum, lmax, column, convention, clip_negative)
 
@@ -145,10 +152,11 @@ def run(
                 dtype=dtype, threads=threads, max_memory=max_memory, overwrite=overwrite,
                 resume=resume, progress=True, client=client,
             )  # fmt: skip
-        except (KeyboardInterrupt, OSError) as error:
-            stopped = isinstance(error, KeyboardInterrupt) or error.errno is not None
+        except (KeyboardInterrupt, SystemExit, OSError) as error:
+            stopped = not isinstance(error, OSError) or error.errno is not None
             if stopped and os.path.isdir(output):
-                say(f"Stopped. To finish {output}, run the same command with --resume.")
+                flag = "--resume" + " in place of --overwrite" * overwrite
+                say(f"To finish {output}, run the same command with {flag}.")
             raise
     shape = (*[members or 0] * (members is not None), steps + (not increments), *where.shape)
     say(f"Wrote {output}: {options.shape_text(shape)} {dtype} on {where}, by {process.method}.")

@@ -13,7 +13,7 @@ _DEGREE = re.compile(
     r"((multipole|degree)s?[ _.]?)?(l|ell|\N{SCRIPT SMALL L})s?|multipoles?( moment)?|degrees?"
     r"|(l|ell)[ _.]?(eff|mean|cent(er|re)|bin)"
 )
-_FIELD = re.compile(r"[tebp]{2}|temperature|power|spectrum")
+_FIELD = re.compile(r"[tebp]{2}|temperature|power|spectrum|signal|values?")
 _UNNAMED = re.compile(r"|unnamed: 0(\.\d)?|\.\.\.1|x")
 _ROW_NUMBER = re.compile(r"index|idx|row|id|no\.?|nr\.?")
 _ERROR_BAR = re.compile(r"[+\-±].*|d[cd]_?l|.*(err|sigma|std|uncert).*")
@@ -29,11 +29,23 @@ def is_known_name(name: str) -> bool:
     return bool(_DEGREE.fullmatch(plain)) or (plain.count(" ") < 2 and _names_values(name))
 
 
-def _looks_like_degrees(values: Doubles) -> bool:
+def _looks_like_degrees(values: Doubles, name: str) -> bool:
     """Accept the centres of bins too, and damaged degrees, so that they are refused by name."""
     steps = np.diff(values)
     rising = steps.size > 0 and np.all(steps > 0) and np.median(steps) >= 0.5
+    if _names_values(name):  # which may be the first word of a title, such as "Power spectrum"
+        return bool(rising) or counts_up(values)
     return bool(rising or 2 * np.count_nonzero(values % 1 == 0) > values.size or values.size == 1)
+
+
+def _refuse_rows_for_columns(table: Table) -> None:
+    n_rows, width = table.n_rows, len(table.names)
+    flat = width > max(8, 2 * n_rows) and not (n_rows > 2 and counts_up(table.numbers(0)))
+    if flat or (n_rows == 1 and width > 2):
+        raise ValueError(
+            f"it has {width} columns but only {n_rows} row{'s' * (n_rows > 1)}. Transpose it, so "
+            "that each degree has a line."
+        )
 
 
 def _refuse_wrapped_list(table: Table) -> None:
@@ -66,13 +78,20 @@ def split_columns(table: Table) -> tuple[int | None, list[int]]:
     if named:
         return named[0], [c for c in columns if c not in named]
     first = columns[0]
-    if len(columns) > 1 and not table.fits and not _names_values(table.names[first]):
-        if table.n_rows == 1 and len(columns) > 2 and not table.has_header:
-            raise ValueError("it has a single row. Save a list with one value a line.")
-        if _looks_like_degrees(table.numbers(first)):
+    if len(columns) > 1 and not table.fits:
+        if not table.has_header:
+            _refuse_rows_for_columns(table)
+        if _looks_like_degrees(table.numbers(first), table.names[first]):
             return first, columns[1:]
         if not table.has_header:
             _refuse_wrapped_list(table)
+        for column in columns[1:] if table.n_rows > 2 else ():
+            values = table.numbers(column)
+            if counts_up(values) and values[0] and not _names_values(table.names[column]):
+                raise ValueError(
+                    f"{table.label(column)} counts up like degrees, but is neither the first nor "
+                    "named so. Name it l, or remove it."
+                )
     if dropped is not None and not (
         counts_up(rows := table.numbers(dropped)) and rows[0] in (0, 1)
     ):
@@ -112,6 +131,13 @@ def choose_column(table: Table, columns: list[int], wanted: str | int | None) ->
         raise ValueError(
             f"{table.label(column)} counts up like degrees, so the one before may be row numbers. "
             "Name the degree column l, or choose the values with column=."
+        )
+    stated = [c for c in columns if stated_convention(table.names[c], is_name=True)]
+    stated = [c for c in stated if not _ERROR_BAR.fullmatch(plain_name(table.names[c]))]
+    if stated and not _names_values(table.names[column]):
+        raise ValueError(
+            f"{table.label(column)} comes first, but {table.label(stated[0])} is named like a "
+            f"spectrum. Choose with column=: {choices}."
         )
     return column
 

@@ -14,6 +14,13 @@ CONVENTIONS = {
 UNCLEAR = "unclear"
 
 _FIELDS = r"(?:[tebp]{2})?"  # as in DlTT
+# Words, file names, the lensing amplitude and a confidence level.
+_LOOKALIKES = re.compile(
+    r"\b(?:[cd]ell|al)\b|\S*\w\.[a-z]{3,4}\b\S*|\ba_l\s*=\s*[\d.]+(?=[,;)]|\s*$|\s+[a-z])|%\s*cl\b",
+    re.IGNORECASE,
+)
+_NOT_APPLIED = re.compile(r"\b(no|not|without|multiply|to (get|obtain))\b")
+_OTHER_FORMULA = re.compile(r"(l(\^?2|²)|log\d*|ln|sqrt)[(_]?[cda]_?l|[cda]_?l/?[24]pi")
 
 
 def check_convention(convention: str) -> None:
@@ -35,15 +42,15 @@ def stated_convention(text: str, *, is_name: bool) -> str | None:
     'dl'
     >>> stated_convention("Smith et al., from test_cl.dat", is_name=False)
     """
-    if not is_name:  # words that only look like the symbols
-        text = re.sub(r"\b(?:[cd]ell|al)\b|\S*\w\.[a-z]{3,4}\b\S*", " ", text[:1000], flags=re.I)
+    if not is_name:
+        text = _LOOKALIKES.sub(" ", text[:1000])
     text = _normalised(text[:1000])
     compact = re.sub(r"[\s*.·×]", "", text)
     if re.search(r"l\(l\+1\)|\(l\+1\)l", compact):
-        return "dl" if re.search(r"/\(?2pi", compact) else UNCLEAR
+        return "dl" if re.search(r"/\(?2pi", compact) and not _NOT_APPLIED.search(text) else UNCLEAR
     if "(2l+1)" in compact:
         return "degree" if is_name and re.search(r"/\(?4pi", compact) else UNCLEAR
-    if re.search(r"l(\^2|²)[cd]_?l", compact):
+    if _OTHER_FORMULA.search(compact):
         return UNCLEAR
     for convention, letters in ("dl", "d"), ("cl", "ca"):
         if re.search(rf"(?<![a-z])[{letters}](?:_?l|\(l\)){_FIELDS}s?(?![a-z])", text):

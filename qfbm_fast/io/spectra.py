@@ -1,6 +1,7 @@
 """Read an angular power spectrum from a file, without guessing what cannot be known."""
 
 import os
+import warnings
 from typing import Literal
 
 import numpy as np
@@ -18,6 +19,7 @@ from qfbm_fast.io.tables.reader import read_table, reading
 from qfbm_fast.sphere.modes import MAX_MODES, check_lmax, largest_lmax
 from qfbm_fast.sphere.spectrum import Spectrum
 
+_NEGLIGIBLE = 1e-6  # of the largest value
 _MAX_LMAX = largest_lmax(MAX_MODES, 3)
 
 
@@ -63,7 +65,7 @@ class SpectrumFile:
             return "cl", "as in healpy's FITS tables"
         largest = np.max(self._values, where=np.isfinite(self._values), initial=0)
         alone = len(self.value_columns) == 1
-        if alone and self.first_degree == 0 and self._values[0] > 1e-6 * largest:
+        if alone and self.first_degree == 0 and self._values[0] > _NEGLIGIBLE * largest:
             return "cl", "since the value at l = 0 is not zero"
         return None, "it does not say which convention its values are in"
 
@@ -91,6 +93,12 @@ class SpectrumFile:
                 raise ValueError(
                     f"{self.reason}, and a wrong guess is off by a factor of l². Pass convention= "
                     f"with one of {choices}. CAMB and Planck write dl."
+                )
+            if self.convention == "dl" and values[0] > _NEGLIGIBLE * values.max():
+                warnings.warn(
+                    f"{os.fspath(self.path)} has {values[0]} at l = 0, where a D_l is zero, so it "
+                    "is left out. If the list starts at l = 2, give it a column of degrees.",
+                    stacklevel=3,
                 )
             return Spectrum(to_power(np.maximum(values, 0), self.convention))
 

@@ -32,6 +32,8 @@ def resolve_seed(seed: SeedLike) -> Seed:
         raise TypeError(
             "seed must be an integer, a tuple of integers, a SeedSequence, a Generator or None, "
             f"got {reprlib.repr(seed)}."
+            + " For a store's seed, pass tuple(map(int, seed.split(',')))."
+            * isinstance(seed, str)
         )
     return tuple(
         checks.integer(f"seed[{place}]", part, 0, 2 ** (32 if place else 128) - 1, _COLLISION)

@@ -87,5 +87,4 @@ def spectrum(
     ax.plot(values, **style)
     ax.set_xscale("symlog", linthresh=1, linscale=0.3)
     ax.set(yscale="log", xlabel=r"degree $\ell$", ylabel=_LABELS[convention])
-    ax.margins(x=0)
     return ax

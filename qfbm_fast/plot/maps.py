@@ -1,6 +1,7 @@
 """Maps on S², still and moving, in colours that diverge from zero."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
@@ -18,7 +19,7 @@ from qfbm_fast.plot.projections import Mollweide, Orthographic, Projection
 from qfbm_fast.plot.raster import Raster
 from qfbm_fast.sphere.grids import Grid, Points, check_grid, flat_coordinates
 
-_COLOURS = "RdBu_r"
+COLOURS = "RdBu_r"
 _PROJECTIONS: dict[str, Projection] = {"mollweide": Mollweide(), "globe": Orthographic()}
 
 
@@ -42,6 +43,10 @@ def _add_artist(
     if isinstance(grid, Points):
         x, y = projection.to_plane(*np.radians(flat_coordinates(grid)))
         seen = ~np.isnan(x)
+        if not seen.any():
+            warnings.warn(
+                "All points are on the globe's far side. Use Mollweide's map.", stacklevel=5
+            )
         size = min(40.0, max(1.0, 40_000 / x.size))
         dots = ax.scatter(
             x[seen], y[seen], size, np.zeros(seen.sum()), linewidths=0.3 * (size > 20),
@@ -86,7 +91,7 @@ def mollweide(
     ax: Axes | None = None,
     limit: float | None = None,
     lon: float = 0.0,
-    cmap: Any = _COLOURS,
+    cmap: Any = COLOURS,
     colorbar: bool = True,
 ) -> Axes:
     """Draw a whole map, with north up and east to the right, and return its axes.
@@ -121,7 +126,7 @@ def globe(
     limit: float | None = None,
     lat: float = 20.0,
     lon: float = 0.0,
-    cmap: Any = _COLOURS,
+    cmap: Any = COLOURS,
     colorbar: bool = True,
 ) -> Axes:
     """Draw a map as a globe, seen from above ``lat`` and ``lon``. The rest is as in `mollweide`."""
@@ -139,7 +144,7 @@ def animate(
     times: ArrayLike | None = None,
     projection: Literal["mollweide", "globe"] = "mollweide",
     limit: float | None = None,
-    cmap: Any = _COLOURS,
+    cmap: Any = COLOURS,
     colorbar: bool = True,
 ) -> FuncAnimation:
     """Return an animation on one colour scale, at ten maps a second. Show it, or ``save`` it.

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from matplotlib.animation import PillowWriter
 from matplotlib.figure import Figure
 
 from qfbm_fast._support import checks, memory
@@ -12,6 +11,7 @@ from qfbm_fast.io.progress import progress_bar
 from qfbm_fast.io.stores.destination import Destination
 from qfbm_fast.io.stores.reading import StoreReader
 from qfbm_fast.plot import maps
+from qfbm_fast.plot.gif import GifWriter
 
 _STILLS: dict[str, Any] = {"mollweide": maps.mollweide, "globe": maps.globe}
 _FRAME_BYTES = 2**21  # Pillow holds every frame until it saves
@@ -47,6 +47,7 @@ def draw_store(
     """Write one map as a PNG or many as a GIF, and return how many."""
     destination, store = Destination(output, (".png", ".gif"), overwrite), StoreReader(path)
     store.check_whole()
+    store.check_unchanged()
     if projection not in _STILLS:
         raise ValueError(f"--projection must be mollweide or globe, got {projection!r}.")
     (n_members, n_times), grid = store.run.extent, store.run.grid
@@ -67,5 +68,6 @@ def draw_store(
             film = maps.animate(frames, grid, ax=ax, times=times, projection=projection)
             figure.draw_without_rendering()
             figure.set_layout_engine("none")  # or the map would shift with its title
-            film.save(draft, PillowWriter(10), dpi=100, progress_callback=lambda *_: advance(1))
+            writer = GifWriter(maps.COLOURS)
+            film.save(draft, writer, dpi=100, progress_callback=lambda *_: advance(1))
     return len(indices)

@@ -19,6 +19,7 @@ from qfbm_fast.sphere.synthesis import ring_layout, synthesis_bytes, synthesis_f
 
 _PACKED = 2**21  # coefficients that are packed at a time
 _MAX_ITERATIONS = 200
+_UNSEEN = -1.6375e30
 
 
 def synthesize(coefficients: ArrayLike, grid: Grid, *, threads: int = 1) -> Doubles:
@@ -127,6 +128,8 @@ def analyze(maps: ArrayLike, grid: Grid, lmax: int) -> Doubles:
     memory.require(needed + 64 * math.prod(grid.shape), "This analysis", "Pass fewer maps.")
     solve = _least_squares(grid, lmax) if isinstance(grid, Healpix) else _quadrature(grid, lmax)
     stack = checks.real_array("maps", array).reshape(-1, 1, *grid.shape)
+    if math.isclose(stack.min(initial=0), _UNSEEN, rel_tol=1e-6):
+        raise ValueError("maps has pixels that healpy marks as UNSEEN. Fill them first.")
     coefficients = np.empty((len(stack), n_modes))
     for row, values in zip(coefficients, stack, strict=True):
         row[:] = from_alm(solve(values))[0]

@@ -83,12 +83,14 @@ def test_a_killed_writer_is_resumed(tmp_path, n_renames, share):
     check_resume(path)
 
 
-def test_ctrl_c_says_how_to_go_on(tmp_path, n_renames):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_writer_tidies_up_and_says_how_to_go_on(tmp_path, n_renames, number):
     writer = paused_writer(path := tmp_path / "a.zarr", n_renames // 2)
-    writer.send_signal(signal.SIGINT)
+    writer.send_signal(number)
     writer.send_signal(signal.SIGCONT)
     message = writer.communicate()[1]
-    assert writer.returncode == 130
+    assert writer.returncode == 128 + number
+    assert list(tmp_path.iterdir()) == [path]
     assert "--resume" in message
     assert "Traceback" not in message
     check_resume(path)

@@ -10,6 +10,7 @@ CSV = "name,lat,lon\nNew York,40.7,-74.0\nQuito,-0.2,-78.5\nSydney,-33.9,151.2\n
     "content",
     [
         CSV.encode(),
+        (CSV + "# Closed,1.5,2.5\n").encode(),
         CSV.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("utf-16"),
         ("Stations of 2020\n\n" + CSV.replace("lat,lon", "Latitude (deg),LONGITUDE")).encode(),
         CSV.replace("New York", '"New York, NY"').replace("-", "\N{MINUS SIGN}").encode(),
@@ -33,6 +34,8 @@ def test_every_form_gives_the_clean_result(tmp_path, content):
         (CSV.replace("lat,lon", "lon,lat"), "line 4 has '151.2' as its latitude"),
         (CSV.replace("40.7", ""), "line 2 has ''"),
         (CSV.replace("lat,", "lat (rad),"), "degrees north"),
+        (CSV.replace("Quito", "#2"), "line 3 begins with a comment mark"),
+        (CSV.replace("New York", "!Kung"), "line 2 begins with a comment mark"),
         (CSV + "Total,6.6,-1.3\n", "totals"),
     ],
 )

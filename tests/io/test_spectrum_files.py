@@ -19,6 +19,7 @@ EXPECTED = np.array([0, 0, *(2 * np.pi * DL / [6, 12, 20, 30])])
 CSV = "ell,Dl,EE\n2,1200.5,0.03\n3,1010.25,0.04\n4,930.0,0.02\n5,880.75,0.01\n"
 BODY = CSV.partition("\n")[2]
 TABLE = BODY.replace(",", "  ")
+PAIRS = "".join(f"{l} {value}\n" for l, value in enumerate(DL, start=2))
 
 
 def each_line(pattern, text=CSV):
@@ -80,6 +81,7 @@ FORMS = {
     "CLASS": "# dimensionless total [l(l+1)/2pi] C_l's\n#\n#  1:l  2:TT  3:EE\n" + TABLE,
     "WMAP": "# Column 1 = multipole moment l\n# Column 2 = mean value of TT power spectrum,"
     " l(l+1)/2pi * C_l, units = uK^2\n# Column 3 = error\n" + TABLE,
+    "a title of two words": "# Dl [muK^2]\n" + PAIRS,
     "npz": saved(np.savez_compressed, Dl=DL, ell=np.arange(2, 6), note="text"),
     "structured npy": saved(np.save, FRAME.to_records(index=False)),
 }
@@ -98,6 +100,17 @@ UNSTATED = {
     "pandas series": pandas.Series([0, 0, *DL]).to_csv(),
     "npy list": saved(np.save, np.array([0, 0, *DL], ">f4")),
     "npy table": saved(np.save, FRAME.to_numpy()),
+    "pandas series without index": pandas.Series([0, 0, *DL]).to_csv(index=False),
+    "pandas without names": pandas.DataFrame(FRAME.to_numpy()).to_csv(index=False),
+    "pandas without degrees": pandas.DataFrame(np.outer([0, 0, *DL], [1, 0.01, 0])).to_csv(
+        index=False
+    ),
+    "a title of two words": "# Power spectrum\n" + PAIRS,
+    "lensing amplitude": "# best fit with A_L = 1\n# L TT\n" + PAIRS,
+    "confidence level": "# errors are 68% CL\n" + PAIRS,
+    "a denied formula": "# raw C_l (no l(l+1)/2pi factor)\n" + PAIRS,
+    "a formula to apply": "# C_l; multiply by l(l+1)/2pi to get D_l\n" + PAIRS,
+    **{name: f"l {name}\n{PAIRS}" for name in ("log10(Cl)", "sqrt(Cl)", "l2Cl", "l.l.1.Cl.2pi")},
     "another formula": "# l(l+1) C_l\n" + TABLE,
 }
 
@@ -115,6 +128,11 @@ def test_conventions(read):
     assert read("l,Dl\n1,5\n", convention="cl").tolist() == [0, 5]
     assert_equal(read("l,v\n0,1\n1,3\n", convention="degree"), [4 * np.pi] * 2)
     assert read("Cl\n1,5\n0,25\n").tolist() == [1.5, 0.25]
+
+
+def test_a_dl_at_degree_zero_is_not_dropped_silently(read):
+    with pytest.warns(UserWarning, match="If the list starts at l = 2"):
+        assert read("Dl\n1000.5\n900.5\n")[0] == 0
 
 
 def test_columns_by_name_and_position(read):
@@ -166,6 +184,10 @@ REFUSED = {
     "names 2 columns": "l,Dl\n2,1200,5\n3,1010,25\n",
     "wrapped 5 values": wrapped(1 / np.arange(2.0, 101) ** 2),
     "list wrapped": wrapped(1 / np.arange(2.0, 102) ** 2),
+    "a bare 0": "0\n5.5\n4.5\n",
+    "'Cl' is named like a spectrum": "l,n_modes,Cl\n2,5,0.3\n3,7,0.2\n",
+    "'n' counts up like degrees": "Cl,n\n0.3,2\n0.2,3\n0.1,4\n",
+    "Transpose": saved(np.savetxt, [np.arange(20), np.ones(20)]),
     "empty": "",
     "no table of numbers": "Dear colleague,\nhere it is.\n",
     "binary file": bytes(range(256)) * 9,
@@ -213,6 +235,7 @@ def damaged_files(draw):
     return content
 
 
+@pytest.mark.filterwarnings("ignore:.*where a D_l is zero")
 @settings(max_examples=2000)
 @given(damaged_files() | texts | st.binary(), st.sampled_from([None, "cl", "dl", "degree"]))
 def test_any_bytes_give_a_spectrum_or_our_own_error(read, content, convention):

@@ -74,6 +74,7 @@ def test_analyze_inverts_synthesize_up_to_its_limit(grid):
         (lambda: qf.analyze(np.zeros(11), qf.Healpix(1), 1), "grid's shape"),
         (lambda: qf.analyze([0], qf.Points(lat=0, lon=0), 0), "no quadrature"),
         (lambda: qf.analyze(np.zeros((9, 8)), qf.GaussLegendre(9, 8), 4), "n_lon >= 9"),
+        (lambda: qf.analyze([healpy.UNSEEN] * 12, qf.Healpix(1), 1), "UNSEEN"),
         (lambda: qf.from_alm(np.zeros(4)), "alm must have"),
     ],
 )

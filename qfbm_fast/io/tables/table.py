@@ -33,7 +33,9 @@ class Table:
     def label(self, column: int) -> str:
         """Name a column."""
         name = self.names[column]
-        return f"column {name!r}" if name else f"column number {column + 1}"
+        return (
+            f"column {name!r}" if name else f"the file's column {column + 1} of {len(self.names)}"
+        )
 
 
 def plain_name(name: str) -> str:

@@ -71,7 +71,7 @@ def _find_header(
     for place in range(len(above) - 1, max(-1, len(above) - 1 - _HEADER_REACH), -1):
         row = above[place]
         if _is_pandas_header(row.cells) and len(row.cells) == width:
-            return place, ["", *(f"#{name}" for name in row.cells[1:])]
+            return place, row.cells
         if any(map(is_number, row.cells)) and not any(map(known, row.cells)):
             continue
         wordy += 1
@@ -113,6 +113,32 @@ def _is_footnote(row: Row, width: int) -> bool:
     return prose and len(row.cells) != width and not any(map(is_number, row.cells[:2]))
 
 
+def _is_numbered_header(data: list[Row]) -> bool:
+    """Say whether the first row is the 0, 1, ... that pandas writes above floats without names."""
+    top, below = data[0].cells, [row.cells[0] for row in data[1:SAMPLE_ROWS]]
+    if top != [*map(str, range(len(top)))] or not below or any(map(str.isdigit, below)):
+        return False
+    if len(top) == 1 and below[0] != "0.0":
+        raise ValueError(
+            f"line {data[0].line} has a bare 0, which may be the value at l = 0 or the header that "
+            "pandas gives a column without a name. Write it as 0.0, or replace it with Cl or Dl."
+        )
+    return True
+
+
+def _check_comments(comments: list[Row], first: Row, separator: str) -> None:
+    """Refuse what may be a row whose name begins with a comment mark, such as the station #2."""
+    pattern = [is_number(cell) for cell in first.cells]
+    for row in () if pattern[0] else comments:
+        if row.comment and not row.comment[0].isspace():
+            cells = split(row.comment, separator)
+            if [is_number(cell) for cell in cells[1:]] == pattern[1:] and any(pattern):
+                raise ValueError(
+                    f"line {row.line} begins with a comment mark, but looks like a row. Remove "
+                    "the mark to keep it, or put a blank after the mark to leave it out."
+                )
+
+
 def _check_widths(data: list[Row], width: int) -> None:
     for row in data:
         if len(row.cells) != width:
@@ -148,9 +174,11 @@ def read_text(content: bytes, known: Callable[[str], bool], max_rows: int | None
 
     notes = [row.comment or " ".join(row.cells) for row in head[:start]]
     data: list[Row] = []
+    comments = [row for row in head[start if header is None else header + 1 : start] if row.comment]
     for row in itertools.chain(head[start:], rows):
         if row.comment is not None:
             notes.append(row.comment)
+            comments.append(row)
         elif max_rows is not None and len(data) > max_rows:
             break
         else:
@@ -159,6 +187,9 @@ def read_text(content: bytes, known: Callable[[str], bool], max_rows: int | None
     while len(data) > 1 and _is_footnote(data[-1], width):
         notes.append(" ".join(data.pop().cells))
     _check_widths(data, width)
+    _check_comments(comments, data[0], separator)
+    if header is None and _is_numbered_header(data):
+        del data[0]
     return _as_table(data, names, notes, separator, cut_short)
 
 
