@@ -9,7 +9,7 @@ midpoints of 2**52 equal cells, and the Box-Muller transform gives
 
 Unlike a ziggurat this has no table look-ups and no retries, so it stays in vector registers whether
 the lanes run along a path, across paths or over every n-th index. The logarithm, sine and cosine
-are Taylor polynomials on short intervals, good to rounding, since libm's calls do not vectorise.
+are polynomials on short intervals, good to rounding, since libm's calls do not vectorise.
 """
 
 import math
@@ -26,10 +26,20 @@ _SIGN = np.uint64(1 << 63)
 _ONE, _SQRT_HALF, _TWO_TO_52 = np.array([1.0, math.sqrt(0.5), 2.0**52]).view(np.uint64)
 _MANTISSA = 2**52 - 1
 
-# Highest power first, each in the square of its argument.
-_MINUS_4_ATANH = tuple(-4 / (2 * n + 1) for n in range(9, -1, -1))
-_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(7, -1, -1))
-_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8, -1, -1))
+# Chebyshev fits (mpmath.chebyfit) in x**2, highest power first, each good to 5e-17: of
+# -4 atanh(x) / x for |x| < 3 - 2 sqrt(2), and of sin(x) / x and cos(x) for |x| < pi / 4.
+_MINUS_4_ATANH = (
+    -0.2961942072131055, -0.3062505629672838, -0.36367263360458657, -0.44444394113452096,
+    -0.5714285752128336, -0.7999999999860468, -1.333333333333353, -4.0,
+)  # fmt: skip
+_SINE = (
+    1.5894736651849094e-10, -2.5050716974102745e-08, 2.755731337640013e-06, -0.000198412698286503,
+    0.008333333333320363, -0.16666666666666616, 1.0,
+)  # fmt: skip
+_COSINE = (
+    2.0630454379662294e-09, -2.755523388484742e-07, 2.4801578538562985e-05, -0.0013888888869978658,
+    0.041666666666472306, -0.4999999999999925, 1.0,
+)  # fmt: skip
 
 
 @inline

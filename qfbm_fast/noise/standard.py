@@ -5,7 +5,7 @@ import numpy as np
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Floats, Output, Row
 from qfbm_fast._support.jit import kernel
-from qfbm_fast._support.simd import LANES
+from qfbm_fast._support.simd import LANES, load, store
 from qfbm_fast.noise import source
 from qfbm_fast.noise.seeds import SeedLike, path_key
 from qfbm_fast.noise.source import Noise, draw_across, draw_along
@@ -28,7 +28,10 @@ def _fill(noise: Noise, scratch: Row, out: Output) -> None:
         for start in range(0, n, _BLOCK):
             block = out[row, start : start + _BLOCK]
             draw_along(noise, row, start // 2, 1, (block.size + 1) // 2, scratch)
-            for i in range(block.size):
+            whole = block.size & -LANES if out.strides[1] == out.itemsize else 0
+            for at in range(0, whole, LANES):
+                store(block, at, load(scratch, at))
+            for i in range(whole, block.size):
                 block[i] = scratch[i]
 
 
