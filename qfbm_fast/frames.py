@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +14,12 @@ from qfbm_fast.paths.law import TimeLaw
 from qfbm_fast.sphere.alm import Slots
 from qfbm_fast.sphere.grids import Grid
 from qfbm_fast.sphere.spectrum import Spectrum
-from qfbm_fast.sphere.synthesis import count_slots, synthesis_bytes, synthesis_for
+from qfbm_fast.sphere.synthesis import count_slots, synthesis_bytes, synthesis_for, works_in_place
 
 _BLOCK_BYTES = 2**24  # of coefficients that wait for their transform
 _BLOCK_TIMES = 16, 256  # with fewer, a CRMD walk mostly saves and restores its state
 _SMALL_READ = 2**13  # coefficients
+_SKEW = 16  # values by which rows shift, so that they fall into different cache sets
 _GROUP_BYTES = 2**24  # members are read together while they all fit in this
 
 
@@ -69,15 +71,46 @@ class Frames:
         deviation = math.sqrt(variance)
         checks.fits(dtype, deviation * self.law.step_scale, deviation * self.law.end_scale)
 
+    def fit_in_place(self, dtype: np.dtype[np.floating]) -> bool:
+        """Say whether a whole member's result has room for its paths, and so needs no reader."""
+        if self.grid is None:
+            return True
+        room = math.prod(self.shape) - _SKEW * self.law.n_steps >= self.n_slots
+        return room and dtype == np.float64 and works_in_place(self.grid, self.spectrum.lmax)
+
+    def in_place_bytes(self) -> int:
+        """Return the memory of `fill_in_place`."""
+        return self.law.fill_bytes(self.n_slots, self.threads) + self._transform_bytes()
+
+    def fill_in_place(self, key: np.uint64, members: range, out: Floats) -> None:
+        """Fill out (n_times, *shape) with one member, putting each time's slots into its map.
+
+        Without a buffer and a walk's states to stream through, this saves a sixth at lmax 255.
+        """
+        if self.grid is None:
+            self.law.fill(self.batch(key, members, None), out.T, self.threads)
+            return
+        synthesis, n = synthesis_for(self.grid, self.spectrum.lmax), self.law.n_steps
+        batch, flat = self.batch(key, members, synthesis.slots), out[-n:].reshape(-1)
+        start, pitch = _SKEW * (n - 1) + -flat.ctypes.data % 64 // 8, flat.size // n - _SKEW
+        slots: Any = flat[start : start + n * pitch].reshape(n, pitch)[:, : len(batch.scales)]
+        self.law.engine.fill(batch, slots.T, self.threads)
+        synthesis.fill(slots, out[-n:], self.threads)
+        out[:-n] = 0
+
+    def _transform_bytes(self) -> int:
+        needed = 24 * self.n_slots
+        if self.grid is not None:
+            needed += synthesis_bytes(self.grid, self.spectrum.lmax, self.threads)
+        return needed
+
     def reader_bytes(self, n_members: int) -> int:
         """Return the memory of a `FrameReader`."""
         n_paths = n_members * self.n_slots
         needed = self.law.fill_bytes(n_paths, self.threads) + self._state_bytes(n_paths)
-        needed += 8 * self.block_times * n_paths + 24 * self.n_slots
+        needed += 8 * self.block_times * n_paths + self._transform_bytes()
         if n_members > 1:
             needed += 8 * self.block_times * n_members * math.prod(self.shape)
-        if self.grid is not None:
-            needed += synthesis_bytes(self.grid, self.spectrum.lmax, self.threads)
         return needed
 
     def batch(self, key: np.uint64, members: range, slots: Slots | None) -> Batch:

@@ -222,21 +222,18 @@ def _gather(
     frames.check_dtype(dtype := checks.float_dtype(dtype))
     shape = (len(members), frames.n_times, *frames.shape)
     group = min(len(members), frames.group_size)
-    # The coefficients of one large member need no reader: its paths go straight into the result.
-    direct = frames.grid is None and group == 1
-    work = frames.law.fill_bytes(2 * frames.n_slots, frames.threads)
+    in_place = group == 1 and frames.fit_in_place(dtype)
+    work = frames.in_place_bytes() if in_place else frames.reader_bytes(group)
     memory.require(
-        math.prod(shape) * dtype.itemsize + (work if direct else frames.reader_bytes(group)),
+        math.prod(shape) * dtype.itemsize + work,
         "This sample",
         "Take one time at a time with frames(), or stream to disk with write(), "
         "and for long runs use method=CRMD(mu).",
     )
     key, out = path_key(seed), np.empty(shape, dtype)
     for rows in chunks(len(members), group):
-        if direct:
-            frames.law.fill(
-                frames.batch(key, members[rows], None), out[rows.start].T, frames.threads
-            )
+        if in_place:
+            frames.fill_in_place(key, members[rows], out[rows.start])
         else:
             FrameReader(frames, key, members[rows], 0).read(out[rows])
     return out.reshape(*leading, *shape[1:])

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
+from qfbm_fast.process import frames_on
 from tests import twins
 from tests.helpers import METHODS, assert_equal, exact_methods
 
@@ -63,6 +64,19 @@ def test_maps_are_the_papers_sum(method, grid):
     assert_equal(maps, np.tensordot(scaled, twins.harmonics(grid, 20), 1))
     single = process.sample(grid, seed=4, first_member=3, dtype=np.float32)
     assert np.array_equal(single, maps.astype(np.float32))
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("grid", [qf.LatLon(21, 41), qf.Healpix(8, nested=True)])
+@pytest.mark.parametrize("increments", [False, True])
+def test_maps_that_hold_their_own_coefficients_up_to_the_last_that_fit(method, grid, increments):
+    most, options = (np.prod(grid.shape) - 21 * 22) // 16, {"seed": 1, "increments": increments}
+    for n_steps in 1, most, most + 1:
+        process = qf.QFBM(qf.Spectrum.power_law(2, 20), n_steps, 0.3, method=method)
+        assert frames_on(process, grid, increments, 1).fit_in_place(np.float64) == (n_steps <= most)
+        expected = qf.synthesize(process.coefficients(**options), grid)
+        for threads in 1, 2:
+            assert_equal(process.sample(grid, threads=threads, **options), expected)
 
 
 def test_grf_has_the_covariance_and_is_independent_of_the_process():

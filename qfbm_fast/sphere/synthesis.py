@@ -218,6 +218,11 @@ def synthesis_for(grid: Grid, lmax: int) -> Synthesis:
     return _READY.get((grid, lmax), lambda: _kind(grid, lmax)(grid, lmax))
 
 
+def works_in_place(grid: Grid, lmax: int) -> bool:
+    """Say whether a map may hold its own slots, since they are all read before it is written."""
+    return _kind(grid, lmax) in (_EqualRings, _NestedRings)
+
+
 def count_slots(lmax: int, ambient_dim: int) -> int:
     """Return at least the number of slots of any transform: a_l0 has an idle imaginary part."""
     return count_modes(lmax, ambient_dim) + (lmax + 1) * (ambient_dim == 3)
