@@ -3,7 +3,7 @@
 They are LLVM's portable vectors, which become two AVX-512 registers, four of AVX2, or eight of SSE2
 or NEON. Being wider than a register, each operation gives the CPU independent work. Arithmetic
 operators take two vectors, or a vector and a scalar. `load` and `store` address an array's memory
-by element, from its first, and check no bounds.
+by element, from its first, and check no bounds. Arithmetic and `store` also take `halves`.
 """
 
 import operator
@@ -16,21 +16,22 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
+HALF = LANES // 2
 
 Vector = Any  # exists in compiled code only
 
 
 class _VectorType(types.Type):
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        super().__init__(name=f"Vector({element})")
+    def __init__(self, element: Any, width: int = LANES) -> None:
+        self.element, self.width = element, width
+        super().__init__(name=f"Vector({element}, {width})")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _VectorType) -> None:
         element = manager.lookup(vector.element).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, LANES))
+        super().__init__(manager, vector, ir.VectorType(element, vector.width))
 
 
 _REALS = _VectorType(types.float64)
@@ -38,7 +39,8 @@ _WORDS = _VectorType(types.uint64)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(lanes))
+    order = list(lanes)
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
     return builder.shuffle_vector(first, second, mask)
 
 
@@ -48,7 +50,7 @@ def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: _Vect
     blank = ir.Constant(context.get_value_type(wanted), ir.Undefined)
     scalar = context.cast(builder, value, given, wanted.element)
     first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
-    return _shuffle(builder, first, blank, [0] * LANES)
+    return _shuffle(builder, first, blank, [0] * wanted.width)
 
 
 def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
@@ -56,12 +58,13 @@ def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[A
     return [_as_vector(context, builder, *pair, signature.return_type) for pair in pairs]
 
 
-def _define(function: Callable[..., Any], instructions: dict[_VectorType, str]) -> None:
+def _define(function: Callable[..., Any], instructions: dict[Any, str]) -> None:
     @type_callable(function)
     def infer(context: Any) -> Any:
         def typer(left: Any, right: Any) -> Any:
-            vectors = {side for side in (left, right) if isinstance(side, _VectorType)}
-            return vectors.pop() if len(vectors) == 1 and vectors <= set(instructions) else None
+            vectors = [side for side in (left, right) if isinstance(side, _VectorType)]
+            fitting = len(set(vectors)) == 1 and vectors[0].element in instructions
+            return vectors[0] if fitting else None
 
         return typer
 
@@ -69,26 +72,27 @@ def _define(function: Callable[..., Any], instructions: dict[_VectorType, str]) 
     @lower_builtin(function, _VectorType, types.Number)
     @lower_builtin(function, types.Number, _VectorType)
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        instruction = getattr(builder, instructions[signature.return_type])
+        instruction = getattr(builder, instructions[signature.return_type.element])
         return instruction(*_operands(context, builder, signature, values))
 
 
-_define(operator.add, {_REALS: "fadd", _WORDS: "add"})
-_define(operator.sub, {_REALS: "fsub", _WORDS: "sub"})
-_define(operator.mul, {_REALS: "fmul", _WORDS: "mul"})
-_define(operator.truediv, {_REALS: "fdiv"})
-_define(operator.and_, {_WORDS: "and_"})
-_define(operator.or_, {_WORDS: "or_"})
-_define(operator.xor, {_WORDS: "xor"})
-_define(operator.lshift, {_WORDS: "shl"})
-_define(operator.rshift, {_WORDS: "lshr"})
+_define(operator.add, {types.float64: "fadd", types.uint64: "add"})
+_define(operator.sub, {types.float64: "fsub", types.uint64: "sub"})
+_define(operator.mul, {types.float64: "fmul", types.uint64: "mul"})
+_define(operator.truediv, {types.float64: "fdiv"})
+_define(operator.and_, {types.uint64: "and_"})
+_define(operator.or_, {types.uint64: "or_"})
+_define(operator.xor, {types.uint64: "xor"})
+_define(operator.lshift, {types.uint64: "shl"})
+_define(operator.rshift, {types.uint64: "lshr"})
 
 
 def _llvm_function(name: str) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = context.get_value_type(_REALS)
+        vector = context.get_value_type(signature.return_type)
         shape = ir.FunctionType(vector, [vector] * len(values))
-        function = cgutils.get_or_insert_function(builder.module, shape, f"{name}.v{LANES}f64")
+        full_name = f"{name}.v{vector.count}f64"
+        function = cgutils.get_or_insert_function(builder.module, shape, full_name)
         return builder.call(function, _operands(context, builder, signature, values))
 
     return emit
@@ -100,8 +104,11 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.gep(data, [context.cast(builder, values[1], index_type, types.intp)])
 
 
-def _pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    vector = context.get_value_type(_VectorType(signature.args[0].dtype))
+def _pointer(context: Any, builder: Any, signature: Any, values: Any, width: int = LANES) -> Any:
+    # Else spilled registers straddle cache lines or not, by the luck of the process's stack.
+    builder.function.attributes.alignstack = 64
+    builder.function.attributes.add("nounwind")  # llvmlite writes the above only beside another
+    vector = context.get_value_type(_VectorType(signature.args[0].dtype, width))
     return builder.bitcast(_address(context, builder, signature, values), vector.as_pointer())
 
 
@@ -120,9 +127,9 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     """Write a vector into an array from an index on, rounding it if the array is float32."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer, value = _pointer(context, builder, signature, values), values[2]
+        pointer, value = _pointer(context, builder, signature, values, vector.width), values[2]
         if array.dtype == types.float32:
-            value = builder.fptrunc(value, ir.VectorType(ir.FloatType(), LANES))
+            value = builder.fptrunc(value, ir.VectorType(ir.FloatType(), vector.width))
         builder.store(value, pointer, align=1)
         return context.get_dummy_value()
 
@@ -145,7 +152,8 @@ def lane_numbers(typing: Any) -> Any:
 @intrinsic
 def reinterpret(typing: Any, vector: Any) -> Any:
     """Return the bits of reals as words, or of words as reals."""
-    other = _WORDS if vector == _REALS else _REALS
+    element = types.uint64 if vector.element == types.float64 else types.float64
+    other = _VectorType(element, vector.width)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.bitcast(values[0], context.get_value_type(other))
@@ -155,14 +163,27 @@ def reinterpret(typing: Any, vector: Any) -> Any:
 
 @intrinsic
 def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """Return a * b + c, fused where the CPU can."""
-    return _REALS(a, b, c), _llvm_function("llvm.fmuladd")
+    """Return a * b + c for a vector a, fused where the CPU can."""
+    return a(a, b, c), _llvm_function("llvm.fmuladd")
 
 
 @intrinsic
 def sqrt(typing: Any, vector: Any) -> Any:
     """Return the square root of each lane."""
     return _REALS(vector), _llvm_function("llvm.sqrt")
+
+
+@intrinsic
+def halves(typing: Any, vector: Any) -> Any:
+    """Return the lower and the upper lanes, as two vectors of half the width."""
+    half = vector.width // 2
+    pair = types.UniTuple(_VectorType(vector.element, half), 2)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [_shuffle(builder, values[0], values[0], range(at, at + half)) for at in (0, half)]
+        return context.make_tuple(builder, pair, parts)
+
+    return pair(vector), emit
 
 
 @intrinsic

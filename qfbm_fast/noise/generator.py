@@ -45,7 +45,7 @@ _COSINE = (
 @inline
 def _round(words: _Block, key: np.uint64, number: int) -> _Block:
     a, b, c, d = words
-    key_a, key_c = splat(key) + number * 0x9E3779B9, (splat(key) >> 32) + number * 0xBB67AE85
+    key_a, key_c = np.int64(key) + number * 0x9E3779B9, (np.int64(key) >> 32) + number * 0xBB67AE85
     first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
     return (second >> 32) ^ (b ^ key_a), second, (first >> 32) ^ (d ^ key_c), first
 
@@ -55,7 +55,7 @@ def philox(key: np.uint64, low: Vector, high: Vector) -> tuple[Vector, Vector]:
     """Return the low and high halves of the blocks for the counters (low, high)."""
     # Each 32-bit word has a 64-bit lane, whose upper half may hold anything until the end.
     words = low, low >> 32, high, high >> 32
-    # Written out: for AVX2, LLVM keeps a loop, whose 16 registers of state spill in every round.
+    # Written out, since for AVX2 LLVM would keep a loop.
     words = _round(_round(_round(_round(_round(words, key, 0), key, 1), key, 2), key, 3), key, 4)
     words = _round(_round(_round(_round(_round(words, key, 5), key, 6), key, 7), key, 8), key, 9)
     a, b, c, d = words
@@ -71,22 +71,23 @@ def _polynomial(coefficients: tuple[float, ...], x: Vector) -> Vector:
 
 
 @inline
-def radius(bits: Vector) -> Vector:
-    """Return sqrt(-2 ln u)."""
+def squared_radius(bits: Vector) -> Vector:
+    """Return -2 ln u."""
     u = reinterpret(reinterpret((bits >> 12) | _ONE) - (1 - 2.0**-53))
     # u = m * 2**e with m within a factor sqrt(2) of 1, and ln m = 2 atanh((m - 1) / (m + 1)).
     shifted = u + (_ONE - _SQRT_HALF)
     e = reinterpret((shifted >> 52) | _TWO_TO_52) - (2.0**52 + 1023)
     m = reinterpret((shifted & _MANTISSA) + _SQRT_HALF)
     s = (m - 1.0) / (m + 1.0)
-    return sqrt(multiply_add(e, -2 * math.log(2), s * _polynomial(_MINUS_4_ATANH, s * s)))
+    return multiply_add(e, -2 * math.log(2), s * _polynomial(_MINUS_4_ATANH, s * s))
 
 
 @inline
-def rotate(length: Vector, bits: Vector) -> tuple[Vector, Vector]:
-    """Return length * cos(2 pi v) and length * sin(2 pi v)."""
+def rotate(square: Vector, bits: Vector) -> tuple[Vector, Vector]:
+    """Return sqrt(square) * cos(2 pi v) and sqrt(square) * sin(2 pi v)."""
+    # The root is taken here, where the divider is idle, rather than after the logarithm's division.
+    signed = reinterpret(reinterpret(sqrt(square)) ^ (bits & _SIGN))
     # The top bit picks the half turn, which is a sign. In it the angle is pi/2 + 2x, |x| < pi/4.
     x = (reinterpret(((bits >> 11) & (_MANTISSA - 1)) | 1 | _ONE) - 1.5) * (math.pi / 2)
     sine, cosine = x * _polynomial(_SINE, x * x), _polynomial(_COSINE, x * x)
-    signed = reinterpret(reinterpret(length) ^ (bits & _SIGN))
     return (signed * -2.0) * (sine * cosine), signed * ((cosine - sine) * (cosine + sine))

@@ -5,10 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import ConstRows, Doubles, Row, Words
+from qfbm_fast._support.arrays import ConstRows, Doubles, Floats, Row, Words
 from qfbm_fast._support.jit import helper
-from qfbm_fast._support.simd import LANES, interleave, lane_numbers, load, reinterpret, splat, store
-from qfbm_fast.noise.generator import philox, radius, rotate
+from qfbm_fast._support.simd import (
+    HALF,
+    LANES,
+    halves,
+    interleave,
+    lane_numbers,
+    load,
+    reinterpret,
+    splat,
+    store,
+)
+from qfbm_fast.noise.generator import philox, rotate, squared_radius
 
 PAIR_BLOCK = 2 * LANES  # normals that one vector of counters gives
 MAX_MEMBERS = 2**32  # a member's number is the high half of its paths'
@@ -72,14 +82,38 @@ def path_numbers(paths: range) -> Words:
     return numbers
 
 
-# Both functions below leave the random bits in `out` and transform them in later loops. Fused, the
-# chain of dependent instructions is too long for the CPU to overlap one turn with the next.
+# Normals are made in three loops over a buffer: bits, logarithms, rotations. Fused, the chain of
+# dependent instructions is too long for the CPU to overlap one turn with the next. The first loop
+# takes HALF of the lanes at a time, since the state of all is more than AVX2's registers hold.
 
 
 @helper
-def _take_radii(count: int, out: Row) -> None:
+def _take_logarithms(count: int, work: Row) -> None:
     for at in range(0, count, PAIR_BLOCK):
-        store(out, at, radius(reinterpret(load(out, at))))
+        store(work, at, squared_radius(reinterpret(load(work, at))))
+
+
+@helper
+def begin_along(noise: Noise, row: int, first: int, step: int, n_pairs: int, work: Row) -> None:
+    """Do the first two loops of `draw_along`, for addressed normals."""
+    pairs, path = halves(lane_numbers() * step + first)[0], halves(splat(noise.paths[row]))[0]
+    for k in range(0, (n_pairs + LANES - 1) & -LANES, HALF):
+        low, high = philox(noise.key, pairs, path)
+        at = k + (k & -LANES)
+        store(work, at, reinterpret(low))
+        store(work, at + LANES, reinterpret(high))
+        pairs = pairs + step * HALF
+    _take_logarithms(2 * n_pairs, work)
+
+
+@helper
+def finish_along(count: int, work: Row, out: Floats) -> None:
+    """Write what `begin_along` began into a contiguous out, in whole blocks of PAIR_BLOCK."""
+    for at in range(0, count, PAIR_BLOCK):
+        even, odd = rotate(load(work, at), reinterpret(load(work, at + LANES)))
+        front, back = interleave(even, odd)
+        store(out, at, front)
+        store(out, at + LANES, back)
 
 
 @helper
@@ -94,18 +128,8 @@ def draw_along(noise: Noise, row: int, first: int, step: int, n_pairs: int, out:
             index = 2 * (first + k * step)
             out[2 * k], out[2 * k + 1] = z[min(index, last)], z[min(index + 1, last)]
         return
-    pairs, path = lane_numbers() * step + first, splat(noise.paths[row])
-    for at in range(0, 2 * n_pairs, PAIR_BLOCK):
-        low, high = philox(noise.key, pairs, path)
-        store(out, at, reinterpret(low))
-        store(out, at + LANES, reinterpret(high))
-        pairs = pairs + step * LANES
-    _take_radii(2 * n_pairs, out)
-    for at in range(0, 2 * n_pairs, PAIR_BLOCK):
-        even, odd = rotate(load(out, at), reinterpret(load(out, at + LANES)))
-        front, back = interleave(even, odd)
-        store(out, at, front)
-        store(out, at + LANES, back)
+    begin_along(noise, row, first, step, n_pairs, out)
+    finish_along(2 * n_pairs, out, out)
 
 
 @helper
@@ -124,12 +148,13 @@ def draw_across(noise: Noise, row: int, first: int, n_pairs: int, out: Row) -> N
     words = out.view(np.uint64)
     for lane in range(LANES):
         words[lane] = noise.paths[min(row + lane, last_row)]
-    paths = load(words, 0)
-    for k in range(n_pairs):
-        low, high = philox(noise.key, splat(first + k), paths)
-        store(words, k * PAIR_BLOCK, low)
-        store(words, k * PAIR_BLOCK + LANES, high)
-    _take_radii(n_pairs * PAIR_BLOCK, out)
+    for lane in 0, HALF:
+        paths = halves(load(words, lane))[0]
+        for k in range(n_pairs):
+            low, high = philox(noise.key, halves(splat(first + k))[0], paths)
+            store(words, k * PAIR_BLOCK + lane, low)
+            store(words, k * PAIR_BLOCK + lane + LANES, high)
+    _take_logarithms(n_pairs * PAIR_BLOCK, out)
     for at in range(0, n_pairs * PAIR_BLOCK, PAIR_BLOCK):
         even, odd = rotate(load(out, at), load(words, at + LANES))
         store(out, at, even)

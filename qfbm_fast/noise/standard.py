@@ -5,10 +5,10 @@ import numpy as np
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Floats, Output, Row
 from qfbm_fast._support.jit import kernel
-from qfbm_fast._support.simd import LANES, load, store
+from qfbm_fast._support.simd import LANES
 from qfbm_fast.noise import source
 from qfbm_fast.noise.seeds import SeedLike, path_key
-from qfbm_fast.noise.source import Noise, draw_across, draw_along
+from qfbm_fast.noise.source import PAIR_BLOCK, Noise, begin_along, draw_across, finish_along
 
 _BLOCK = 1024  # stays in the L1 cache
 _SHORT = _BLOCK // LANES  # rows up to this length fill the lanes better side by side
@@ -27,12 +27,12 @@ def _fill(noise: Noise, scratch: Row, out: Output) -> None:
     for row in range(n_paths):
         for start in range(0, n, _BLOCK):
             block = out[row, start : start + _BLOCK]
-            draw_along(noise, row, start // 2, 1, (block.size + 1) // 2, scratch)
-            whole = block.size & -LANES if out.strides[1] == out.itemsize else 0
-            for at in range(0, whole, LANES):
-                store(block, at, load(scratch, at))
-            for i in range(whole, block.size):
-                block[i] = scratch[i]
+            begin_along(noise, row, start // 2, 1, (block.size + 1) // 2, scratch)
+            direct = block.size & -PAIR_BLOCK if out.strides[1] == out.itemsize else 0
+            finish_along(direct, scratch, block)
+            finish_along(block.size - direct, scratch[direct:], scratch)
+            for i in range(block.size - direct):
+                block[direct + i] = scratch[i]
 
 
 def fill_normals(key: np.uint64, paths: range, out: Floats) -> None:

@@ -29,7 +29,7 @@ def compiled_philox(key, words):
 
 @numba.njit
 def compiled_box_muller(words, out):
-    even, odd = generator.rotate(generator.radius(load(words, 0)), load(words, LANES))
+    even, odd = generator.rotate(generator.squared_radius(load(words, 0)), load(words, LANES))
     store(out, 0, even)
     store(out, LANES, odd)
 

@@ -6,9 +6,18 @@ side: value i of a path is at i * LANES + lane.
 
 from typing import NamedTuple
 
-from qfbm_fast._support.arrays import Row
+from qfbm_fast._support.arrays import Row, Rows
 from qfbm_fast._support.jit import helper, inline, summing
-from qfbm_fast._support.simd import LANES, interleave, load, multiply_add, splat, store
+from qfbm_fast._support.simd import (
+    HALF,
+    LANES,
+    halves,
+    interleave,
+    load,
+    multiply_add,
+    splat,
+    store,
+)
 from qfbm_fast.paths.crmd.weights import Filter, Windows
 
 
@@ -83,14 +92,26 @@ def _split_one_by_one(windows: Windows, run: Run, z: Row, parents: Row, children
         children[child], children[child + 1] = drawn, parents[parent] - drawn
 
 
+@inline
+def _respond(response: Rows, block: Row) -> None:
+    """Replace a block's forcing by the response to it."""
+    early, late = load(response, 0) * block[0], halves(splat(0.0))[1]
+    for j in range(1, HALF):
+        early = multiply_add(load(response, j * LANES), block[j], early)
+    for j in range(HALF, LANES):  # the matrix is triangular: these reach the upper half only
+        late = multiply_add(halves(load(response, j * LANES))[1], block[j], late)
+    store(block, 0, halves(early)[0])
+    store(block, HALF, halves(early)[1] + late)
+
+
 @helper
 def _split_blocks(
     full: Filter, deviation: float, run: Run, z: Row, parents: Row, children: Row
 ) -> None:
     """Split whole blocks of LANES parents that all have the full window. Uses up z.
 
-    One by one, each split would wait for the last. Here only a block does, and only for the last
-    of three loops; alternate terms go to two sums, which halves the wait again.
+    One by one, each split would wait for the last. Here only a block does, and only for the terms
+    in `memory`. They alternate between two sums, and the next block's response fills the wait.
     """
     order = full.memory.shape[0]
     for at in range(0, run.size, LANES):
@@ -102,14 +123,10 @@ def _split_blocks(
         if full.taps.size & 1:
             even = multiply_add(load(parents, base + full.taps.size - 1), full.taps[-1], even)
         store(z, at, even + odd)
-    for block in range(run.size // LANES):
-        even, odd = splat(0.0), splat(0.0)
-        for j in range(LANES // 2):
-            at = block * LANES + 2 * j
-            even = multiply_add(load(full.response, 2 * j * LANES), z[at], even)
-            odd = multiply_add(load(full.response, (2 * j + 1) * LANES), z[at + 1], odd)
-        store(z, block * LANES, even + odd)
+    _respond(full.response, z)
     for at in range(0, run.size, LANES):
+        if at + LANES < run.size:
+            _respond(full.response, z[at + LANES :])
         earlier = children[run.child + 2 * (at - order) :]
         even, odd = load(z, at), splat(0.0)
         for j in range(order >> 1):
