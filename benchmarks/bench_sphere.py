@@ -18,9 +18,10 @@ def fields(lmax, n_steps, name, threads=1):
 @cases.two_methods
 def test_against_ducc0(measure, lmax, name):
     alm = qf.to_alm(qf.normals((lmax + 1) ** 2, seed=1, n_paths=1))
+    frames = np.empty((128, 1, lmax + 1, 2 * lmax + 2))  # kept, or page faults would pad the time
 
     def bare():
-        for frame in np.empty((128, 1, lmax + 1, 2 * lmax + 2)):
+        for frame in frames:
             ducc0.sht.synthesis_2d(alm=alm, map=frame, spin=0, lmax=lmax, geometry="GL")
 
     call = fields(lmax, 128, name)

@@ -1,6 +1,5 @@
 """Writing Zarr, alone and from a cluster."""
 
-import itertools
 import shutil
 
 import distributed
@@ -20,34 +19,38 @@ def process(lmax, n_steps):
 
 
 @pytest.fixture
-def new_name(tmp_path):
-    """Every round writes a new file, since removing one would be timed too."""
-    numbers = itertools.count()
-    yield lambda suffix: tmp_path / f"{next(numbers)}{suffix}"
-    shutil.rmtree(tmp_path)
+def tidy(tmp_path):
+    """Remove the last round's output, which the system would flush while the next is timed."""
+
+    def tidy():
+        shutil.rmtree(tmp_path)
+        tmp_path.mkdir()
+
+    yield tidy
+    tidy()
 
 
 @sizes
 @pytest.mark.sizes("lmax", [127, 511], [15])
-def test_zarr(measure, new_name, lmax, n_steps):
+def test_zarr(measure, tmp_path, tidy, lmax, n_steps):
     sampler = process(lmax, n_steps)
 
     def frames_and_bytes():
-        with new_name(".bin").open("wb") as file:
+        with (tmp_path / "maps.bin").open("wb") as file:
             for frame in sampler.frames(GRID, dtype=np.float32):
                 file.write(frame.data)
 
     def write():
-        qf.write(new_name(".zarr"), sampler, GRID)
+        qf.write(tmp_path / "maps.zarr", sampler, GRID)
 
     row = f"Zarr over `frames` and a plain write, lmax {lmax}"
-    measure("stores", row, "", write, points=n_steps + 1, baseline=frames_and_bytes, rounds=4)
+    measure("stores", row, "", write, points=n_steps + 1, baseline=frames_and_bytes, tidy=tidy)
 
 
 @sizes
 @pytest.mark.all_cores
 @pytest.mark.sizes("n_members", [1, 4], [1])
-def test_workers(measure, new_name, n_members, n_steps):
+def test_workers(measure, tmp_path, tidy, n_members, n_steps):
     sampler = process(511, 2 * n_steps // n_members)
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
@@ -58,10 +61,10 @@ def test_workers(measure, new_name, n_members, n_steps):
     ):
 
         def write(client):
-            qf.write(new_name(".zarr"), sampler, GRID, n_members=n_members, client=client)
+            qf.write(tmp_path / "maps.zarr", sampler, GRID, n_members=n_members, client=client)
 
         measure(
             "stores", f"two workers over one, {n_members} member{'s' * (n_members > 1)}", "",
             lambda: write(two), points=2 * n_steps + n_members, baseline=lambda: write(one),
-            rounds=min(4, n_steps // 2),
+            tidy=tidy,
         )  # fmt: skip

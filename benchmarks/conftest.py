@@ -54,14 +54,22 @@ def seconds(call):
 
 @pytest.fixture
 def measure(benchmark, request):
-    """Time a call for one cell of a table. A baseline runs in turns with it, in the same noise."""
+    """Time a call for one cell of a table. A baseline runs in turns with it, in the same noise.
 
-    def measure(table, row, column, call, *, points=1, baseline=None, rounds=None, **facts):
+    `tidy` runs before each of the two, and is not timed.
+    """
+
+    def measure(
+        table, row, column, call, *,
+        points=1, baseline=None, rounds=None, tidy=lambda: None, **facts,
+    ):  # fmt: skip
         baseline_times = []
 
         def before():
             if baseline is not None:
+                tidy()
                 baseline_times.append(seconds(baseline))
+            tidy()
 
         before()
         warm_up = seconds(call)
