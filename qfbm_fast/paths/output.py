@@ -1,21 +1,54 @@
 """The last step of both methods: scale unit-step increments, sum them and write them out."""
 
+import numpy as np
+
 from qfbm_fast._support.arrays import Floats, Output, Row
-from qfbm_fast._support.jit import helper
+from qfbm_fast._support.jit import helper, inline
 from qfbm_fast._support.simd import LANES, load, prefetch, store
+
+GROUP = 8  # steps that are summed apart, and then join the total at once
+_AHEAD = 256  # values; between blocks the hardware loses track of the output
+
+
+@inline
+def _emit_part(steps: Row, first: int, scale: float, total: float, out: Floats) -> float:
+    """Fill out from a group's steps[first:], and return the sum of the group that far."""
+    partial = 0.0
+    for i in range(first + out.size):
+        partial += steps[i]
+        if i >= first:
+            out[i - first] = scale * (total + partial)
+    return partial
 
 
 @helper
-def emit_along(steps: Row, scale: float, total: float, increments: bool, out: Floats) -> float:
-    """Fill one path's out from its steps. The sum starts at total; its end is returned."""
+def emit_along(
+    steps: Row, first: int, scale: float, total: float, increments: bool, out: Floats
+) -> tuple[float, float]:
+    """Fill one path's out from steps[first:], where first < GROUP. The steps start from total.
+
+    One running sum would wait for each addition, so groups are summed apart. Returned are the total
+    after the last whole group and the sum of the rest. A caller that goes on from that group's end
+    gets the same bits wherever its blocks end.
+    """
     if increments:
+        steps = steps[first:]
         for i in range(out.size):
             out[i] = scale * steps[i]
-        return total
-    for i in range(out.size):  # in order, so that the bits do not depend on where blocks end
-        total += steps[i]
-        out[i] = scale * total
-    return total
+        return total, 0.0
+    if first and first + out.size >= GROUP:
+        total += _emit_part(steps, first, scale, total, out[: GROUP - first])
+        steps, out, first = steps[GROUP:], out[GROUP - first :], 0
+    whole = out.size & -GROUP
+    for at in range(0, whole, GROUP):
+        prefetch(out, at + _AHEAD)
+        partial = 0.0
+        for i in range(GROUP):
+            place = np.uint64(at + i)  # unsigned, which spares the test for a negative index
+            partial += steps[place]
+            out[place] = scale * (total + partial)
+        total += partial
+    return total, _emit_part(steps[whole:], first, scale, total, out[whole:])
 
 
 @helper

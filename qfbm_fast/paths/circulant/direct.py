@@ -57,7 +57,7 @@ def _emit(steps: Rows, scales: Row, increments: bool, scratch: Rows, out: Output
                     column[i * LANES] = row[i]
             emit_across(lanes, scales[first:], totals, increments, lanes, block)
     for path in range(grouped, n_paths):
-        emit_along(steps[path], scales[path], 0.0, increments, out[path])
+        emit_along(steps[path], 0, scales[path], 0.0, increments, out[path])
 
 
 def _pitch(half: int) -> int:

@@ -141,7 +141,9 @@ def _arrange(values: Row, n2: int, out: Rows) -> None:
 def _emit(work: Rows, n2: int, path: int, scale: float, increments: bool, out: Output) -> None:
     total = 0.0
     for at in range(0, out.shape[1], n2):
-        total = emit_along(work[at // n2], scale, total, increments, out[path, at : at + n2])
+        piece = out[path, at : at + n2]
+        total, rest = emit_along(work[at // n2], 0, scale, total, increments, piece)
+        total += rest
 
 
 class _Sizes:

@@ -140,7 +140,7 @@ def _split_blocks(
         store(children, run.child + 2 * at + LANES, back)
 
 
-@helper
+@inline
 def split_along(
     windows: Windows, full: Filter, run: Run, z: Row, parents: Row, children: Row
 ) -> None:
@@ -149,8 +149,10 @@ def split_along(
     # The blocks from `low` to `high` touch neither end of the level.
     low = min(max(((order + LANES - 1) & -LANES) - run.first, 0), run.size)
     high = min(max(((run.n - windows.nu + 1) & -LANES) - run.first, low), run.size)
-    _split_one_by_one(windows, _part(run, 0, low), z, parents, children)
+    if low > 0:  # even an empty call costs, for its many arguments
+        _split_one_by_one(windows, _part(run, 0, low), z, parents, children)
     if high > low:
         deviation = run.scale * windows.deviations[windows.widest + order]
         _split_blocks(full, deviation, _part(run, low, high), z[low:], parents, children)
-    _split_one_by_one(windows, _part(run, high, run.size), z[high:], parents, children)
+    if high < run.size:
+        _split_one_by_one(windows, _part(run, high, run.size), z[high:], parents, children)

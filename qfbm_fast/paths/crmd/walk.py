@@ -9,13 +9,13 @@ walk; a stream just keeps its state between calls.
 from typing import NamedTuple
 
 from qfbm_fast._support.arrays import Indices, Output, Row, Rows
-from qfbm_fast._support.jit import helper, kernel
+from qfbm_fast._support.jit import helper, inline, kernel
 from qfbm_fast._support.simd import LANES, load, multiply_add, splat, store
 from qfbm_fast.noise.source import Noise, draw_across, draw_along
 from qfbm_fast.paths.crmd.splits import Run, dot, split_across, split_along
 from qfbm_fast.paths.crmd.weights import Filter, Windows
 from qfbm_fast.paths.engine import Batch
-from qfbm_fast.paths.output import emit_across, emit_along
+from qfbm_fast.paths.output import GROUP, emit_across, emit_along
 
 
 class Tree(NamedTuple):
@@ -52,7 +52,7 @@ class Scratch(NamedTuple):
     needed: Indices
 
 
-@helper
+@inline
 def _copy(source: Row, target: Row, count: int) -> None:
     for at in range(0, count & -LANES, LANES):
         store(target, at, load(source, at))
@@ -60,7 +60,7 @@ def _copy(source: Row, target: Row, count: int) -> None:
         target[at] = source[at]
 
 
-@helper
+@inline
 def _frontier(tree: Tree, grain: int, position: int, out: Indices) -> None:
     """Find how many values of each level the first `position` leaves need."""
     count = position
@@ -69,7 +69,7 @@ def _frontier(tree: Tree, grain: int, position: int, out: Indices) -> None:
         count = (out[level] >> 1) + tree.windows.nu - 1 if position else 0
 
 
-@helper
+@inline
 def _draw(noise: Noise, row: int, lanes: int, first: int, count: int, z: Row) -> None:
     """Fill z with a group's normals from the even index at or before first to first + count."""
     n_pairs = ((first & 1) + count + 1) >> 1
@@ -122,10 +122,12 @@ def _descend(
             split_across(tree.windows, run, z, values, children)
         _copy(children[2 * count * lanes :], kept, keep * lanes)
         values, origin = children, done - keep
-    steps = values[(position - origin) * lanes :]
     if lanes == 1:
-        state[0] = emit_along(steps, scratch.scales[0], state[0], increments, out[0])
+        first, scale = position & (GROUP - 1), scratch.scales[0]
+        steps = values[position - first - origin :]
+        state[0] = emit_along(steps, first, scale, state[0], increments, out[0])[0]
     else:
+        steps = values[(position - origin) * lanes :]
         emit_across(steps, scratch.scales, state, increments, scratch.z, out)
 
 
