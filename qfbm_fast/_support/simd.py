@@ -190,12 +190,15 @@ def halves(typing: Any, vector: Any) -> Any:
 def interleave(typing: Any, even: Any, odd: Any) -> Any:
     """Return even[0], odd[0], even[1], odd[1], ... as two vectors."""
     pair = types.UniTuple(even, 2)
-    order = [lane + side for lane in range(LANES) for side in (0, LANES)]
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts = order[:LANES], order[LANES:]
-        halves = [_shuffle(builder, values[0], values[1], part) for part in parts]
-        return context.make_tuple(builder, pair, halves)
+        # Pair the lanes, then order the pairs: asked for both at once, LLVM picks slow shuffles.
+        lanes = [[at + side for at in range(k, LANES, 2) for side in (0, LANES)] for k in (0, 1)]
+        as_pairs, as_reals = ir.VectorType(ir.IntType(128), HALF), values[0].type
+        paired = [builder.bitcast(_shuffle(builder, *values, part), as_pairs) for part in lanes]
+        order = [at + side for at in range(HALF) for side in (0, HALF)]
+        parts = [_shuffle(builder, *paired, part) for part in (order[:HALF], order[HALF:])]
+        return context.make_tuple(builder, pair, [builder.bitcast(p, as_reals) for p in parts])
 
     return pair(even, odd), emit
 
