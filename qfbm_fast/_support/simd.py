@@ -44,6 +44,11 @@ def _shuffle(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any
     return builder.shuffle_vector(first, second, mask)
 
 
+def _alternate(lanes: range, width: int) -> list[int]:
+    """Return the shuffle that takes each of these lanes from two vectors of a width in turn."""
+    return [lane + side for lane in lanes for side in (0, width)]
+
+
 def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: _VectorType) -> Any:
     if isinstance(given, _VectorType):
         return value
@@ -193,11 +198,13 @@ def interleave(typing: Any, even: Any, odd: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         # Pair the lanes, then order the pairs: asked for both at once, LLVM picks slow shuffles.
-        lanes = [[at + side for at in range(k, LANES, 2) for side in (0, LANES)] for k in (0, 1)]
         as_pairs, as_reals = ir.VectorType(ir.IntType(128), HALF), values[0].type
-        paired = [builder.bitcast(_shuffle(builder, *values, part), as_pairs) for part in lanes]
-        order = [at + side for at in range(HALF) for side in (0, HALF)]
-        parts = [_shuffle(builder, *paired, part) for part in (order[:HALF], order[HALF:])]
+        low, high = (
+            builder.bitcast(_shuffle(builder, values[0], values[1], order), as_pairs)
+            for order in (_alternate(range(k, LANES, 2), LANES) for k in (0, 1))
+        )
+        order = _alternate(range(HALF), HALF)
+        parts = [_shuffle(builder, low, high, part) for part in (order[:HALF], order[HALF:])]
         return context.make_tuple(builder, pair, [builder.bitcast(p, as_reals) for p in parts])
 
     return pair(even, odd), emit
