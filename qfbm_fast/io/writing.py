@@ -59,7 +59,8 @@ def write(
         The most memory to work in, in bytes or as text like ``"500MB"``. On a cluster, for each
         task.
     overwrite
-        Replace an earlier output. Other files and folders are never replaced.
+        Replace an earlier output. A ``.npy`` file bears no mark of ours, so any NumPy array of
+        that name counts as one. Other files and folders are never replaced.
     resume
         Compute only what a ``.zarr`` store lacks, or start it if there is none. The parameters
         must be the store's; without a seed, its own is taken.
