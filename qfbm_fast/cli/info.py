@@ -70,9 +70,9 @@ def run(
 
     For a store: how it was made and whether it is whole. For a spectrum: how it would be read.
     """
-    from qfbm_fast.io.stores.identity import begins_with
+    from qfbm_fast.io.stores.identity import is_netcdf
 
-    if path.is_dir() or begins_with(path, b"\x89HDF"):
+    if path.is_dir() or is_netcdf(path):
         if (lmax, column, convention, clip_negative) != (None, None, None, False):
             raise ValueError(f"{path} is a store, and these flags are for spectrum files only.")
         facts = _about_store(path)

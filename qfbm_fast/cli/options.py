@@ -74,8 +74,7 @@ def given_seed(text: str | None) -> "ResolvedSeed | None":
 def spectrum_file(path: Path, column: str | None, convention: str | None) -> Any:
     from qfbm_fast.io.spectra import SpectrumFile
 
-    by_position = column is not None and column.isdecimal()
-    return SpectrumFile(path, int(column) if column and by_position else column, convention)
+    return SpectrumFile(path, int(column) if column and column.isdecimal() else column, convention)
 
 
 def shape_text(shape: tuple[int, ...]) -> str:

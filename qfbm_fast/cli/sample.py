@@ -158,7 +158,8 @@ def run(
                 flag = "--resume" + " in place of --overwrite" * overwrite
                 say(f"To finish {output}, run the same command with {flag}.")
             raise
-    shape = (*[members or 0] * (members is not None), steps + (not increments), *where.shape)
+    leading = () if members is None else (members,)
+    shape = (*leading, steps + (not increments), *where.shape)
     say(f"Wrote {output}: {options.shape_text(shape)} {dtype} on {where}, by {process.method}.")
     say(f"Spectrum: {origin}, up to lmax {power.lmax}.")
     say(f"Seed: {seed_text(resolve_seed(used))}")

@@ -79,8 +79,7 @@ def to_xarray(
         "This dataset, with the work on one chunk,",
         "Use method=CRMD(mu), which holds no whole paths, or fewer steps, members or degrees.",
     )  # fmt: skip
-    leading = (chunking.members, chunking.times)[run.n_members is None :]
-    chunks = dask_array.core.normalize_chunks(leading + field.shape[len(leading) :], field.shape)
+    chunks = dask_array.core.normalize_chunks(chunking.shape_in(field.shape), field.shape)
     lazy = dask_array.map_blocks(
         _ChunkMaker(chunking), chunks=chunks, dtype=run.dtype,
         meta=np.empty((0,) * len(chunks), run.dtype), name=f"qfbm-{uuid.uuid4().hex}",

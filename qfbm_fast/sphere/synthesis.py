@@ -151,9 +151,8 @@ class _Scattered(Synthesis):
         super().__init__(grid, lmax)
         lat, lon = grids.flat_coordinates(grid)
         self.slots, self._places = alm_slots(lmax), np.radians(np.stack([90 - lat, lon], axis=1))
-        self._table_bytes = (
-            self.slots.nbytes + 3 * self._places.nbytes
-        )  # the cache keeps the grid too
+        # The cache keeps the grid too.
+        self._table_bytes = self.slots.nbytes + 3 * self._places.nbytes
 
     def _transform(self, slots: Doubles, maps: Floats, threads: int) -> None:
         for alm, values in zip(_as_alm(slots), maps[:, None], strict=True):
@@ -172,9 +171,7 @@ class _Matrix(Synthesis):
         n_modes = self._basis.n_modes
         modes = rows_of_s2_modes(lmax) if grid.ambient_dim == 3 else np.arange(n_modes)
         self.slots = Slots(modes, np.ones(n_modes))
-        self.best_count = max(
-            1, min(64, _BASIS_BLOCK // self.n_points)
-        )  # each call reads the basis
+        self.best_count = max(1, min(64, _BASIS_BLOCK // self.n_points))  # a call reads the basis
         self._block = max(1, _BASIS_BLOCK // n_modes)
         self._matrix = self._basis(self._vectors) if self.n_points <= self._block else None
         self._table_bytes = self.slots.nbytes + 2 * self._vectors.nbytes

@@ -48,6 +48,11 @@ class Chunking:
     def nbytes(self) -> int:
         return self.members * self.times * self.run.map_bytes
 
+    def shape_in(self, field: tuple[int, ...]) -> tuple[int, ...]:
+        """Return a chunk's shape in a field of this shape, which may have no member axis."""
+        leading = (self.members, self.times)[self.run.n_members is None :]
+        return leading + field[len(leading) :]
+
     def covered(self, i: int, j: int) -> tuple[range, range]:
         """Return the members and times of a chunk."""
         members, times = map(range, self.run.extent)

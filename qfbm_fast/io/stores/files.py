@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from qfbm_fast._support.arrays import Floats
-from qfbm_fast._support.extras import import_extra
 from qfbm_fast.io.stores import variables
 from qfbm_fast.io.stores.blocks import Block
+from qfbm_fast.io.stores.identity import netcdf_library
 from qfbm_fast.io.stores.run import Run
 
 
@@ -23,11 +23,6 @@ def write_npy(
         np.lib.format.write_array_header_1_0(file, header)
         for piece in pieces:
             file.write(piece.data)
-
-
-def netcdf_library() -> Any:
-    import_extra("h5py", "xarray", "NetCDF")
-    return import_extra("h5netcdf", "xarray", "NetCDF")
 
 
 class _ForgivingFile(io.FileIO):

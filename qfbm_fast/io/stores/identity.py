@@ -21,18 +21,27 @@ _BEGINNINGS = {
 }
 
 
-def begins_with(path: Path, magic: bytes) -> bool:
+def _begins_with(path: Path, magic: bytes) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
         return file.read(len(magic)) == magic
 
 
+def is_netcdf(path: Path) -> bool:
+    return _begins_with(path, b"\x89HDF")
+
+
+def netcdf_library() -> Any:
+    import_extra("h5py", "xarray", "NetCDF")
+    return import_extra("h5netcdf", "xarray", "NetCDF")
+
+
 def store_attributes(path: Path) -> dict[str, Any] | None:
     """Return the root attributes of one of our Zarr or NetCDF stores, or else None."""
     try:
-        if begins_with(path, b"\x89HDF"):
-            with import_extra("h5netcdf", "xarray", "NetCDF").File(path, "r") as file:
+        if is_netcdf(path):
+            with netcdf_library().File(path, "r") as file:
                 attributes = {
                     k: v.item() if hasattr(v, "item") else v for k, v in file.attrs.items()
                 }
@@ -49,7 +58,7 @@ def open_attributes(path: Path) -> Mapping[str, Any]:
     """Return the root attributes of a store in a format that this version knows."""
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist.")
-    if begins_with(path, _BEGINNINGS[".npy"]):
+    if _begins_with(path, _BEGINNINGS[".npy"]):
         raise ValueError(
             f"{path} is a bare array without a grid or times: open it with numpy.load, or write a "
             ".zarr or .nc store."
@@ -82,7 +91,7 @@ def check_replaceable(path: Path, suffix: str, overwrite: bool) -> None:
     elif is_vacant(path):
         ours = True
     elif suffix in _BEGINNINGS:
-        ours = begins_with(path, _BEGINNINGS[suffix])
+        ours = _begins_with(path, _BEGINNINGS[suffix])
     else:
         ours = store_attributes(path) is not None
     if not ours:

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from qfbm_fast.io.stores.files import netcdf_library
-from qfbm_fast.io.stores.identity import open_attributes
+from qfbm_fast.io.stores.identity import netcdf_library, open_attributes
 from qfbm_fast.io.stores.run import Run
 from qfbm_fast.io.stores.variables import describe
 from qfbm_fast.io.stores.zarr_store import ZarrStore

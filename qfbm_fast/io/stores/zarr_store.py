@@ -60,8 +60,7 @@ def create(path: Path, chunking: Chunking) -> None:
             array = _create_array(group, name, variable, first + variable.shape[1:])
             for index, values in variable.pieces():
                 array[index] = values
-        leading = (chunking.members, chunking.times)[run.n_members is None :]
-        _create_array(group, "field", field, leading + field.shape[len(leading) :])
+        _create_array(group, "field", field, chunking.shape_in(field.shape))
         zarr.consolidate_metadata(path)
 
 
