@@ -13,7 +13,7 @@ from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.reuse import ByteCache
 from qfbm_fast.paths.crmd.skeleton import exact_matrix
 from qfbm_fast.paths.methods import CRMD, MAX_EXACT_LEVELS
-from qfbm_fast.paths.sampler import FBM
+from qfbm_fast.sampling.fbm import FBM
 
 _EXACT: ByteCache[Doubles] = ByteCache(32 * 2**20)  # studies ask for many windows in a row
 

@@ -20,8 +20,8 @@ _SHOWN_DEGREES = 0, 1, 2, 10, 100, 1000
 
 def _about_store(path: Path) -> _Facts:
     from qfbm_fast._support.memory import size_text
-    from qfbm_fast.io.stores.reading import StoreReader
-    from qfbm_fast.io.stores.variables import describe
+    from qfbm_fast.stores.reading import StoreReader
+    from qfbm_fast.stores.variables import describe
 
     store = StoreReader(path)
     store.check_unchanged()
@@ -38,7 +38,7 @@ def _about_store(path: Path) -> _Facts:
 
 
 def _about_spectrum(file: Any, lmax: int | None, clip_negative: bool) -> _Facts:
-    from qfbm_fast.io.conventions import CONVENTIONS
+    from qfbm_fast.tables.conventions import CONVENTIONS
 
     yield "spectrum file", file.path
     yield "degrees", f"{file.first_degree} to {file.last_degree}" + " and on" * file.table.cut_short
@@ -70,7 +70,7 @@ def run(
 
     For a store: how it was made and whether it is whole. For a spectrum: how it would be read.
     """
-    from qfbm_fast.io.stores.identity import is_netcdf
+    from qfbm_fast.stores.identity import is_netcdf
 
     if path.is_dir() or is_netcdf(path):
         if (lmax, column, convention, clip_negative) != (None, None, None, False):

@@ -72,7 +72,7 @@ def given_seed(text: str | None) -> "ResolvedSeed | None":
 
 
 def spectrum_file(path: Path, column: str | None, convention: str | None) -> Any:
-    from qfbm_fast.io.spectra import SpectrumFile
+    from qfbm_fast.tables.spectra import SpectrumFile
 
     return SpectrumFile(path, int(column) if column and column.isdecimal() else column, convention)
 

@@ -33,9 +33,9 @@ def run(
     """
     time = options.time_arguments(t_max, dt, mu, exact_levels)
 
-    from qfbm_fast.io.paths import write_paths
     from qfbm_fast.noise.seeds import resolve_seed, seed_text
-    from qfbm_fast.paths.sampler import FBM
+    from qfbm_fast.sampling.fbm import FBM
+    from qfbm_fast.stores.path_files import write_paths
 
     sampler, used = FBM(steps, hurst, **time), resolve_seed(options.given_seed(seed))
     write_paths(

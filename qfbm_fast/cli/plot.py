@@ -33,7 +33,7 @@ def run(
     output: Annotated[str, options.output(".png (one map) or .gif (all times, on one scale)")],
 ) -> None:
     """Draw the maps in a store."""
-    from qfbm_fast.plot.stores import draw_store
+    from qfbm_fast.cli.drawing import draw_store
 
     count = draw_store(store, output, member, frame, max_frames, projection, overwrite)
     say(f"Wrote {output}: {count} map{'s' * (count > 1)} of {store}.")

@@ -47,8 +47,8 @@ def _spectrum(
 
 
 def _grid(text: str, lmax: int) -> Any:
-    from qfbm_fast.io.points import read_points
     from qfbm_fast.sphere.grids import GaussLegendre, Healpix, LatLon
+    from qfbm_fast.tables.points import read_points
 
     name = text.strip().lower()
     if name == "gl":
@@ -139,9 +139,9 @@ def run(
     time = options.time_arguments(t_max, dt, mu, exact_levels)
     power, origin = _spectrum(alpha, matern, spectrum, lmax, column, convention, clip_negative)
 
-    from qfbm_fast.io.writing import write
     from qfbm_fast.noise.seeds import resolve_seed, seed_text
-    from qfbm_fast.process import QFBM
+    from qfbm_fast.sampling.qfbm import QFBM
+    from qfbm_fast.stores.writing import write
 
     process, where = QFBM(power, steps, hurst, **time), _grid(grid, power.lmax)
     chosen = options.given_seed(seed)

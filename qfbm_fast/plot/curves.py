@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from qfbm_fast._support import checks
-from qfbm_fast.io.conventions import check_convention, to_power
 from qfbm_fast.plot.axes import axes_or_new
 from qfbm_fast.sphere.spectrum import Spectrum, check_spectrum
+from qfbm_fast.tables.conventions import check_convention, to_power
 
 _SIZE = 7.0, 4.0
 _LABELS = {

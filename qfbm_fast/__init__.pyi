@@ -1,0 +1,32 @@
+# The public names. Type checkers read this file, and so does __init__.py.
+
+from . import plot as plot
+from ._support.version import __version__ as __version__
+from .analysis.crmd import CRMDError as CRMDError
+from .analysis.crmd import crmd_error as crmd_error
+from .analysis.hurst import HurstEstimate as HurstEstimate
+from .analysis.hurst import estimate_hurst as estimate_hurst
+from .analysis.power import estimate_spectrum as estimate_spectrum
+from .analysis.truncation import lmax_for as lmax_for
+from .analysis.truncation import truncation_error as truncation_error
+from .noise.standard import normals as normals
+from .paths.methods import CRMD as CRMD
+from .paths.methods import Circulant as Circulant
+from .sampling.fbm import FBM as FBM
+from .sampling.fbm import fbm as fbm
+from .sampling.fbm import fgn as fgn
+from .sampling.grf import grf as grf
+from .sampling.qfbm import QFBM as QFBM
+from .sphere.alm import from_alm as from_alm
+from .sphere.alm import to_alm as to_alm
+from .sphere.grids import GaussLegendre as GaussLegendre
+from .sphere.grids import Healpix as Healpix
+from .sphere.grids import LatLon as LatLon
+from .sphere.grids import Points as Points
+from .sphere.harmonics import analyze as analyze
+from .sphere.harmonics import synthesize as synthesize
+from .sphere.spectrum import Spectrum as Spectrum
+from .stores.datasets import load as load
+from .stores.datasets import to_xarray as to_xarray
+from .stores.writing import write as write
+from .tables.spectra import read_spectrum as read_spectrum

@@ -1,1 +1,0 @@
-"""Spectrum and point files in; stores and lazy arrays out."""

@@ -1,1 +1,0 @@
-"""The files that samples are written to. docs/format.md specifies them."""

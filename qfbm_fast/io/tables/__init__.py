@@ -1,1 +1,0 @@
-"""Read a table of numbers from a file, however it was saved."""

@@ -1,0 +1,1 @@
+"""The public samplers, their combinations, and the one stream that runs them."""

@@ -1,0 +1,1 @@
+"""Read spectra, points and series from tables, however those were saved."""
