@@ -1,0 +1,38 @@
+"""The one rule by which a file's name is read, for inputs and outputs, in Python and in flags."""
+
+import os
+import re
+from pathlib import Path
+
+FileName = str | bytes | os.PathLike[str] | os.PathLike[bytes]
+
+# One slash is enough, since pathlib turns s3://bucket into s3:/bucket. A scheme has two letters or
+# more, which tells it from a Windows drive. The chains of fsspec look like zip::s3://bucket.
+_URL = re.compile(r"(?:[A-Za-z][A-Za-z0-9+.-]+::?)+(?=/)")
+
+
+def resolve_file(path: FileName, argument: str = "path") -> Path:
+    """Return the absolute location of a file or folder, which need not exist.
+
+    A leading ``~`` or ``~user`` is a home folder, as in a shell. So ``~run.zarr`` is an ordinary
+    name, unless there is a user called ``run.zarr``. No other character is special, not even
+    ``::``, and a URL is refused. Links are not followed, since ``/dev/stdin`` leads nowhere.
+
+    `argument` is what errors call the name. Some libraries look for URLs in a name, so hand them
+    an open file or a ``zarr.storage.LocalStore``.
+
+    >>> resolve_file("~run.zarr") == Path.cwd() / "~run.zarr"
+    True
+    """
+    if not isinstance(path, str | bytes | os.PathLike):
+        raise TypeError(f"{argument} must be a file name, got {type(path).__name__}.")
+    name = os.fsdecode(path)
+    if not name or "\0" in name:
+        raise ValueError(f"{argument} must be a file name, got {name!r}.")
+    scheme = _URL.match(name)
+    if scheme and not os.path.isdir(scheme[0]):
+        raise ValueError(
+            f"{argument} must be a path in a file system, but {name!r} is a URL. Work on a local "
+            "copy, or mount the remote storage."
+        )
+    return Path(os.path.expanduser(name)).absolute()
