@@ -19,7 +19,7 @@ _SHOWN_DEGREES = 0, 1, 2, 10, 100, 1000
 
 
 def _about_store(path: Path) -> _Facts:
-    from qfbm_fast._support.memory import size_text
+    from qfbm_fast._support.sizes import size_text
     from qfbm_fast.stores.reading import StoreReader
     from qfbm_fast.stores.variables import describe
 

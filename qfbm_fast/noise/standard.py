@@ -4,6 +4,7 @@ import numpy as np
 
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Floats, Output, Row
+from qfbm_fast._support.buffers import aligned_zeros
 from qfbm_fast._support.jit import kernel
 from qfbm_fast._support.simd import LANES
 from qfbm_fast.noise import source
@@ -37,7 +38,7 @@ def _fill(noise: Noise, scratch: Row, out: Output) -> None:
 
 def fill_normals(key: np.uint64, paths: range, out: Floats) -> None:
     """Fill each row of out with the first normals of a path."""
-    _fill(source.addressed(key, source.path_numbers(paths)), memory.aligned_zeros(_BLOCK), out)
+    _fill(source.addressed(key, source.path_numbers(paths)), aligned_zeros(_BLOCK), out)
 
 
 def normals(

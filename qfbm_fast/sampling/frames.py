@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import checks, memory
+from qfbm_fast._support import checks
 from qfbm_fast._support.arrays import Doubles, Floats
+from qfbm_fast._support.buffers import aligned_empty
 from qfbm_fast.noise import source
 from qfbm_fast.paths.engine import Batch
 from qfbm_fast.paths.law import TimeLaw
@@ -142,7 +143,7 @@ class FrameReader:
         # The number of frames that a stream should read at a time, since a read has a fixed cost.
         small = max(1, _SMALL_READ // len(batch.scales))
         self.best_count = self._synthesis.best_count if self._synthesis else small
-        self._buffer = memory.aligned_empty(frames.block_times, len(batch.scales))
+        self._buffer = aligned_empty(frames.block_times, len(batch.scales))
         if frames.block_times == frames.law.n_steps:
             frames.law.engine.fill(batch, self._buffer.T, frames.threads)
             self._ready = self._buffer[max(0, start - self._first) :]

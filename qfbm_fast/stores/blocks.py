@@ -9,7 +9,7 @@ import numpy as np
 
 from qfbm_fast._support import memory
 from qfbm_fast._support.arrays import Floats
-from qfbm_fast._support.memory import size_text
+from qfbm_fast._support.sizes import size_text
 from qfbm_fast.noise.seeds import path_key
 from qfbm_fast.sampling.frames import FrameReader, Frames
 from qfbm_fast.stores.run import Run

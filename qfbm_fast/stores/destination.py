@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from qfbm_fast._support import checks
-from qfbm_fast._support.memory import size_text
+from qfbm_fast._support.sizes import size_text
 from qfbm_fast.stores.identity import check_replaceable
 
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from qfbm_fast._support import checks, memory
+from qfbm_fast._support import checks
+from qfbm_fast._support.sizes import parse_size
 from qfbm_fast.noise.seeds import SeedLike
 from qfbm_fast.sampling.qfbm import QFBM
 from qfbm_fast.sphere.grids import Grid
@@ -84,7 +85,7 @@ def write(
         If the disk is too small.
     """
     destination = Destination(path, (".zarr", ".nc", ".npy"), overwrite)
-    threads, budget = checks.threads(threads), memory.parse_size("max_memory", max_memory)
+    threads, budget = checks.threads(threads), parse_size("max_memory", max_memory)
     resume, progress = checks.flag("resume", resume), checks.flag("progress", progress)
     if resume and overwrite:
         raise ValueError("Pass overwrite=True or resume=True, not both.")

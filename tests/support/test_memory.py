@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from qfbm_fast._support import memory
+from qfbm_fast._support import machine
 from tests.helpers import peak_bytes, python
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
@@ -76,4 +76,4 @@ def test_a_containers_cap_is_seen(tmp_path, membership, folder, names):
     (group / names[0]).write_text("1000\n")
     (group / names[1]).write_text("700\n")
     (group / "memory.stat").write_text(f"anon 1\n{names[2]}inactive_file 50\n")
-    assert list(memory._control_groups(tmp_path / "cgroup", tmp_path)) == [350]
+    assert list(machine.control_groups(tmp_path / "cgroup", tmp_path)) == [350]

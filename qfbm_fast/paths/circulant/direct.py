@@ -5,8 +5,8 @@ import functools
 import numpy as np
 
 from qfbm_fast._support.arrays import Floats, Output, Row, Rows
+from qfbm_fast._support.buffers import aligned_zeros
 from qfbm_fast._support.jit import kernel
-from qfbm_fast._support.memory import aligned_zeros
 from qfbm_fast._support.reuse import Pool
 from qfbm_fast._support.simd import LANES
 from qfbm_fast._support.threads import chunks, spread

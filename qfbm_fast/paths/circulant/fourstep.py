@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qfbm_fast._support.arrays import ComplexRow, ComplexRows, Doubles, Floats, Output, Row, Rows
+from qfbm_fast._support.buffers import aligned_empty, aligned_zeros
 from qfbm_fast._support.jit import kernel
-from qfbm_fast._support.memory import aligned_empty, aligned_zeros
 from qfbm_fast._support.reuse import Pool
 from qfbm_fast._support.simd import (
     LANES,

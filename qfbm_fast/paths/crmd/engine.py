@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.memory import aligned_zeros
+from qfbm_fast._support.buffers import aligned_zeros
 from qfbm_fast._support.reuse import Pool
 from qfbm_fast._support.simd import LANES
 from qfbm_fast._support.threads import spread

@@ -14,7 +14,7 @@ import numpy as np
 import scipy  # its linalg loads on first use
 
 from qfbm_fast._support.arrays import Doubles, Row, Rows
-from qfbm_fast._support.memory import aligned_zeros
+from qfbm_fast._support.buffers import aligned_zeros
 from qfbm_fast._support.simd import LANES
 from qfbm_fast.paths.covariance import autocovariance
 
