@@ -36,6 +36,25 @@ def test_the_cache_is_used_until_a_callee_in_another_file_changes(install):
     assert float(python(FIRST_NORMAL, cwd=install)) == 2 * first
 
 
+def test_an_edit_to_a_file_that_the_kernel_cannot_reach_compiles_nothing(install):
+    first, files = python(FIRST_NORMAL, cwd=install), cached(install)
+    with (install / "qfbm_fast/paths/covariance.py").open("a") as file:
+        file.write("# edited\n")
+    assert python(FIRST_NORMAL, cwd=install) == first
+    assert cached(install) == files
+
+
+def test_code_that_is_upgraded_under_a_running_process_is_not_cached(install):
+    code = """
+        import pathlib, qfbm_fast as qf, qfbm_fast.noise.generator as generator
+        file = pathlib.Path(generator.__file__)
+        file.write_text(file.read_text().replace("signed * -2.0", "signed * -4.00"))
+        print(qf.normals(1, seed=1)[0])
+    """
+    assert float(python(code, cwd=install)) == qf.normals(1, seed=1)[0]
+    assert not cached(install)
+
+
 def test_a_cut_cache_file_is_survived(install):
     first = python(FIRST_NORMAL, cwd=install)
     for file in cached(install):
