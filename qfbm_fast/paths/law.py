@@ -11,7 +11,7 @@ from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.reuse import ByteCache
 from qfbm_fast.paths.circulant.engine import EmbeddingShape
 from qfbm_fast.paths.crmd.engine import TreeShape
-from qfbm_fast.paths.engine import Batch, Engine, Shape, Walker
+from qfbm_fast.paths.engine import Batch, Engine, Walker
 from qfbm_fast.paths.methods import CRMD, Method
 
 MAX_STEPS = 2**48
@@ -20,7 +20,7 @@ ENGINES: ByteCache[Engine] = ByteCache(256 * 2**20)  # holds the eigenvalues of 
 
 
 @functools.lru_cache(maxsize=256)
-def _shape(n_steps: int, method: Method) -> Shape:
+def _shape(n_steps: int, method: Method) -> Any:
     if isinstance(method, CRMD):
         return TreeShape(n_steps, method.mu, method.nu, method.exact_levels)
     return EmbeddingShape(n_steps, method.planner)

@@ -61,7 +61,12 @@ class FBM(OnTimeGrid):
         return f"FBM({self._law})"
 
     def _batch(self, noise: source.Noise, increments: bool) -> Batch:
-        return Batch(noise, np.full(noise.paths.size, self._law.step_scale), bool(increments))
+        return Batch(
+            noise,
+            np.full(noise.paths.size, self._law.step_scale),
+            bool(increments),
+            np.zeros(noise.paths.size, np.int64),
+        )
 
     def sample(
         self,

@@ -121,7 +121,12 @@ class Frames:
             scales, modes = scales[slots.modes] * slots.factors, slots.modes
         paths = (source.path_numbers(members)[:, None] << np.uint64(32)) + modes.view(np.uint64)
         noise = source.addressed(key, paths.ravel())
-        return Batch(noise, np.tile(scales, len(members)), bool(self.increments))
+        return Batch(
+            noise,
+            np.tile(scales, len(members)),
+            bool(self.increments),
+            np.zeros(paths.size, np.int64),
+        )
 
 
 def mode_scales(law: TimeLaw, spectrum: Spectrum) -> Doubles:

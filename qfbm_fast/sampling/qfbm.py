@@ -162,7 +162,16 @@ class QFBM(OnTimeGrid):
             count = rows.stop - rows.start
             noise = source.given(normals[rows].reshape(-1, self.n_normals))
             by_time = out[rows.start] if count == 1 else np.empty((n_times, count * n_modes))
-            law.fill(Batch(noise, np.tile(scales, count), bool(increments)), by_time.T, 1)
+            law.fill(
+                Batch(
+                    noise,
+                    np.tile(scales, count),
+                    bool(increments),
+                    np.zeros(count * n_modes, np.int64),
+                ),
+                by_time.T,
+                1,
+            )
             if count > 1:
                 out[rows] = by_time.reshape(n_times, count, n_modes).swapaxes(0, 1)
         return out.reshape(*z.shape[:-2], n_times, n_modes)

@@ -140,7 +140,7 @@ def advance(
 
     `states` has a row for each group, or a single one if no later call is to follow.
     """
-    lanes, (noise, scales, increments) = plan.lanes, batch
+    lanes, (noise, scales, increments, _) = plan.lanes, batch
     n_paths, n = out.shape
     for row in range(0, n_paths, lanes):
         state, rows = states[min(row // lanes, len(states) - 1)], out[row : row + lanes]
