@@ -68,7 +68,7 @@ def _quadrature(grid: TwoAxisGrid, lmax: int) -> Callable[[Doubles], Any]:
             f"lmax {lmax} needs a grid with n_lat >= {n_lat} and n_lon >= {n_lon}, got {grid}. "
             "Use a finer grid or a lower lmax."
         )
-    geometry = grids.geometry(grid)
+    geometry = grid.__qfbm_geometry__().rule
     return lambda values: ducc0.sht.analysis_2d(map=values, lmax=lmax, spin=0, geometry=geometry)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qfbm_fast._support import checks, memory
+from qfbm_fast._support import checks, memory, specs
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast.sphere import modes, zonal
 from qfbm_fast.sphere.matern import matern_values
@@ -19,6 +19,8 @@ def _check_size(lmax: int, ambient_dim: int) -> tuple[int, int]:
     return lmax, ambient_dim
 
 
+@specs.public
+@specs.part("spectrum")
 class Spectrum:
     """An angular power spectrum: each harmonic of degree l has the variance A_l. Immutable.
 
@@ -186,6 +188,9 @@ class Spectrum:
 
     def __hash__(self) -> int:
         return hash((self.ambient_dim, self.lmax, self.trace))
+
+    def __qfbm_arguments__(self) -> dict[str, Any]:
+        return {"values": self._values, "ambient_dim": self._ambient_dim}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)

@@ -1,0 +1,29 @@
+"""Grids: the places at which a map has its values.
+
+A grid is a small, immutable, public value. What the rest of the package needs to know about one is
+in its `Geometry`, which `geometry_of` returns.
+"""
+
+# Pickles of release 1.0 look the grids up in this module.
+from qfbm_fast.sphere.grids.geometry import Geometry, Grid, Rings, check_grid, geometry_of
+from qfbm_fast.sphere.grids.healpix import Healpix
+from qfbm_fast.sphere.grids.old_helpers import (  # noqa: F401
+    TwoAxisGrid,
+    flat_coordinates,
+    flat_vectors,
+    healpix_base,
+)
+from qfbm_fast.sphere.grids.points import Points
+from qfbm_fast.sphere.grids.regular import GaussLegendre, LatLon
+
+__all__ = [
+    "GaussLegendre",
+    "Geometry",
+    "Grid",
+    "Healpix",
+    "LatLon",
+    "Points",
+    "Rings",
+    "check_grid",
+    "geometry_of",
+]

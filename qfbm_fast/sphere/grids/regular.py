@@ -1,0 +1,191 @@
+"""The two global grids whose rings have one length: Gauss-Legendre, and equal steps."""
+
+import functools
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import ducc0
+import numpy as np
+
+from qfbm_fast._support import checks, specs
+from qfbm_fast._support.arrays import Doubles
+from qfbm_fast.sphere.grids.geometry import Grid, Rings, require_doubles
+from qfbm_fast.sphere.grids.two_axes import TwoAxisGeometry
+
+_MAX_AXIS = 2**31 - 1
+_ARRAYS_FOR_AN_AXIS = 6  # the axis, the four arrays of its `Rings`, and a temporary
+
+
+def ring_latitudes(rule: str, n_lat: int) -> Doubles:
+    """Return the latitudes of a quadrature rule in degrees, from north to south.
+
+    The rules have ducc0's names: "GL" for the Gauss-Legendre nodes, "CC" (Clenshaw-Curtis) for
+    equal steps from pole to pole, and "F1" (Fejér's first) for the centres of equal bands.
+    """
+    require_doubles(_ARRAYS_FOR_AN_AXIS * n_lat)
+    if rule == "GL":
+        return 90 - np.degrees(ducc0.misc.GL_thetas(n_lat))
+    n_bands = n_lat - 1 if rule == "CC" else n_lat
+    # Whole numbers are divided last, so that a latitude such as 45 is exact.
+    return 90 * np.arange(n_lat - 1.0, -n_lat, -2) / n_bands
+
+
+class RegularGeometry(TwoAxisGeometry):
+    """Rings at the latitudes of a quadrature rule, each with equal steps from longitude 0."""
+
+    def __init__(self, n_lat: int, n_lon: int, rule: str, attributes: dict[str, Any]) -> None:
+        self.shape = (n_lat, n_lon)
+        self.rule = rule
+        self._attributes = attributes
+
+    @functools.cached_property
+    def lat(self) -> Doubles:
+        return ring_latitudes(self.rule, self.shape[0])
+
+    @functools.cached_property
+    def lon(self) -> Doubles:
+        n_lon = self.shape[1]
+        require_doubles(2 * n_lon)  # the axis and a temporary
+        return 360 * np.arange(float(n_lon)) / n_lon
+
+    @property
+    def rings(self) -> Rings:
+        return self.equal_rings(self.shape[1], first_lon=0.0)
+
+    def weights(self) -> Doubles:
+        n_lat, n_lon = self.shape
+        require_doubles(self.n_points)
+        of_one_point = ducc0.sht.get_gridweights(self.rule, n_lat) / n_lon
+        return np.repeat(of_one_point[:, None], n_lon, axis=1)
+
+    def root_attributes(self) -> dict[str, int | str]:
+        return dict(self._attributes)
+
+
+class RegularGrid(Grid):
+    """What `GaussLegendre` and `LatLon` have in common."""
+
+    ambient_dim: ClassVar[int] = 3
+    n_lat: int
+    n_lon: int
+
+    def __qfbm_geometry__(self) -> RegularGeometry:
+        raise NotImplementedError
+
+    def _set_axes(self, n_lat: int, n_lon: int) -> None:
+        object.__setattr__(self, "n_lat", checks.integer("n_lat", n_lat, 1, _MAX_AXIS))
+        object.__setattr__(self, "n_lon", checks.integer("n_lon", n_lon, 1, _MAX_AXIS))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of a map, ``(n_lat, n_lon)``."""
+        return self.n_lat, self.n_lon
+
+    @property
+    def lat(self) -> Doubles:
+        """Latitudes in degrees, from north to south, of shape ``(n_lat,)``."""
+        return self.__qfbm_geometry__().lat
+
+    @property
+    def lon(self) -> Doubles:
+        """Longitudes in degrees, from 0 and without 360, of shape ``(n_lon,)``."""
+        return self.__qfbm_geometry__().lon
+
+    @property
+    def weights(self) -> Doubles:
+        """Quadrature weights of the grid's shape, which sum to 4π."""
+        return self.__qfbm_geometry__().weights()
+
+
+@specs.public
+@specs.part("gauss_legendre")
+@dataclass(frozen=True, init=False)
+class GaussLegendre(RegularGrid):
+    """Rings at the Gauss-Legendre nodes, from north to south.
+
+    No grid recovers the degrees up to ``n_lat - 1`` from fewer rings. A map has the shape
+    ``(n_lat, n_lon)``, and each ring runs eastward from longitude 0.
+
+    Parameters
+    ----------
+    n_lat
+        The number of rings.
+    n_lon
+        The number of points on each ring. The default is ``2 * n_lat``.
+
+    Raises
+    ------
+    ValueError
+        If either number is below 1.
+
+    Examples
+    --------
+    >>> import qfbm_fast as qf
+    >>> grid = qf.GaussLegendre(2)
+    >>> grid.lat.round(2), grid.lon
+    (array([ 35.26, -35.26]), array([  0.,  90., 180., 270.]))
+    """
+
+    n_lat: int
+    n_lon: int
+
+    def __init__(self, n_lat: int, n_lon: int | None = None) -> None:
+        if n_lon is None:
+            n_lon = 2 * checks.integer("n_lat", n_lat, 1)
+        self._set_axes(n_lat, n_lon)
+
+    def __qfbm_geometry__(self) -> RegularGeometry:
+        attributes = {"grid": "gauss_legendre", "n_lat": self.n_lat, "n_lon": self.n_lon}
+        return RegularGeometry(self.n_lat, self.n_lon, "GL", attributes)
+
+
+@specs.public
+@specs.part("lat_lon")
+@dataclass(frozen=True)
+class LatLon(RegularGrid):
+    """The whole sphere in equal steps of latitude and of longitude.
+
+    A map has the shape ``(n_lat, n_lon)``. Its rows run from north to south, and its columns
+    eastward from longitude 0. For any other axes, use `Rectilinear`.
+
+    Parameters
+    ----------
+    n_lat
+        The number of rings.
+    n_lon
+        The number of points on each ring.
+    poles
+        Whether the first and the last ring are the poles. If not, the latitudes are the centres of
+        ``n_lat`` equal bands.
+
+    Raises
+    ------
+    ValueError
+        If either number is below 1, or if a single ring is to hold both poles.
+
+    Examples
+    --------
+    >>> import qfbm_fast as qf
+    >>> qf.LatLon(3, 4).lat, qf.LatLon(3, 4, poles=False).lat
+    (array([ 90.,   0., -90.]), array([ 60.,   0., -60.]))
+    """
+
+    n_lat: int
+    n_lon: int
+    _: KW_ONLY
+    poles: bool = True
+
+    def __post_init__(self) -> None:
+        self._set_axes(self.n_lat, self.n_lon)
+        object.__setattr__(self, "poles", checks.flag("poles", self.poles))
+        if self.poles:
+            checks.integer("n_lat", self.n_lat, 2, hint="For the equator alone, pass poles=False.")
+
+    def __qfbm_geometry__(self) -> RegularGeometry:
+        attributes = {
+            "grid": "lat_lon",
+            "n_lat": self.n_lat,
+            "n_lon": self.n_lon,
+            "poles": int(self.poles),  # NetCDF has no booleans
+        }
+        return RegularGeometry(self.n_lat, self.n_lon, "CC" if self.poles else "F1", attributes)
