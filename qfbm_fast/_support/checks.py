@@ -1,4 +1,8 @@
-"""Argument checks. Each returns the value in the one type that the code below it expects."""
+"""Argument checks. Each returns the value in the one type that the code below it expects.
+
+A `name` that is one Python word is an argument, which the command line may spell as a flag. Any
+other name is plain text, or a Message. Hints may be Messages too.
+"""
 
 import math
 import numbers
@@ -9,67 +13,107 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from qfbm_fast._support import units
 from qfbm_fast._support.arrays import Doubles, Floats
+from qfbm_fast._support.errors import Argument, Message
+from qfbm_fast._support.units import AngleUnit
 
 
-def _power_text(bound: int) -> str:
-    for offset, suffix in (0, ""), (1, " - 1"):
-        if bound >= 2**20 and (bound + offset).bit_count() == 1:
-            return f"2**{(bound + offset).bit_length() - 1}{suffix}"
+def _subject(name: str) -> str:
+    """Return a name as it stands in a message."""
+    return Message.from_parts(Argument(str(name))) if name.isidentifier() else name
+
+
+def _must_be(name: str, rule: str, got: object, hint: str = "") -> Message:
+    message = Message("{name} must be {rule}, got {got}.", name=_subject(name), rule=rule, got=got)
+    return Message.from_parts(message, " ", hint) if hint else message
+
+
+def _bound_text(bound: int) -> str:
+    """Write a large bound as a power of two, or as one less, where it is one."""
+    if bound >= 2**20 and bound.bit_count() == 1:
+        return f"2**{bound.bit_length() - 1}"
+    if bound >= 2**20 and (bound + 1).bit_count() == 1:
+        return f"2**{bound.bit_length()} - 1"
     return str(bound)
+
+
+def _single(name: str, value: Any, unit: AngleUnit | None = None) -> Any:
+    """Return a value without its unit, and out of an array that has no axes."""
+    if isinstance(value, np.timedelta64):  # NumPy counts it among the integers
+        hint = "Divide it by the unit that you work in, such as numpy.timedelta64(1, 'h')."
+        raise TypeError(_must_be(name, "a plain number", reprlib.repr(value), hint))
+    if getattr(value, "shape", None) == () or units.has_unit(value):
+        array = np.asarray(units.stripped(_subject(name), value, unit, gaps=False))
+        if array.ndim == 0 and array.dtype.kind in "iuf":
+            return array.item()
+    return value
 
 
 def integer(name: str, value: Any, low: int, high: int | None = None, hint: str = "") -> int:
     """Check for an integer in [low, high]."""
-    try:
-        if isinstance(value, bool | np.bool_):
-            raise TypeError
-        number = operator.index(value)
-    except TypeError:
-        raise TypeError(f"{name} must be an integer, got {reprlib.repr(value)}.") from None
-    if number < low or (high is not None and number > high):
-        rule = f"at least {low}" if high is None else f"between {low} and {_power_text(high)}"
-        raise ValueError(f"{name} must be {rule}, got {number}. {hint}".rstrip())
+    number = value if type(value) is int else _as_integer(name, value)
+    if high is None and number < low:
+        raise ValueError(_must_be(name, f"at least {low}", number, hint))
+    if high is not None and not low <= number <= high:
+        raise ValueError(_must_be(name, f"between {low} and {_bound_text(high)}", number, hint))
     return number
 
 
-def _number(name: str, value: Any) -> float:
+def _as_integer(name: str, value: Any) -> int:
+    plain = _single(name, value)
+    if not isinstance(plain, bool | np.bool_):
+        try:
+            return operator.index(plain)
+        except TypeError:
+            pass
+    raise TypeError(_must_be(name, "an integer", reprlib.repr(value)))
+
+
+def _number(name: str, value: Any, unit: AngleUnit | None = None) -> float:
     if type(value) is float:
         return value
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value[()]
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a real number, got {reprlib.repr(value)}.")
+    plain = _single(name, value, unit)
+    if isinstance(plain, bool) or not isinstance(plain, numbers.Real):
+        raise TypeError(_must_be(name, "a real number", reprlib.repr(value)))
     try:
-        return float(value)
+        return float(plain)
     except OverflowError:
-        raise ValueError(f"{name} must fit in a float, got {reprlib.repr(value)}.") from None
+        raise ValueError(
+            Message(
+                "{name} must fit in a float, got {got}.",
+                name=_subject(name),
+                got=reprlib.repr(value),
+            )
+        ) from None
 
 
-def real(name: str, value: Any) -> float:
-    """Check for a finite number."""
-    number = _number(name, value)
+def real(name: str, value: Any, *, unit: AngleUnit | None = None) -> float:
+    """Check for a finite number. If it is an angle, `unit` is what it gets converted to."""
+    number = _number(name, value, unit)
     if not math.isfinite(number):
-        raise ValueError(f"{name} must be finite, got {number}.")
+        raise ValueError(_must_be(name, "finite", number))
     return number
 
 
-def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
+def positive(
+    name: str, value: Any, *, or_zero: bool = False, unit: AngleUnit | None = None
+) -> float:
     """Check for a finite number above zero."""
-    number = real(name, value)
-    if number < 0 or (number == 0 and not or_zero):
-        raise ValueError(f"{name} must be {'zero or ' * or_zero}positive, got {number}.")
+    number = real(name, value, unit=unit)
+    if or_zero and number < 0:
+        raise ValueError(_must_be(name, "zero or positive", number))
+    if not or_zero and number <= 0:
+        raise ValueError(_must_be(name, "positive", number))
     return number
 
 
 def hurst(value: Any) -> float:
     """Check for a Hurst index."""
     number = _number("hurst", value)
-    if not 0 < number < 1:  # this way round, NaN fails too
-        raise ValueError(
-            f"hurst must be strictly between 0 and 1, got {number}. "
-            "Ordinary Brownian motion has hurst 0.5."
-        )
+    if not 0 < number < 1:  # written this way round so that NaN fails too
+        hint = Message("Ordinary Brownian motion has `hurst` 0.5.")
+        raise ValueError(_must_be("hurst", "strictly between 0 and 1", number, hint))
     return number
 
 
@@ -81,14 +125,14 @@ def threads(value: Any) -> int:
 def flag(name: str, value: Any) -> bool:
     """Check for True or False, so that the text "False" is not taken for True."""
     if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, got {reprlib.repr(value)}.")
+        raise TypeError(_must_be(name, "True or False", reprlib.repr(value)))
     return bool(value)
 
 
 def instance(name: str, value: Any, kind: Any, description: str) -> None:
     """Check an argument's class."""
     if not isinstance(value, kind):
-        raise TypeError(f"{name} must be {description}, got {reprlib.repr(value)}.")
+        raise TypeError(_must_be(name, description, reprlib.repr(value)))
 
 
 def float_dtype(value: DTypeLike, name: str = "dtype") -> np.dtype[Any]:
@@ -96,9 +140,9 @@ def float_dtype(value: DTypeLike, name: str = "dtype") -> np.dtype[Any]:
     try:
         dtype = np.dtype(value)
     except TypeError:
-        raise TypeError(f"{name} must be float32 or float64, got {value!r}.") from None
+        raise TypeError(_must_be(name, "float32 or float64", repr(value))) from None
     if dtype != np.float64 and dtype != np.float32:
-        raise ValueError(f"{name} must be float32 or float64, got {dtype}.")
+        raise ValueError(_must_be(name, "float32 or float64", dtype))
     return dtype
 
 
@@ -106,22 +150,40 @@ def fits(dtype: np.dtype[Any], smallest: float, largest: float) -> None:
     """Check that a sample with these standard deviations will not round to zero or infinity."""
     if dtype.itemsize == 4 and largest > 0 and not (smallest > 1e-35 and largest < 1e37):
         raise ValueError(
-            f"dtype float32 cannot hold values with deviations from {smallest:.3g} to "
-            f"{largest:.3g}. Use float64, or other units."
+            Message(
+                "`dtype` float32 cannot hold values with deviations from {smallest:.3g} to "
+                "{largest:.3g}. Use float64, or other units.",
+                smallest=smallest,
+                largest=largest,
+            )
         )
 
 
-def numeric_array(name: str, value: Any, kinds: str = "iuf") -> np.ndarray[Any, Any]:
-    """Check for an array whose dtype is of one of the kinds."""
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked values. Fill them, or leave them out.")
+def numeric_array(
+    name: str, value: Any, kinds: str = "iuf", *, unit: AngleUnit | None = None, gaps: bool = False
+) -> np.ndarray[Any, Any]:
+    """Check for an array whose dtype is of one of the kinds.
+
+    If it holds angles, `unit` is what they get converted to. With `gaps`, masked values become NaN
+    instead of being refused.
+    """
+    subject = _subject(name)
+    plain = units.stripped(subject, value, unit, gaps)
     try:
-        array = np.asarray(value)
+        array = np.asarray(plain)
     except ValueError as error:
-        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+        template = "{name} must be a rectangular array of numbers: {error}"
+        raise ValueError(Message(template, name=subject, error=error)) from None
     if array.dtype.kind not in kinds:
+        template = "{name} must hold {wanted}, got {dtype}: {got}."
+        if array.dtype.kind in "mM":
+            template += (
+                " Count from the first time in the unit that you work in, as in "
+                "(times - times[0]) / numpy.timedelta64(1, 'h')."
+            )
         wanted = "numbers" if "c" in kinds else "real numbers"
-        raise TypeError(f"{name} must hold {wanted}, got {array.dtype}: {reprlib.repr(value)}.")
+        got = reprlib.repr(value)
+        raise TypeError(Message(template, name=subject, wanted=wanted, dtype=array.dtype, got=got))
     return array
 
 
@@ -133,8 +195,10 @@ def finite(name: str, array: np.ndarray[Any, Any]) -> None:
     good = np.isfinite(array)
     if not good.all():
         where = tuple(map(int, np.unravel_index(np.argmin(good), array.shape)))
-        place = f" at index {where[0] if len(where) == 1 else where}" if where else ""
-        raise ValueError(f"{name} must be finite, got {array[where]}{place}.")
+        got = str(array[where])
+        if where:
+            got += f" at index {where[0] if len(where) == 1 else where}"
+        raise ValueError(_must_be(name, "finite", got))
 
 
 def conversion_bytes(array: np.ndarray[Any, Any]) -> int:
@@ -142,9 +206,9 @@ def conversion_bytes(array: np.ndarray[Any, Any]) -> int:
     return 0 if array.dtype == np.float64 and array.flags.c_contiguous else 8 * array.size
 
 
-def real_array(name: str, value: Any) -> Doubles:
+def real_array(name: str, value: Any, *, unit: AngleUnit | None = None) -> Doubles:
     """Check for finite real numbers, and return them as C-ordered float64, without a spare copy."""
-    array = np.asarray(numeric_array(name, value), dtype=np.float64, order="C")
+    array = np.asarray(numeric_array(name, value, unit=unit), dtype=np.float64, order="C")
     finite(name, array)
     return array if array.flags.aligned else array.copy()
 
@@ -152,11 +216,17 @@ def real_array(name: str, value: Any) -> Doubles:
 def output(out: Any, shape: tuple[int, ...]) -> Floats:
     """Check for a writable float array of a shape."""
     instance("out", out, np.ndarray, "a NumPy array")
-    float_dtype(out.dtype, "the dtype of out")
+    float_dtype(out.dtype, Message("the dtype of `out`"))
     if out.shape != shape:
-        raise ValueError(f"out must have shape {shape}, got {out.shape}.")
+        template = "`out` must have shape {shape}, got {got}."
+        raise ValueError(Message(template, shape=shape, got=out.shape))
     if not out.flags.writeable:
-        raise ValueError("out must be writable, got a read-only array. Pass a copy, or no out.")
+        hint = Message("Pass a copy, or no `out`.")
+        raise ValueError(_must_be("out", "writable", "a read-only array", hint))
     if not out.flags.aligned:
-        raise ValueError("out must be aligned for its dtype. Make it with numpy.empty.")
+        raise ValueError(Message("`out` must be aligned for its dtype. Make it with numpy.empty."))
+    if np.any(getattr(out, "mask", False)):
+        raise ValueError(
+            Message("`out` has masked places, which would be overwritten. Pass a plain array.")
+        )
     return np.asarray(out)

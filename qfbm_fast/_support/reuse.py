@@ -1,10 +1,13 @@
 """Keep costly set-up between calls, within a bound in bytes."""
 
-import os
 import threading
 from collections import OrderedDict, deque
 from collections.abc import Callable, Hashable
 from typing import Generic, Protocol, TypeVar
+
+from qfbm_fast._support.forks import no_fork
+
+_MOST_VALUES = 256  # so that adding up their sizes stays cheap
 
 
 class _Sized(Protocol):
@@ -17,36 +20,45 @@ V = TypeVar("V", bound=_Sized)
 
 
 class ByteCache(Generic[V]):
-    """A thread-safe cache that drops the least recently used values when it is over max_bytes."""
+    """A thread-safe cache that drops the least recently used values when it is over max_bytes.
+
+    Its whole state is one dictionary, so Ctrl-C cannot leave it at odds with itself. The caches of
+    cachetools keep three, and one that is interrupted between them raises KeyError later on.
+    """
 
     def __init__(self, max_bytes: int) -> None:
         self.max_bytes = max_bytes
-        self.clear()
-        if hasattr(os, "register_at_fork"):  # another thread may hold the lock at the fork
-            os.register_at_fork(after_in_child=self.clear)
-
-    def clear(self) -> None:
         self._lock = threading.Lock()
         self._values: OrderedDict[Hashable, V] = OrderedDict()
-        self.nbytes = 0
+
+    @property
+    def nbytes(self) -> int:
+        return sum(value.nbytes for value in list(self._values.values()))
+
+    def clear(self) -> None:
+        with no_fork(), self._lock:
+            self._values.clear()
 
     def __contains__(self, key: Hashable) -> bool:
         return key in self._values
 
     def get(self, key: Hashable, build: Callable[[], V]) -> V:
         """Return the value of a key, building it if it is not here."""
-        with self._lock:
-            if key in self._values:
-                self._values.move_to_end(key)
-                return self._values[key]
-        value = build()
-        with self._lock:
-            if key not in self._values and value.nbytes <= self.max_bytes:
-                self._values[key] = value
-                self.nbytes += value.nbytes
-                while self.nbytes > self.max_bytes:
-                    self.nbytes -= self._values.popitem(last=False)[1].nbytes
-        return value
+        with no_fork():  # building may also import modules, and call libraries that have locks
+            with self._lock:
+                if key in self._values:
+                    self._values.move_to_end(key)
+                    return self._values[key]
+            value = build()
+            if value.nbytes <= self.max_bytes:
+                with self._lock:
+                    self._values[key] = value
+                    self._make_room()
+            return value
+
+    def _make_room(self) -> None:
+        while len(self._values) > _MOST_VALUES or self.nbytes > self.max_bytes:
+            self._values.popitem(last=False)
 
 
 class Pool(Generic[T]):

@@ -1,16 +1,44 @@
-"""Spread kernels that release the GIL over threads.
+"""Cut long work into short calls, and spread them over threads.
+
+Python sees Ctrl-C only between calls of compiled code. So no call may last long: `per_call` says
+how many items one may take, and `spread` and `pieces` stop between calls, in every thread.
 
 Threads live for one call only. So none is left behind by a dropped stream or missing after a fork,
 and Numba's threading layers, which are unsafe under threads or forks, stay unused.
 """
 
 import math
-from collections import deque
+import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 
+from qfbm_fast._support.errors import Message
+
+_CALL_NANOSECONDS = 3e7  # short enough for a machine that is ten times slower than we reckon
 _LARGEST_SLICE = 1 / 3  # of a thread's share of what is left
 _SMALLEST_SLICE = 1 / 32  # of its share of the whole
+
+
+class _Abandoned(BaseException):
+    """Ends the work of one thread, after an error or Ctrl-C in another."""
+
+
+class _ThisThread(threading.local):
+    stops: tuple[threading.Event, ...] = ()  # one for each `spread` that this thread works for
+
+
+_THIS_THREAD = _ThisThread()
+
+
+def per_call(nanoseconds_each: float, multiple: int = 1) -> int:
+    """Return how many items of roughly this cost one compiled call may take, as a multiple."""
+    return multiple * max(1, int(_CALL_NANOSECONDS / (max(nanoseconds_each, 1) * multiple)))
+
+
+def stop_if_abandoned() -> None:
+    """End this thread's part in a `spread` that has failed or been interrupted elsewhere."""
+    for stop in _THIS_THREAD.stops:
+        if stop.is_set():
+            raise _Abandoned
 
 
 def chunks(count: int, size: int, start: int = 0) -> list[slice]:
@@ -18,42 +46,112 @@ def chunks(count: int, size: int, start: int = 0) -> list[slice]:
     return [slice(first, min(first + size, count)) for first in range(start, count, size)]
 
 
-def _shrinking(count: int, threads: int, multiple: int) -> Iterator[slice]:
+def pieces(count: int, size: int, start: int = 0) -> Iterator[slice]:
+    """Yield the slices of `chunks`, for a long loop inside the work of a `spread`."""
+    for first in range(start, count, size):
+        stop_if_abandoned()
+        yield slice(first, min(first + size, count))
+
+
+def _shrinking(count: int, threads: int, multiple: int, most: int) -> Iterator[slice]:
     start = 0
     while start < count:
         size = max(_LARGEST_SLICE * (count - start), _SMALLEST_SLICE * count) / threads
-        stop = min(count, start + multiple * math.ceil(size / multiple))
+        stop = min(count, start + min(most, multiple * math.ceil(size / multiple)))
         yield slice(start, stop)
         start = stop
 
 
-def spread(work: Callable[[slice], object], count: int, threads: int, multiple: int = 1) -> None:
+def no_room_for(threads: int) -> OSError:
+    """Return the error for threads that the system would not start."""
+    return OSError(
+        Message(
+            "The system has no room for {threads} threads: a limit on memory or on processes "
+            "(ulimit -v or -u) is reached. Lower `threads`, or raise the limit.",
+            threads=threads,
+        )
+    )
+
+
+def spread(
+    work: Callable[[slice], object],
+    count: int,
+    threads: int,
+    multiple: int = 1,
+    *,
+    most: int | None = None,
+) -> None:
     """Call work on slices that cover range(count), each starting at a multiple.
 
+    No slice is longer than `most`, which is itself a multiple and usually comes from `per_call`.
     Threads take the next slice as they come free, and slices shrink, so that all end together even
-    if a core is busy elsewhere.
+    if a core is busy elsewhere. When this returns or raises, no thread is at work any more.
     """
-    if threads == 1 or count <= multiple:
+    n_threads = min(threads, math.ceil(count / multiple))
+    if n_threads > 1:
+        _Crew(work, _shrinking(count, n_threads, multiple, most or count)).run(n_threads)
+    elif most is None or count <= most:
         work(slice(0, count))
-        return
-    waiting = deque(_shrinking(count, threads, multiple))
+    else:
+        for part in pieces(count, most):
+            work(part)
 
-    def take() -> slice | None:
-        try:
-            return waiting.popleft()
-        except IndexError:
-            return None
 
-    def drain() -> None:
+class _Crew:
+    """The threads of one `spread`, of which the caller's is one."""
+
+    def __init__(self, work: Callable[[slice], object], slices: Iterator[slice]) -> None:
+        self._work, self._slices = work, slices
+        self._taking = threading.Lock()
+        self._go, self._stop = threading.Event(), threading.Event()
+        self._stops = (*_THIS_THREAD.stops, self._stop)
+        self._errors: list[BaseException] = []
+
+    def run(self, n_threads: int) -> None:
+        outer_stops = _THIS_THREAD.stops
+        helpers: list[tuple[threading.Thread, threading.Event]] = []
         try:
-            for part in iter(take, None):
-                work(part)
+            # All start before any works, so that a lack of room is reported at once.
+            for _ in range(n_threads - 1):
+                done = threading.Event()
+                thread = threading.Thread(target=self._help, args=(done,), name="qfbm_fast")
+                try:
+                    thread.start()
+                except RuntimeError:
+                    raise no_room_for(n_threads) from None
+                helpers.append((thread, done))
+            self._go.set()
+            self._take_part()
+            for _, done in helpers:
+                done.wait()  # an interrupted `join` would take a running thread for finished
+        except _Abandoned:
+            if not self._errors:
+                raise  # it is an outer `spread` that has stopped
         finally:
-            waiting.clear()  # after an error or Ctrl-C, the others stop too
+            _THIS_THREAD.stops = outer_stops
+            self._stop.set()
+            self._go.set()
+            for thread, _ in helpers:
+                thread.join()
+        if self._errors:
+            raise self._errors[0]
 
-    n_others = min(threads, len(waiting)) - 1
-    with ThreadPoolExecutor(n_others) as pool:
-        others = [pool.submit(drain) for _ in range(n_others)]
-        drain()
-        for other in others:
-            other.result()
+    def _take_part(self) -> None:
+        _THIS_THREAD.stops = self._stops
+        while True:
+            stop_if_abandoned()
+            with self._taking:
+                part = next(self._slices, None)
+            if part is None:
+                return
+            self._work(part)
+
+    def _help(self, done: threading.Event) -> None:
+        try:
+            self._go.wait()
+            self._take_part()
+        except BaseException as error:
+            self._errors.append(error)
+            self._stop.set()
+        finally:
+            done.set()
