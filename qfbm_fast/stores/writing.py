@@ -101,7 +101,7 @@ def write(
         _write_file(destination, run, threads, budget, progress)
     else:
         with destination.locked():
-            if resume and not is_vacant(destination.path):
+            if resume and not is_vacant(destination.location):
                 store = _reopen(destination, run, keep_seed=seed is None)
             else:
                 destination.overwrite |= resume  # of an empty folder
@@ -139,17 +139,17 @@ def _begin(destination: Destination, run: Run, threads: int, budget: int, here: 
     destination.check_replaceable()
     chunking = choose_chunks(run, threads, budget)
     frames = within_budget(chunking, threads, budget, here=here)
-    freed = zarr_store.occupied_bytes(destination.path)
+    freed = zarr_store.occupied_bytes(destination.location)
     destination.check_disk(zarr_store.disk_bytes(chunking), freed)
     if freed and frames.law.shape.streams:
         _ = frames.law.engine  # CRMD's tables can refuse a hurst, and the old store must then stay
     with destination.drafting() as draft:
         zarr_store.create(draft, chunking)
-    return ZarrStore(destination.path)
+    return ZarrStore(destination.location)
 
 
 def _reopen(destination: Destination, run: Run, keep_seed: bool) -> ZarrStore:
-    store = ZarrStore(destination.path)
+    store = ZarrStore(destination.location)
     if differences := run.differences(store.run, ignore_seed=keep_seed):
         raise ValueError(
             f"Cannot resume {store.path} with other parameters: {'; '.join(differences)}. "
