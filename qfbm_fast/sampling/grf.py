@@ -3,18 +3,21 @@
 import math
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from qfbm_fast._support import memory
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.threads import chunks
+from qfbm_fast._support import checks, memory
+from qfbm_fast._support.arrays import Doubles, Floats
+from qfbm_fast._support.buffers import Buffer
+from qfbm_fast._support.errors import Message
+from qfbm_fast._support.threads import spread
 from qfbm_fast.noise.seeds import SeedLike, field_key
 from qfbm_fast.noise.source import check_members
 from qfbm_fast.noise.standard import fill_normals
 from qfbm_fast.sphere.grids import Grid, check_grid
 from qfbm_fast.sphere.spectrum import Spectrum, check_spectrum
-from qfbm_fast.sphere.synthesis import synthesis_bytes, synthesis_for
+from qfbm_fast.sphere.synthesis import Synthesis, check_range
 
-_BATCH = 2**21  # coefficients that are drawn at a time
+_NORMALS_PER_THREAD = 2**17  # fewer do not pay for starting a thread
 
 
 def grf(
@@ -24,31 +27,97 @@ def grf(
     n_members: int | None = None,
     seed: SeedLike = None,
     first_member: int = 0,
-) -> Doubles:
-    """Return isotropic Gaussian random fields, of shape ``([n_members,] *grid.shape)``.
+    dtype: DTypeLike = np.float64,
+    out: Floats | None = None,
+    threads: int = 1,
+) -> Floats:
+    r"""Return isotropic Gaussian random fields on a sphere.
 
-    They are independent of a `QFBM` with the same seed, and so can be its initial condition.
-    Raising ``lmax`` adds detail to the same field. The arguments are as in `QFBM.sample`.
+    .. math:: T(x) = \sum_{l \le l_{max}} \sum_m \sqrt{A_l} \, z_{lm} \, Y_{lm}(x)
+
+    The :math:`z_{lm}` are independent standard normals. The fields are independent of a process
+    with the same seed, and so can be its initial condition. Raising ``lmax`` adds detail to the
+    same field.
+
+    Parameters
+    ----------
+    spectrum
+        The A_l, and with them the sphere's dimension.
+    grid
+        Where to evaluate. One too coarse for ``lmax`` gets the exact point values.
+    n_members
+        The number of independent fields. None gives one, without the leading axis.
+    seed
+        An integer, a tuple of integers, a NumPy ``SeedSequence`` or ``Generator``, or None for
+        fresh entropy.
+    first_member
+        Row ``i`` is member ``first_member + i`` of the seed. Members number below ``2**32``.
+    dtype
+        float64, or float32 for the same sample rounded.
+    out
+        A float64 or float32 array of the result's shape, with any strides, to fill and return. It
+        sets the dtype.
+    threads
+        The number of threads to use.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of shape ``([n_members,] *grid.shape)``.
+
+    Raises
+    ------
+    ValueError
+        If the grid is on another sphere than the spectrum, if `out` does not fit, or if the values
+        are out of the dtype's range.
+    MemoryError
+        If the fields and their workspace do not fit in memory.
 
     Examples
     --------
-    >>> from qfbm_fast import Healpix
-    >>> grf(Spectrum.power_law(3, 16), Healpix(8), n_members=2, seed=1).shape
+    >>> import qfbm_fast as qf
+    >>> qf.grf(qf.Spectrum.power_law(3, 16), qf.Healpix(8), n_members=2, seed=1).shape
     (2, 768)
     """
     check_spectrum(spectrum)
     check_grid(grid, spectrum.ambient_dim)
     leading, members = check_members(n_members, first_member)
-    batch = min(len(members), max(1, _BATCH // spectrum.n_modes))
-    needed = 8 * len(members) * math.prod(grid.shape) + 24 * (batch + 1) * spectrum.n_modes
-    needed += synthesis_bytes(grid, spectrum.lmax, 1)
-    memory.require(needed, "This sample", "Ask for fewer members at a time (first_member).")
-    key, synthesis = field_key(seed), synthesis_for(grid, spectrum.lmax)
+    threads = checks.threads(threads)
+    result = Buffer((*leading, *grid.shape), checks.float_dtype(dtype))
+    typical = math.sqrt(spectrum.variance)
+    needs = []
+    if out is None:
+        check_range(np.dtype(result.dtype), typical, "dtype")
+        way_out = Message("Ask for fewer members at a time, with `first_member`.")
+        needs.append(result.need("the maps", way_out if len(members) > 1 else "Use a coarser grid."))
+        memory.require_all("This sample", needs)  # before a huge grid's rings are listed
+    else:
+        maps = checks.output(out, result.shape)
+        check_range(maps.dtype, typical, "out")
+
+    synthesis = Synthesis(grid, spectrum.lmax, len(members), threads)
+    batch = Buffer((synthesis.batch_maps, spectrum.n_modes))
+    one_row = Buffer((spectrum.n_modes,))
+    needs.append(batch.need("the coefficients", "Use a lower lmax."))
+    needs.append(one_row.need("the modes' degrees and deviations", "Use a lower lmax.").times(2))
+    memory.require_all("This sample", needs + synthesis.needs())
+
+    key, drawn = field_key(seed), batch.empty()
     deviations = np.sqrt(spectrum.values)[spectrum.degrees]
-    maps = np.empty((len(members), *grid.shape))
-    for rows in chunks(len(members), batch):
-        coefficients = np.empty((len(members[rows]), spectrum.n_modes))
-        fill_normals(key, members[rows], coefficients)
-        coefficients *= deviations
-        synthesis.fill(synthesis.slots.pack(coefficients), maps[rows], 1)
-    return maps.reshape(*leading, *grid.shape)
+
+    def coefficients_of(rows: slice) -> Doubles:
+        some_members = members[rows]
+        coefficients = drawn[: len(some_members)]
+
+        def draw(share: slice) -> None:
+            fill_normals(key, some_members[share], coefficients[share])
+            coefficients[share] *= deviations
+
+        useful_threads = max(1, coefficients.size // _NORMALS_PER_THREAD)
+        spread(draw, len(coefficients), min(threads, useful_threads))
+        return coefficients
+
+    if out is None:
+        maps = np.empty(result.shape, result.dtype)
+    synthesis.fill(coefficients_of, maps if leading else maps[None])
+    return maps if out is None else out

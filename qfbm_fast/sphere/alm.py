@@ -5,7 +5,6 @@ a_l0 = c_l0 and a_lm = (-1)^m (c_lm - i s_lm) / √2. They are stored for m >= 0
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,22 +13,7 @@ from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.reuse import ByteCache
 from qfbm_fast.sphere.modes import lmax_of
-
-
-class Slots(NamedTuple):
-    """How a transform takes its input: slot i holds factors[i] times the coefficient modes[i]."""
-
-    modes: NDArray[np.int64]
-    factors: Doubles
-
-    @property
-    def nbytes(self) -> int:
-        return self.modes.nbytes + self.factors.nbytes
-
-    def pack(self, coefficients: Doubles) -> Doubles:
-        slots = coefficients.take(self.modes, axis=-1)
-        slots *= self.factors
-        return slots
+from qfbm_fast.sphere.transforms.slots import Slots
 
 
 _LAYOUTS: ByteCache[Slots] = ByteCache(32 * 2**20)
@@ -48,6 +32,17 @@ def alm_slots(lmax: int) -> Slots:
         return Slots(modes.ravel(), factors.ravel())
 
     return _LAYOUTS.get(lmax, build)
+
+
+def wind_slots(lmax: int) -> Slots:
+    """Return the slots that, viewed as complex numbers, are √(l(l + 1)) a_lm."""
+
+    def build() -> Slots:
+        modes, factors = alm_slots(lmax)
+        degrees = np.floor(np.sqrt(modes))
+        return Slots(modes, factors * np.sqrt(degrees * (degrees + 1)))
+
+    return _LAYOUTS.get(("winds", lmax), build)
 
 
 def to_alm(coefficients: ArrayLike) -> NDArray[np.complex128]:

@@ -1,243 +1,185 @@
-"""Turn coefficients into maps, by the quickest exact way for a grid and a degree.
-
-Each way names the order and the factors in which it wants the coefficients (`Slots`). Samplers make
-their paths in that order and with those factors, so nothing is repacked between time and space.
-"""
+"""Coefficients to maps."""
 
 import math
-from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Literal
 
-import ducc0
 import numpy as np
+from numpy.typing import ArrayLike
 
+from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.reuse import ByteCache, Pool
-from qfbm_fast._support.threads import chunks, spread
-from qfbm_fast.sphere import grids
-from qfbm_fast.sphere.alm import Slots, alm_slots
-from qfbm_fast.sphere.grids import Grid, Healpix, Points
-from qfbm_fast.sphere.hypersphere import Basis, rows_of_s2_modes
-from qfbm_fast.sphere.modes import count_modes
+from qfbm_fast._support.buffers import Buffer, Need
+from qfbm_fast._support.errors import Message
+from qfbm_fast._support.threads import chunks
+from qfbm_fast.sphere.grids import Grid, check_grid
+from qfbm_fast.sphere.modes import area, lmax_of
+from qfbm_fast.sphere.old_synthesis import (  # noqa: F401
+    count_slots,
+    ring_layout,
+    synthesis_bytes,
+    synthesis_for,
+    works_in_place,
+)
+from qfbm_fast.sphere.transforms.transform import check_derivatives, plans_for
 
-# Up to so many entries, a product with the basis matrix beats ducc0's fixed cost a map.
-_MATRIX_FOR_RINGS = 2**16
-_MATRIX_FOR_POINTS = 2**20
-_BASIS_BLOCK = 2**20  # entries of the matrix that are held at once off S²
-_STAGED = 2**17  # map values that wait to be rounded or reordered
-_NUFFT_ERROR = 1e-12
+_COEFFICIENTS_AT_A_TIME = 2**18  # small maps are made together, so that they do not cost a call each
+_MAPS_PER_THREAD = 4  # with fewer, threads wait for each other at the end of a batch
+# A map's root mean square must stay this far inside its dtype's range, so that its extremes and its
+# ordinary small values fit too.
+_HEADROOM = 1e3
 
 
-class Synthesis(ABC):
-    """The transform for one grid and lmax. Threads may share it."""
+class Synthesis:
+    """Makes some maps in one go, a batch of coefficients at a time."""
 
-    slots: Slots
-    _table_bytes: int
-    best_count = 1  # maps that a stream should make at a time
+    def __init__(
+        self, grid: Grid, lmax: int, n_maps: int, threads: int, derivative: str | None = None
+    ) -> None:
+        self._derivatives = () if derivative is None else (derivative,)
+        self._plan = plans_for(grid, lmax, n_maps, self._derivatives, same_bits=False)[0]
+        self._threads = threads
+        wanted = max(_MAPS_PER_THREAD * threads, _COEFFICIENTS_AT_A_TIME // self._plan.n_slots)
+        whole_batches = math.ceil(wanted / self._plan.batch_maps) * self._plan.batch_maps
+        self.batch_maps = max(1, min(n_maps, whole_batches))
+        n_packed = 0 if self._plan.takes_coefficients else self.batch_maps
+        self._packed = Buffer((n_packed, self._plan.n_slots))
 
-    def __init__(self, grid: Grid, lmax: int) -> None:
-        self.lmax, self.n_points = lmax, math.prod(grid.shape)
-        self._staging = Pool[Doubles]()  # kept, so that a stream allocates nothing a step
+    def needs(self) -> list[Need]:
+        """Return the memory of `fill`, without the maps and the coefficients."""
+        packed = self._packed.need("the reordered coefficients", "Use a lower lmax.")
+        return [packed, *self._plan.needs(self._threads)]
 
-    @property
-    def nbytes(self) -> int:
-        return self._table_bytes + 8 * max(_STAGED, self.n_points)
+    def fill(self, coefficients_of: Callable[[slice], Doubles], maps: Floats) -> None:
+        """Fill maps (n, [2,] *grid.shape), asking for the coefficients of batch_maps at most."""
+        transform, packed = self._plan.build(), self._packed.empty()
+        for rows in chunks(len(maps), self.batch_maps):
+            slots = coefficients_of(rows)
+            if not self._plan.takes_coefficients:
+                slots = transform.slots.pack(slots, packed[: len(slots)])
+            transform.fill(slots[:, None] if self._derivatives else slots, maps[rows], self._threads)
 
-    @abstractmethod
-    def _transform(self, slots: Doubles, maps: Floats, threads: int) -> None:
-        """Fill float64 maps (n, n_points) from slots (n, n_slots)."""
 
-    def fill(self, slots: Doubles, maps: Floats, threads: int) -> None:
-        """Fill maps (n, *grid.shape), of any strides and precision, from slots (n, n_slots)."""
-        # Whole maps are the cheapest to share out, if there are enough of them.
-        outer, inner = (threads, 1) if len(maps) >= 4 * threads else (1, threads)
-        spread(lambda rows: self._fill_share(slots[rows], maps[rows], inner), len(maps), outer)
-
-    def _fill_share(self, slots: Doubles, maps: Floats, threads: int) -> None:
-        if maps.dtype == np.float64 and maps.flags.c_contiguous:
-            self._transform(slots, maps.reshape(len(maps), self.n_points), threads)
-            return
-        staged = self._staging.take(
-            lambda: np.empty((max(1, _STAGED // self.n_points), self.n_points))
+def check_range(dtype: np.dtype[Any], typical: float, argument: str) -> None:
+    """Check that maps whose values are of a typical size will not round to zero or infinity."""
+    limits = np.finfo(dtype)
+    too_small = dtype == np.float32 and 0 < typical < _HEADROOM * float(limits.tiny)
+    if too_small or typical > float(limits.max) / _HEADROOM:
+        raise ValueError(
+            Message(
+                "The maps' values are about {typical:.3g}, which `{argument}` cannot hold in "
+                "{dtype}. {way_out}",
+                typical=typical,
+                argument=argument,
+                dtype=dtype,
+                way_out="Use float64, or other units." if dtype == np.float32 else "Use other units.",
+            )
         )
-        for rows in chunks(len(maps), len(staged)):
-            part = staged[: rows.stop - rows.start]
-            self._transform(slots[rows], part, threads)
-            maps[rows] = part.reshape(maps[rows].shape)
-        self._staging.give_back(staged)
 
 
-def ring_layout(grid: grids.TwoAxisGrid | Healpix) -> dict[str, Any]:
-    """Describe a grid's rings to ducc0; for HEALPix, in RING order."""
-    if isinstance(grid, Healpix):
-        return dict(grids.healpix_base(Healpix(grid.nside)).sht_info())
-    return {
-        "theta": np.radians(90 - grid.lat),
-        "phi0": np.zeros(grid.n_lat),
-        "nphi": np.full(grid.n_lat, grid.n_lon, np.uint64),
-        "ringstart": np.arange(grid.n_lat, dtype=np.uint64) * np.uint64(grid.n_lon),
-    }
+def synthesize(
+    coefficients: ArrayLike,
+    grid: Grid,
+    *,
+    derivative: Literal["curl", "gradient"] | None = None,
+    out: Floats | None = None,
+    threads: int = 1,
+) -> Floats:
+    """Return the maps of coefficients in the real orthonormal basis.
 
+    These are exact point values, however coarse the grid is: no degree is dropped. On a grid of
+    rings, many maps in one call take about half the time of a call for each.
 
-def _as_alm(slots: Doubles) -> Any:
-    return slots.view(np.complex128)[:, None]
+    Parameters
+    ----------
+    coefficients
+        Of shape ``(..., n_modes)``. On S², mode (l, m) has the index ``l**2 + l + m``.
+    grid
+        Where to evaluate. It also says on which sphere.
+    derivative
+        Return a wind on the unit sphere S² instead of the field ψ, as its components east and
+        north. ``"gradient"`` is (∂ψ/∂lon / cos lat, ∂ψ/∂lat), and ``"curl"`` is
+        (−∂ψ/∂lat, ∂ψ/∂lon / cos lat), with angles in radians. At a pole, east and north are their
+        limits along the point's own longitude.
+    out
+        A float64 or float32 array of the result's shape, with any strides, to fill and return.
+        float32 gets the float64 values, rounded.
+    threads
+        The number of threads to use.
 
+    Returns
+    -------
+    numpy.ndarray
+        Of shape ``(..., *grid.shape)``, or ``(..., 2, *grid.shape)`` with a derivative.
 
-class _Rings(Synthesis):
-    """ducc0's transform to rings of equally spaced points."""
+    Raises
+    ------
+    ValueError
+        If the coefficients are not finite or do not end with a whole degree, if `out` does not fit
+        or shares memory with them, or if a derivative is asked for off S².
+    MemoryError
+        If the maps and their workspace do not fit in memory.
 
-    def __init__(self, grid: Any, lmax: int) -> None:
-        super().__init__(grid, lmax)
-        self.slots, self._layout = alm_slots(lmax), ring_layout(grid)
-        self._table_bytes = self.slots.nbytes + 4 * self._layout["theta"].nbytes
-
-    def _transform(self, slots: Doubles, maps: Floats, threads: int) -> None:
-        ducc0.sht.synthesis(
-            alm=_as_alm(slots), map=maps[:, None], lmax=self.lmax, spin=0, nthreads=threads,
-            **self._layout,
-        )  # fmt: skip
-
-
-class _EqualRings(Synthesis):
-    """The same in its two stages, for rings of one length that resolve every order.
-
-    ducc0's FFT of a whole array runs its vector lanes across rings, which its synthesis does not.
-    That saves 15 % of a map at lmax 255 on 256 × 512 points, and 45 % at lmax 127 on 721 × 1440.
+    Examples
+    --------
+    >>> import qfbm_fast as qf
+    >>> equator = qf.Points(lat=0, lon=[0, 180])
+    >>> qf.synthesize([0, 0, 0, 1], equator).round(6)  # mode (1, 1) is 0.488603 x
+    array([ 0.488603, -0.488603])
+    >>> east, north = qf.synthesize([0, 0, 1, 0], equator, derivative="gradient")  # of 0.488603 z
+    >>> north.round(6)
+    array([0.488603, 0.488603])
     """
-
-    def __init__(self, grid: Any, lmax: int) -> None:
-        super().__init__(grid, lmax)
-        self.slots, self._theta = alm_slots(lmax), ring_layout(grid)["theta"]
-        self._n_lon, self._pool = grid.n_lon, Pool[Any]()
-        self._table_bytes = self.slots.nbytes + 16 * grid.n_lat * (grid.n_lon // 2 + 2)
-
-    def _transform(self, slots: Doubles, maps: Floats, threads: int) -> None:
-        n_lat, n_lon = len(self._theta), self._n_lon
-        # Those past lmax stay zero.
-        orders = self._pool.take(lambda: np.zeros((n_lat, n_lon // 2 + 1), complex))
-        for alm, values in zip(_as_alm(slots), maps, strict=True):
-            ducc0.sht.alm2leg(
-                alm=alm, leg=orders[None, :, : self.lmax + 1], lmax=self.lmax, theta=self._theta,
-                nthreads=threads,
-            )  # fmt: skip
-            ducc0.fft.c2r(
-                orders, out=values.reshape(n_lat, n_lon), axes=(1,), lastsize=n_lon, forward=False,
-                nthreads=threads,
-            )  # fmt: skip
-        self._pool.give_back(orders)
-
-
-class _NestedRings(_Rings):
-    """The same for HEALPix in NESTED order, by way of RING order."""
-
-    def __init__(self, grid: Any, lmax: int) -> None:
-        super().__init__(grid, lmax)
-        self._order = grids.healpix_base(grid).nest2ring(np.arange(self.n_points))
-        self._table_bytes += 2 * self._order.nbytes
-        self._pool = Pool[Doubles]()
-
-    def _transform(self, slots: Doubles, maps: Floats, threads: int) -> None:
-        rings = self._pool.take(lambda: np.empty((1, self.n_points)))
-        for row, values in zip(slots, maps, strict=True):
-            super()._transform(row[None], rings, threads)
-            rings.take(self._order, out=values, mode="wrap")  # the default mode would copy
-        self._pool.give_back(rings)
-
-
-class _Scattered(Synthesis):
-    """ducc0's transform to any points on S², by a non-uniform FFT."""
-
-    def __init__(self, grid: Grid, lmax: int) -> None:
-        super().__init__(grid, lmax)
-        lat, lon = grids.flat_coordinates(grid)
-        self.slots, self._places = alm_slots(lmax), np.radians(np.stack([90 - lat, lon], axis=1))
-        # The cache keeps the grid too.
-        self._table_bytes = self.slots.nbytes + 3 * self._places.nbytes
-
-    def _transform(self, slots: Doubles, maps: Floats, threads: int) -> None:
-        for alm, values in zip(_as_alm(slots), maps[:, None], strict=True):
-            ducc0.sht.synthesis_general(
-                alm=alm, map=values, loc=self._places, lmax=self.lmax, spin=0,
-                epsilon=_NUFFT_ERROR, nthreads=threads,
-            )  # fmt: skip
-
-
-class _Matrix(Synthesis):
-    """A product with the basis, which is kept if it is small, or else made in blocks of points."""
-
-    def __init__(self, grid: Grid, lmax: int) -> None:
-        super().__init__(grid, lmax)
-        self._basis, self._vectors = Basis(lmax, grid.ambient_dim), grids.flat_vectors(grid)
-        n_modes = self._basis.n_modes
-        modes = rows_of_s2_modes(lmax) if grid.ambient_dim == 3 else np.arange(n_modes)
-        self.slots = Slots(modes, np.ones(n_modes))
-        self.best_count = max(1, min(64, _BASIS_BLOCK // self.n_points))  # a call reads the basis
-        self._block = max(1, _BASIS_BLOCK // n_modes)
-        self._matrix = self._basis(self._vectors) if self.n_points <= self._block else None
-        self._table_bytes = self.slots.nbytes + 2 * self._vectors.nbytes
-        self._table_bytes += 0 if self._matrix is None else self._matrix.nbytes
-
-    def _transform(self, slots: Doubles, maps: Floats, threads: int) -> None:
-        self.fill(slots, maps, threads)
-
-    def fill(self, slots: Doubles, maps: Floats, threads: int) -> None:
-        if self._matrix is not None:
-            for rows in chunks(len(maps), max(1, _STAGED // self.n_points)):
-                maps[rows] = (slots[rows] @ self._matrix).reshape(maps[rows].shape)
-            return
-
-        def fill_points(share: slice) -> None:  # off S² a grid has one axis
-            lent = np.empty(self._basis.n_modes * self._block)
-            for points in chunks(share.stop, self._block, share.start):
-                basis = self._basis(self._vectors[points], lent)
-                for rows in chunks(len(maps), max(1, _STAGED // self._block)):
-                    maps[rows, points] = slots[rows] @ basis
-
-        spread(fill_points, self.n_points, threads, self._block)
-
-
-def _kind(grid: Grid, lmax: int) -> type[Synthesis]:
-    entries = count_modes(lmax, grid.ambient_dim) * math.prod(grid.shape)
-    if isinstance(grid, Points):
-        return _Matrix if grid.ambient_dim != 3 or entries <= _MATRIX_FOR_POINTS else _Scattered
-    if entries <= _MATRIX_FOR_RINGS:
-        return _Matrix
-    if isinstance(grid, Healpix):
-        return _NestedRings if grid.nested else _Rings
-    return _EqualRings if grid.n_lon > 2 * lmax else _Rings
-
-
-_READY: ByteCache[Synthesis] = ByteCache(64 * 2**20)
-
-
-def synthesis_for(grid: Grid, lmax: int) -> Synthesis:
-    """Return the transform, reusing a recent one."""
-    return _READY.get((grid, lmax), lambda: _kind(grid, lmax)(grid, lmax))
-
-
-def works_in_place(grid: Grid, lmax: int) -> bool:
-    """Say whether a map may hold its own slots, since they are all read before it is written."""
-    return _kind(grid, lmax) in (_EqualRings, _NestedRings)
-
-
-def count_slots(lmax: int, ambient_dim: int) -> int:
-    """Return at least the number of slots of any transform: a_l0 has an idle imaginary part."""
-    return count_modes(lmax, ambient_dim) + (lmax + 1) * (ambient_dim == 3)
-
-
-def synthesis_bytes(grid: Grid, lmax: int, threads: int) -> int:
-    """Return at least the memory for building a transform and running it."""
-    kind, n_points = _kind(grid, lmax), math.prod(grid.shape)
-    n_slots = count_slots(lmax, grid.ambient_dim)
-    tables, each = 40 * n_slots, 8 * max(_STAGED, n_points)
-    if kind is _Matrix:
-        tables += 24 * n_points * grid.ambient_dim
-        each = 8 * _STAGED + 16 * max(n_slots, min(_BASIS_BLOCK, n_slots * n_points))
-    elif kind is _Scattered:
-        tables += 64 * n_points
-        each += 48 * n_points + 256 * n_slots
+    check_grid(grid)
+    threads, array = checks.threads(threads), checks.numeric_array("coefficients", coefficients)
+    check_derivatives(grid, () if derivative is None else (derivative,))
+    lmax, leading = lmax_of("coefficients", array.shape, grid.ambient_dim), array.shape[:-1]
+    map_shape = grid.shape if derivative is None else (2, *grid.shape)
+    result = Buffer((*leading, *map_shape))
+    fewer_rows = "Pass fewer rows of coefficients at a time."
+    needs = [Need("the coefficients as float64", checks.conversion_bytes(array), fewer_rows)]
+    if out is None:
+        needs.append(result.need("the maps", fewer_rows))
+        memory.require_all("This synthesis", needs)  # before a huge grid's rings are listed
     else:
-        n_rings = 4 * grid.nside if isinstance(grid, Healpix) else grid.shape[0]
-        tables += 16 * n_points * (kind is _NestedRings)
-        each += 8 * n_points * (kind is not _Rings) + 32 * (lmax + 1) * (n_rings + 8)
-    return tables + threads * each
+        maps = checks.output(out, result.shape)
+        if np.may_share_memory(maps, array) and np.shares_memory(maps, array):
+            raise ValueError(
+                Message("`out` shares memory with `coefficients`. Pass a copy of one of them.")
+            )
+    synthesis = Synthesis(grid, lmax, math.prod(leading), threads, derivative)
+    memory.require_all("This synthesis", needs + synthesis.needs())
+    array = checks.real_array("coefficients", array)
+    if out is None:
+        maps = np.empty(result.shape)
+    if maps.dtype == np.float32:
+        check_range(maps.dtype, _largest_rms(array, grid, lmax, derivative), "out")
+    _fill_all(synthesis, array, maps)
+    return maps if out is None else out
+
+
+def _largest_rms(coefficients: Doubles, grid: Grid, lmax: int, derivative: str | None) -> float:
+    """Return the root mean square of the largest map over the sphere. For a wind it is a bound."""
+    with np.errstate(over="ignore", under="ignore"):
+        norm = math.sqrt(np.einsum("...i,...i", coefficients, coefficients).max(initial=0))
+    steepest = 1 if derivative is None else lmax + 1
+    return steepest * norm / math.sqrt(area(grid.ambient_dim))
+
+
+def _fill_all(synthesis: Synthesis, coefficients: Doubles, maps: Floats) -> None:
+    """Fill maps that have the coefficients' leading axes, however those lie in memory."""
+    n_leading = coefficients.ndim - 1
+    if n_leading > 1 and not maps.flags.c_contiguous and not _can_merge(maps, n_leading):
+        for some_coefficients, some_maps in zip(coefficients, maps, strict=True):
+            _fill_all(synthesis, some_coefficients, some_maps)
+        return
+    rows = coefficients.reshape(-1, coefficients.shape[-1])
+    synthesis.fill(rows.__getitem__, maps.reshape(len(rows), *maps.shape[n_leading:]))
+
+
+def _can_merge(array: Floats, n_axes: int) -> bool:
+    """Say whether an array's first axes can become one without a copy."""
+    return all(
+        array.strides[axis] == array.shape[axis + 1] * array.strides[axis + 1]
+        for axis in range(n_axes - 1)
+    )

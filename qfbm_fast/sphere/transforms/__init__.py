@@ -1,0 +1,1 @@
+"""Routes from coefficients to maps. `transform.plans_for` chooses among them."""

@@ -1,0 +1,88 @@
+"""The curl and the gradient, against derivatives of single harmonics."""
+
+import math
+
+import numpy as np
+import pytest
+import scipy.special
+
+import qfbm_fast as qf
+from qfbm_fast.sphere.grids import geometry_of
+from qfbm_fast.sphere.transforms.transform import plans_for
+from tests.helpers import assert_equal
+
+LMAX = 6
+GRIDS = [
+    qf.LatLon(7, 14),  # with both poles
+    qf.LatLon(7, 5),  # too coarse for the orders
+    qf.GaussLegendre(7),
+    qf.Healpix(2, nested=True),
+    qf.Points(lat=[[90, 90, -90], [-90, 89.999, -33]], lon=[[0, 77, 0], [200, 5, -140]]),
+]
+
+
+def gradients(grid, lmax):
+    """Each real harmonic's gradient, of shape (n_modes, 2, *grid.shape), from SciPy's slopes."""
+    lat, lon = np.radians(geometry_of(grid).flat_coordinates())
+    theta, at_pole = np.pi / 2 - lat, abs(lat) == np.pi / 2
+    rows = []
+    for l in range(lmax + 1):
+        for m in range(-l, l + 1):
+            y, slopes = scipy.special.sph_harm_y(l, abs(m), theta, lon, diff_n=1)
+            southward = slopes[:, 0]
+            # At a pole, l'Hôpital's rule gives the limit of y / sin θ. It is zero unless |m| = 1.
+            divisor = np.where(at_pole, np.cos(theta), np.sin(theta))
+            eastward = 1j * abs(m) * np.where(at_pole, southward, y) / divisor
+            wind = np.array([eastward, -southward]) * ((-1) ** m * math.sqrt(2) if m else 1)
+            rows.append(wind.imag if m < 0 else wind.real)
+    return np.reshape(rows, (-1, 2, *grid.shape))
+
+
+def curls(grid, lmax):
+    east, north = gradients(grid, lmax).swapaxes(0, 1)
+    return np.stack([-north, east], axis=1)
+
+
+@pytest.mark.parametrize("grid", GRIDS)
+@pytest.mark.parametrize(("derivative", "twin"), [("gradient", gradients), ("curl", curls)])
+def test_winds_of_single_harmonics(grid, derivative, twin):
+    expected = twin(grid, LMAX)
+    units = np.eye(len(expected))
+    winds = qf.synthesize(units, grid, derivative=derivative)
+    assert_equal(winds, expected, 1e-11)
+    rounded = np.empty(expected.shape, np.float32, order="F")
+    qf.synthesize(units, grid, derivative=derivative, out=rounded)
+    assert np.array_equal(rounded, winds.astype(np.float32))
+
+
+def test_the_gradient_of_x_at_the_north_pole_points_along_x():
+    # Coming up the meridian 0, north points along -x. Coming up 90° E, east does.
+    pole = qf.Points(lat=90, lon=[0, 90])
+    winds = qf.synthesize([0, 0, 0, math.sqrt(4 * math.pi / 3)], pole, derivative="gradient")
+    assert_equal(winds, [[0, -1], [-1, 0]], 1e-11)
+
+
+@pytest.mark.parametrize("grid", GRIDS)
+@pytest.mark.parametrize("derivatives", [("curl", "gradient"), ("gradient", "curl")])
+def test_two_winds_are_summed(grid, derivatives):
+    coefficients = qf.normals((LMAX + 1) ** 2, seed=1, n_paths=6).reshape(3, 2, -1)
+    twins = {"curl": curls(grid, LMAX), "gradient": gradients(grid, LMAX)}
+    expected = np.tensordot(coefficients, [twins[name] for name in derivatives], 2)
+    for plan in plans_for(grid, LMAX, 3, derivatives):
+        transform, winds = plan.build(), np.empty(expected.shape)
+        transform.fill(transform.slots.pack(coefficients), winds, 2)
+        assert_equal(winds, expected, 1e-11)
+
+
+@pytest.mark.parametrize("grid", GRIDS)
+def test_a_constant_has_no_wind(grid):
+    winds = qf.synthesize([3.0], grid, derivative="curl", out=np.ones((2, *grid.shape)))
+    assert not winds.any()
+
+
+def test_refusals():
+    with pytest.raises(ValueError, match="only the ordinary sphere"):
+        qf.synthesize([1.0], qf.Points.from_vectors([[1, 2, 3, 4]]), derivative="curl")
+    for derivative in "divergence", ["curl"], True:
+        with pytest.raises(ValueError, match='"curl" or "gradient"'):
+            qf.synthesize([1.0], qf.Healpix(1), derivative=derivative)
