@@ -9,6 +9,7 @@ from qfbm_fast._support.arrays import Doubles, Indices
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.covariance import fbm_covariance
 from qfbm_fast.paths.laws import parameters
+from qfbm_fast.paths.laws.driven import Driven
 
 
 @specs.part("fractional_brownian")
@@ -22,6 +23,7 @@ class FractionalBrownian:
         #: H for each variant. Methods that are made for fBm alone know its law by this attribute.
         self.fbm_hursts: Doubles = np.atleast_1d(self.hurst)
         self.n_variants = self.fbm_hursts.size
+        self.driven = Driven(self.fbm_hursts, np.zeros(self.n_variants), False, False)
 
     def __qfbm_arguments__(self) -> dict[str, Any]:
         return {"hurst": self.hurst}
