@@ -24,8 +24,8 @@ from .sphere.grids import Healpix as Healpix
 from .sphere.grids import LatLon as LatLon
 from .sphere.grids import Points as Points
 from .sphere.harmonics import analyze as analyze
-from .sphere.harmonics import synthesize as synthesize
 from .sphere.spectrum import Spectrum as Spectrum
+from .sphere.synthesis import synthesize as synthesize
 from .stores.datasets import load as load
 from .stores.datasets import to_xarray as to_xarray
 from .stores.writing import write as write

@@ -89,7 +89,9 @@ def grf(
     if out is None:
         check_range(np.dtype(result.dtype), typical, "dtype")
         way_out = Message("Ask for fewer members at a time, with `first_member`.")
-        needs.append(result.need("the maps", way_out if len(members) > 1 else "Use a coarser grid."))
+        needs.append(
+            result.need("the maps", way_out if len(members) > 1 else "Use a coarser grid.")
+        )
         memory.require_all("This sample", needs)  # before a huge grid's rings are listed
     else:
         maps = checks.output(out, result.shape)

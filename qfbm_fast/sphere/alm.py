@@ -15,7 +15,6 @@ from qfbm_fast._support.reuse import ByteCache
 from qfbm_fast.sphere.modes import lmax_of
 from qfbm_fast.sphere.transforms.slots import Slots
 
-
 _LAYOUTS: ByteCache[Slots] = ByteCache(32 * 2**20)
 
 

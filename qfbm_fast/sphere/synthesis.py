@@ -23,7 +23,9 @@ from qfbm_fast.sphere.old_synthesis import (  # noqa: F401
 )
 from qfbm_fast.sphere.transforms.transform import check_derivatives, plans_for
 
-_COEFFICIENTS_AT_A_TIME = 2**18  # small maps are made together, so that they do not cost a call each
+_COEFFICIENTS_AT_A_TIME = (
+    2**18
+)  # small maps are made together, so that they do not cost a call each
 _MAPS_PER_THREAD = 4  # with fewer, threads wait for each other at the end of a batch
 # A map's root mean square must stay this far inside its dtype's range, so that its extremes and its
 # ordinary small values fit too.
@@ -57,7 +59,9 @@ class Synthesis:
             slots = coefficients_of(rows)
             if not self._plan.takes_coefficients:
                 slots = transform.slots.pack(slots, packed[: len(slots)])
-            transform.fill(slots[:, None] if self._derivatives else slots, maps[rows], self._threads)
+            transform.fill(
+                slots[:, None] if self._derivatives else slots, maps[rows], self._threads
+            )
 
 
 def check_range(dtype: np.dtype[Any], typical: float, argument: str) -> None:
@@ -72,7 +76,9 @@ def check_range(dtype: np.dtype[Any], typical: float, argument: str) -> None:
                 typical=typical,
                 argument=argument,
                 dtype=dtype,
-                way_out="Use float64, or other units." if dtype == np.float32 else "Use other units.",
+                way_out="Use float64, or other units."
+                if dtype == np.float32
+                else "Use other units.",
             )
         )
 

@@ -90,7 +90,8 @@ class RingsTransform(_OnRings):
 
     def _evaluate(self, alm: Any, values: Doubles, workspace: Workspace, threads: int) -> None:
         ring_map = values if self._order is None else workspace["ring map"]
-        call_ducc(ducc0.sht.synthesis, threads, alm=alm, map=ring_map, **self._harmonics, **self._layout
+        call_ducc(
+            ducc0.sht.synthesis, threads, alm=alm, map=ring_map, **self._harmonics, **self._layout
         )
         if self._order is not None:
             for source, target in zip(ring_map, values, strict=True):
@@ -109,7 +110,9 @@ class _TwoStages(_OnRings):
 
     def _make_series(self, alm: Any, series: Any, threads: int) -> None:
         """Fill the orders up to lmax of series (n_components, n_rings, at least lmax + 1)."""
-        call_ducc(ducc0.sht.alm2leg, threads,
+        call_ducc(
+            ducc0.sht.alm2leg,
+            threads,
             alm=alm,
             leg=series[:, self._southward, : self._lmax + 1],
             theta=self._colatitudes,
@@ -161,7 +164,10 @@ class EqualRingsTransform(_TwoStages):
             for rings in chunks(share.stop, _FFT_RINGS, share.start):
                 if self._turns is not None:
                     series[:, rings, : self._lmax + 1] *= self._turns
-                call_ducc(ducc0.fft.c2r, threads=1, a=series[:, rings],
+                call_ducc(
+                    ducc0.fft.c2r,
+                    threads=1,
+                    a=series[:, rings],
                     out=by_ring[:, rings],
                     axes=(2,),
                     lastsize=self._ring_length,

@@ -71,7 +71,9 @@ class ScatteredTransform(MapByMap):
         return self._may_split and n_maps < 4 * threads and n_maps % threads != 0
 
     def _evaluate(self, alm: Any, values: Doubles, workspace: Workspace, threads: int) -> None:
-        call_ducc(ducc0.sht.synthesis_general, threads,
+        call_ducc(
+            ducc0.sht.synthesis_general,
+            threads,
             alm=alm,
             map=values,
             loc=self._places,

@@ -72,7 +72,9 @@ def check_derivatives(grid: Grid, derivatives: tuple[str, ...]) -> None:
     for derivative in derivatives:
         if not isinstance(derivative, str) or derivative not in DERIVATIVES:
             raise ValueError(
-                Message('`derivative` must be "curl" or "gradient", got {value!r}.', value=derivative)
+                Message(
+                    '`derivative` must be "curl" or "gradient", got {value!r}.', value=derivative
+                )
             )
         if grid.ambient_dim != 3:
             raise ValueError(
