@@ -128,6 +128,26 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_half(typing: Any, array: Any, index: Any) -> Any:
+    """Return HALF elements of an array from an index on."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, values, HALF), align=1)
+
+    return _VectorType(array.dtype, HALF)(array, index), emit
+
+
+@intrinsic
+def load_one(typing: Any, array: Any, index: Any) -> Any:
+    """Return one element of an array. Unlike indexing, this has no test for a negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values))
+
+    return array.dtype(array, index), emit
+
+
+@intrinsic
 def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     """Write a vector into an array from an index on, rounding it if the array is float32."""
 
@@ -218,6 +238,27 @@ def swap_pairs(typing: Any, vector: Any) -> Any:
         return _shuffle(builder, values[0], values[0], [lane ^ 1 for lane in range(LANES)])
 
     return vector(vector), emit
+
+
+@intrinsic
+def shift_down(typing: Any, vector: Any) -> Any:
+    """Move each lane to the one before it. The last lane keeps its value."""
+    last = vector.width - 1
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _shuffle(builder, values[0], values[0], [*range(1, last + 1), last])
+
+    return vector(vector), emit
+
+
+@intrinsic
+def first_lane(typing: Any, vector: Any) -> Any:
+    """Return the value in lane 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(values[0], ir.IntType(32)(0))
+
+    return vector.element(vector), emit
 
 
 @intrinsic
