@@ -10,8 +10,8 @@ from .analysis.power import estimate_spectrum as estimate_spectrum
 from .analysis.truncation import lmax_for as lmax_for
 from .analysis.truncation import truncation_error as truncation_error
 from .noise.standard import normals as normals
-from .paths.methods import CRMD as CRMD
-from .paths.methods import Circulant as Circulant
+from .paths.circulant.method import Circulant as Circulant
+from .paths.crmd.method import CRMD as CRMD
 from .sampling.fbm import FBM as FBM
 from .sampling.fbm import fbm as fbm
 from .sampling.fbm import fgn as fgn

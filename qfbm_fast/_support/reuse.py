@@ -1,5 +1,6 @@
 """Keep costly set-up between calls, within a bound in bytes."""
 
+import contextlib
 import threading
 from collections import OrderedDict, deque
 from collections.abc import Callable, Hashable
@@ -62,10 +63,10 @@ class ByteCache(Generic[V]):
 
 
 class Pool(Generic[T]):
-    """Holds one idle workspace. Threads that find it taken make their own."""
+    """Workspaces that threads borrow, so that each is made once and not for every slice."""
 
     def __init__(self) -> None:
-        self._idle: deque[T] = deque(maxlen=1)
+        self._idle: deque[T] = deque()
 
     def take(self, make: Callable[[], T]) -> T:
         try:
@@ -76,3 +77,9 @@ class Pool(Generic[T]):
 
     def give_back(self, workspace: T) -> None:
         self._idle.append(workspace)
+
+    def trim(self) -> None:
+        """Drop all idle workspaces but one. Call it after a `spread` that used this pool."""
+        with contextlib.suppress(IndexError):  # another thread has just taken one
+            while len(self._idle) > 1:
+                self._idle.popleft()

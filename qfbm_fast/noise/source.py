@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import ConstRows, Doubles, Floats, Row, Words
+from qfbm_fast._support.arrays import ConstRows, Doubles, Floats, Indices, Row, Words
 from qfbm_fast._support.jit import helper
 from qfbm_fast._support.simd import (
     HALF,
@@ -31,8 +31,10 @@ class Noise(NamedTuple):
     paths: Words
     given: ConstRows
 
-    def part(self, rows: slice) -> "Noise":
-        return Noise(self.key, self.paths[rows], self.given[rows])
+    def part(self, rows: slice | Indices) -> "Noise":
+        """Return the noise of some of the rows."""
+        z = _read_only(self.given[rows]) if self.given.shape[1] else self.given
+        return Noise(self.key, self.paths[rows], z)
 
 
 def _read_only(array: Doubles) -> Doubles:

@@ -1,6 +1,5 @@
 """The time axis that `FBM` and `QFBM` share: steps, Hurst index and method."""
 
-import functools
 import math
 from typing import Any
 
@@ -8,22 +7,45 @@ import numpy as np
 
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles, Floats
+from qfbm_fast._support.buffers import total
 from qfbm_fast._support.reuse import ByteCache
-from qfbm_fast.paths.circulant.engine import EmbeddingShape
-from qfbm_fast.paths.crmd.engine import TreeShape
-from qfbm_fast.paths.engine import Batch, Engine, Walker
-from qfbm_fast.paths.methods import CRMD, Method
+from qfbm_fast.paths.axis import EqualSteps
+from qfbm_fast.paths.engine import Batch, Engine, Use, Walker
+from qfbm_fast.paths.laws.brownian import FractionalBrownian
+from qfbm_fast.paths.methods import Method
 
 MAX_STEPS = 2**48
 
 ENGINES: ByteCache[Engine] = ByteCache(256 * 2**20)  # holds the eigenvalues of 2**24 steps
 
 
-@functools.lru_cache(maxsize=256)
-def _shape(n_steps: int, method: Method) -> Any:
-    if isinstance(method, CRMD):
-        return TreeShape(n_steps, method.mu, method.nu, method.exact_levels)
-    return EmbeddingShape(n_steps, method.planner)
+class _Shape:
+    def __init__(self, n_steps: int, hurst: float, method: Method) -> None:
+        self.plan = method.__qfbm_plan__(FractionalBrownian(hurst), EqualSteps(n_steps, dt=1.0))
+        self.n_steps, self.n_normals, self.streams = n_steps, self.plan.n_normals, self.plan.streams
+
+    def setup_bytes(self) -> int:
+        return total(self.plan.setup_needs())
+
+    def thread_bytes(self) -> int:
+        return total(self.plan.needs(Use(1, 1, False, False)))
+
+    def walk_bytes(self, n_paths: int, time_major: bool) -> int:
+        if not self.streams:
+            return 8 * n_paths * self.n_steps
+        return total(self.plan.needs(Use(n_paths, 1, True, time_major)))
+
+
+class _HeldPaths:
+    def __init__(self, paths: Doubles) -> None:
+        self._rest = paths
+
+    def read(self, out: Floats) -> None:
+        out[...] = self._rest[:, : out.shape[1]]
+        self.skip(out.shape[1])
+
+    def skip(self, n: int) -> None:
+        self._rest = self._rest[:, n:]
 
 
 class TimeLaw:
@@ -52,7 +74,7 @@ class TimeLaw:
         self.given_dt = dt is not None
         self.step_scale: float = self.dt**self.hurst
         self.end_scale: float = self.t_max**self.hurst
-        self.shape = _shape(self.n_steps, method)
+        self.shape = _Shape(self.n_steps, self.hurst, method)
         self._engine: Engine | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -67,7 +89,7 @@ class TimeLaw:
     def engine(self) -> Engine:
         if self._engine is None:
             key = self.n_steps, self.hurst, self.method
-            self._engine = ENGINES.get(key, lambda: self.shape.build(self.hurst))
+            self._engine = ENGINES.get(key, self.shape.plan.build)
         return self._engine
 
     def n_times(self, increments: bool) -> int:
@@ -110,7 +132,12 @@ class TimeLaw:
 
     def walk(self, batch: Batch, start: int, threads: int, *, time_major: bool) -> Walker:
         """Return a walker at a place on the time axis. The zero of time 0 is left to the caller."""
-        walker = self.engine.walk(batch, time_major, threads)
+        if self.shape.streams:
+            walker = self.engine.walk(batch, time_major, threads, None)
+        else:
+            paths = np.empty((len(batch.scales), self.n_steps))
+            self.engine.fill(batch, paths, threads)
+            walker = _HeldPaths(paths)
         walker.skip(start if batch.increments else max(0, start - 1))
         return walker
 

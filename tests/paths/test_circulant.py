@@ -41,8 +41,8 @@ def test_the_measuring_planner_gives_the_same_path(n_steps):
 
 
 def test_only_rounding_is_clipped():
-    rounded = np.array([1, -1e-16, 1.0])
-    to_amplitudes(rounded, 0.5)
-    assert rounded[1] == 0
+    rounded = np.array([[1, -1e-16, 1.0]])
+    to_amplitudes(rounded, np.array([0.5]))
+    assert rounded[0, 1] == 0
     with pytest.raises(FloatingPointError, match="negative beyond rounding"):
-        to_amplitudes(np.array([1, -1e-9, 1.0]), 0.5)
+        to_amplitudes(np.array([[1, -1e-9, 1.0]]), np.array([0.5]))

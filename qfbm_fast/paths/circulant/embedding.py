@@ -10,14 +10,16 @@ with X_k = sqrt(λ_k / 4M) (z[2k] + i z[2k+1]) for 0 < k < M, and X_0 and X_M re
 times z[0] and z[1]. M and this use of the normals are part of what a seed promises.
 """
 
-import functools
 import math
 from typing import Any
 
 import numpy as np
 
 from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._support.threads import pieces
 from qfbm_fast.paths.covariance import autocovariance
+
+_PIECE = 2**15  # eigenvalues that stay in the cache over several passes
 
 
 def half_size(n_steps: int) -> int:
@@ -31,52 +33,56 @@ def half_size(n_steps: int) -> int:
     while fives < best:
         odd = fives
         while odd < best:
-            best = min(best, odd << (-(-n_steps // odd) - 1).bit_length())
+            doublings = ((n_steps - 1) // odd).bit_length()  # the fewest that reach n_steps
+            best = min(best, odd << doublings)
             odd *= 3
         fives *= 5
     return best
 
 
-def first_row(lags: Any, half: int, hurst: float) -> Doubles:
-    """Return the circulant's first row at some lags, less the constant γ(M).
+def first_row(lags: Any, middle: float, hurst: float) -> Doubles:
+    """Return the circulant's first row at some lags, less the constant `middle`, which is γ(M).
 
     The constant only adds to λ_0, but at large H its rounding error would reach every eigenvalue.
     """
     row = autocovariance(lags, hurst)
-    row -= _middle(half, hurst)
+    row -= middle
     return row
 
 
-@functools.lru_cache(maxsize=1)
-def _middle(half: int, hurst: float) -> float:
-    return float(autocovariance([half], hurst)[0])
+def first_rows(half: int, hursts: Doubles) -> Doubles:
+    """Return `first_row` at the lags 0, ..., M, with a row for each H."""
+    rows = np.array([autocovariance(np.arange(half + 1), hurst) for hurst in hursts.tolist()])
+    rows -= rows[:, -1:].copy()
+    return rows
 
 
-def to_amplitudes(eigenvalues: Doubles, hurst: float) -> None:
-    """Turn the transform of `first_row`, in place, into the factors on the normals of X_0..X_M."""
-    half, power = len(eigenvalues) - 1, 2 * hurst
+def to_amplitudes(eigenvalues: Doubles, hursts: Doubles) -> None:
+    """Turn transforms of `first_row`, in place, into the factors on the normals of X_0..X_M.
+
+    There is a row for each H.
+    """
+    half, powers = eigenvalues.shape[1] - 1, 2 * hursts
     # The row's sum telescopes to ((M + 1)^2H - (M - 1)^2H) / 2. Added up, it cancels at small H.
-    shrink = math.expm1(power * math.log1p(-2 / (half + 1))) if half > 1 else -1.0
-    eigenvalues[0] = -shrink * (half + 1) ** power / 2
-    lowest = eigenvalues.min()
-    if lowest < 0:
-        # Each of the row's 2M entries is at most 1 and has a few roundings.
-        if lowest < -16 * np.finfo(float).eps * (2 * half) ** max(0.5, power - 1):
-            raise FloatingPointError(
-                f"The circulant of size {2 * half} for hurst {hurst!r} has the eigenvalue "
-                f"{lowest}, which is negative beyond rounding. Please report this as a bug."
-            )
-        np.maximum(eigenvalues, 0, out=eigenvalues)
-    eigenvalues *= 0.25 / half
-    eigenvalues[[0, half]] *= 2
-    np.sqrt(eigenvalues, out=eigenvalues)
+    shrink = np.expm1(powers * math.log1p(-2 / (half + 1))) if half > 1 else -1.0
+    eigenvalues[:, 0] = -shrink * (half + 1.0) ** powers / 2
+    eigenvalues[:, [0, half]] *= 2  # X_0 and X_M are real, so one normal carries all their variance
+    for part in pieces(half + 1, _PIECE):
+        values = eigenvalues[:, part]
+        if values.min() < 0:
+            _check_rounding(values.min(axis=1), half, hursts)
+            np.maximum(values, 0, out=values)
+        values *= 0.25 / half
+        np.sqrt(values, out=values)
 
 
-def plan_rows(source: Any, target: Any, planner: str) -> Any:
-    """Plan the unscaled backward transform of each row. It ruins the source, as may planning."""
-    import pyfftw  # not before it is needed: it imports Dask where that is installed
-
-    flags = (f"FFTW_{planner.upper()}", "FFTW_DESTROY_INPUT")
-    plan = pyfftw.FFTW(source, target, axes=(1,), direction="FFTW_BACKWARD", flags=flags)
-    source[:] = 0
-    return plan
+def _check_rounding(lowest: Doubles, half: int, hursts: Doubles) -> None:
+    # Each of the row's 2M entries is at most 1 and has a few roundings.
+    rounding = 16 * np.finfo(float).eps * (2.0 * half) ** np.maximum(0.5, 2 * hursts - 1)
+    worst = np.argmin(lowest + rounding)
+    if lowest[worst] < -rounding[worst]:
+        raise FloatingPointError(
+            f"The circulant of size {2 * half} for hurst {float(hursts[worst])!r} has the "
+            f"eigenvalue {lowest[worst]}, which is negative beyond rounding. Please report this "
+            "as a bug."
+        )

@@ -1,134 +1,119 @@
-"""CRMD behind the `Engine` interface: choose the direction of the lanes, and size the buffers."""
+"""CRMD's engine and walker, which hand groups of paths to the kernel."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.buffers import aligned_zeros
+from qfbm_fast._support.arrays import Doubles, Floats, Indices
 from qfbm_fast._support.reuse import Pool
-from qfbm_fast._support.simd import LANES
-from qfbm_fast._support.threads import spread
-from qfbm_fast.noise.source import PAIR_BLOCK
-from qfbm_fast.paths.crmd.skeleton import exact_matrix
-from qfbm_fast.paths.crmd.walk import Plan, Scratch, Tree, advance
+from qfbm_fast._support.threads import per_call, pieces, spread
+from qfbm_fast.paths.crmd.sizes import TreeSizes
+from qfbm_fast.paths.crmd.skeleton import drawn_factor
+from qfbm_fast.paths.crmd.walk import Route, Scratch, Tree, advance
 from qfbm_fast.paths.crmd.weights import block_filter, window_weights
-from qfbm_fast.paths.engine import Batch
+from qfbm_fast.paths.engine import Batch, WalkState
 
-_BLOCK_ALONG = 2048  # leaves a block, so that the buffers about fill the L1 cache
-_BLOCK_ACROSS = 128
-_SKIP_VALUES = 2**22
+_COPY_NANOSECONDS = 10  # for one value of a state, at worst
 
 
-class TreeShape:
-    """The sizes of a tree and of its walks, which are known without the tables."""
-
-    streams = True
-
-    def __init__(self, n_steps: int, mu: int, nu: int, exact_levels: int) -> None:
-        self.depth = (n_steps - 1).bit_length()
-        self.top = min(exact_levels, self.depth)
-        self.n_normals = 1 << self.depth
-        # No window is wider than the tree.
-        self.mu, self.nu = min(mu, self.n_normals), min(nu, max(1, self.n_normals // 2))
-        order = (self.mu + 1) // 2
-        keep = max(2 * order, order + self.nu + PAIR_BLOCK)
-        self.along = Plan(1, PAIR_BLOCK, -(-keep // LANES) * LANES, _BLOCK_ALONG)
-        self.across = Plan(LANES, 2, max(self.mu, self.nu), _BLOCK_ACROSS)
-
-    def plan(self, n_paths: int, time_major: bool) -> Plan:
-        """Run the lanes across paths if that fills enough of them, or gives the layout for free."""
-        # Along a short path, much of each level is near an end and is split one by one.
-        break_even = 0.4 if self.depth <= 11 else 0.7
-        filled = n_paths / (LANES * max(1, -(-n_paths // LANES)))
-        return self.across if time_major or filled >= break_even else self.along
-
-    def state_size(self, plan: Plan) -> int:
-        return plan.lanes * (1 + (1 << self.top) + (1 + self.depth - self.top) * plan.keep)
-
-    def buffer_size(self, plan: Plan) -> int:
-        values = max(plan.keep + plan.block + 2 * (self.nu + plan.grain), 1 << self.top)
-        return PAIR_BLOCK * (plan.lanes * values // PAIR_BLOCK + 2)
-
-    def scratch(self, plan: Plan) -> Scratch:
-        size = self.buffer_size(plan)
-        # Small arrays of their own would share cache lines with another thread's.
-        scales, done, needed, _ = aligned_zeros(4, 64)
-        counts = done.view(np.int64), needed.view(np.int64)
-        return Scratch(aligned_zeros(size), aligned_zeros(2, size), scales, *counts)
-
-    def setup_bytes(self) -> int:
-        return 8 * (4 * 4**self.top + 8 * (self.mu + 2 * self.nu) ** 2)
-
-    def thread_bytes(self) -> int:
-        return 8 * (3 * self.buffer_size(self.across) + self.state_size(self.across))
-
-    def walk_bytes(self, n_paths: int, time_major: bool) -> int:
-        plan = self.plan(n_paths, time_major)
-        return 8 * self.state_size(plan) * -(-n_paths // plan.lanes)
-
-    def build(self, hurst: float) -> "CRMDEngine":
-        return CRMDEngine(self, hurst)
+class _Workspace(NamedTuple):
+    state: Doubles  # of one group, for paths that no walker will go on with
+    scratch: Scratch
 
 
 class CRMDEngine:
     """The tables of one tree."""
 
-    def __init__(self, shape: TreeShape, hurst: float) -> None:
-        self.shape = shape
-        level_scales = 2.0 ** (hurst * (shape.depth - np.arange(shape.depth + 1)))
-        skeleton = exact_matrix(shape.top, hurst)
-        skeleton *= level_scales[shape.top]
-        windows = window_weights(shape.mu, shape.nu, shape.depth, hurst)
-        self.tree = Tree(
-            shape.top, shape.depth, level_scales, skeleton, windows, block_filter(windows)
+    def __init__(self, sizes: TreeSizes, hurst: float) -> None:
+        self.sizes = sizes
+        level_scales = 2.0 ** (hurst * (sizes.depth - np.arange(sizes.depth + 1)))
+        factor = drawn_factor(sizes.top, hurst)
+        skeleton = sizes.skeleton.zeros()
+        np.multiply(factor, level_scales[sizes.top], out=skeleton[: len(factor)])
+        windows = window_weights(sizes.mu, sizes.nu, sizes.depth, hurst)
+        self._tree = Tree(
+            sizes.top, sizes.depth, level_scales, skeleton, windows, block_filter(windows)
         )
-        self.nbytes = skeleton.nbytes + windows.weights.nbytes + 2 * shape.thread_bytes()
-        self._pools = {
-            plan: Pool[tuple[Doubles, Scratch]]() for plan in (shape.along, shape.across)
-        }
+        self._pools = {route: Pool[_Workspace]() for route in (sizes.along, sizes.across)}
+        self.nbytes = skeleton.nbytes + windows.weights.nbytes
+        for route in self._pools:
+            self.nbytes += sizes.levels(route).nbytes + sizes.states(route, n_paths=1).nbytes
+
+    def fill(self, batch: Batch, out: Floats, threads: int) -> None:
+        time_major = len(out) > 1 and out.strides[0] == out.itemsize
+        self.advance(self.sizes.route(len(out), time_major), batch, 0, None, out, threads)
+
+    def walk(
+        self, batch: Batch, time_major: bool, threads: int, state: WalkState | None
+    ) -> "TreeWalker":
+        if state is not None:
+            raise ValueError("CRMD saves no state, so it cannot go on from one.")
+        return TreeWalker(self, batch, self.sizes.route(len(batch.scales), time_major), threads)
 
     def advance(
-        self, plan: Plan, batch: Batch, position: int, states: Doubles | None, out: Floats,
+        self,
+        route: Route,
+        batch: Batch,
+        position: int,
+        states: Doubles | None,
+        out: Floats,
         threads: int,
-    ) -> None:  # fmt: skip
+    ) -> None:
         """Fill out from a position on. Without states, these are whole paths."""
-        shape, pool = self.shape, self._pools[plan]
+        sizes, pool, n_steps = self.sizes, self._pools[route], out.shape[1]
+        # A call takes several groups of paths or a part of one group's steps, never both. So one
+        # state is enough for whole paths.
+        most_steps = per_call(route.lanes * sizes.step_nanoseconds, route.block)
+        path_nanoseconds = n_steps * sizes.step_nanoseconds
+        if position == 0:
+            path_nanoseconds += sizes.start_nanoseconds
+        most_rows = route.lanes if n_steps > most_steps else per_call(path_nanoseconds, route.lanes)
 
         def advance_rows(rows: slice) -> None:
             work = pool.take(
-                lambda: (aligned_zeros(1, shape.state_size(plan)), shape.scratch(plan))
+                lambda: _Workspace(sizes.states(route, n_paths=1).zeros(), sizes.scratch(route))
             )
-            state = work[0] if states is None else states[rows.start // plan.lanes :]
-            advance(self.tree, plan, batch.part(rows), position, state, work[1], out[rows])
+            state = work.state if states is None else states[rows.start // route.lanes :]
+            paths = batch.noise.part(rows), batch.scales[rows], batch.increments
+            for steps in pieces(n_steps, most_steps):
+                first, block = position + steps.start, out[rows, steps]
+                advance(self._tree, route, *paths, first, state, work.scratch, block)
             pool.give_back(work)
 
-        spread(advance_rows, len(out), threads, plan.lanes)
-
-    def fill(self, batch: Batch, out: Floats, threads: int) -> None:
-        plan = self.shape.plan(len(out), len(out) > 1 and out.strides[0] == out.itemsize)
-        self.advance(plan, batch, 0, None, out, threads)
-
-    def walk(self, batch: Batch, time_major: bool, threads: int) -> "TreeWalker":
-        return TreeWalker(self, batch, self.shape.plan(len(batch.scales), time_major), threads)
+        spread(advance_rows, len(out), threads, route.lanes, most=most_rows)
+        pool.trim()
 
 
 class TreeWalker:
     """A batch of paths part of the way through their trees."""
 
-    def __init__(self, engine: CRMDEngine, batch: Batch, plan: Plan, threads: int) -> None:
-        self._engine, self._batch, self._plan, self._threads = engine, batch, plan, threads
-        self._n_paths, self._position = len(batch.scales), 0
-        self._states = aligned_zeros(-(-self._n_paths // plan.lanes), engine.shape.state_size(plan))
+    def __init__(self, engine: CRMDEngine, batch: Batch, route: Route, threads: int) -> None:
+        self._engine, self._batch, self._route, self._threads = engine, batch, route, threads
+        self._position = 0
+        self._states = engine.sizes.states(route, len(batch.scales)).zeros()
 
     def read(self, out: Floats) -> None:
         self._engine.advance(
-            self._plan, self._batch, self._position, self._states, out, self._threads
+            self._route, self._batch, self._position, self._states, out, self._threads
         )
         self._position += out.shape[1]
 
     def skip(self, n: int) -> None:
-        # Replay into one number a path, and in pieces, so that Ctrl-C gets through.
-        piece = max(_BLOCK_ACROSS, _SKIP_VALUES // self._n_paths)
-        sinks = np.empty((self._n_paths, 1))
-        for done in range(0, n, piece):
-            self.read(as_strided(sinks, (self._n_paths, min(piece, n - done)), (8, 0)))
+        # The steps are made all the same, and each path's are written over one another.
+        sinks = np.empty((len(self._batch.scales), 1))
+        self.read(as_strided(sinks, (len(sinks), n), (sinks.itemsize, 0)))
+
+    def keep(self, rows: Indices) -> None:
+        # The route stays, since the other one would round differently.
+        lanes = self._route.lanes
+        kept = self._engine.sizes.states(self._route, len(rows)).zeros()
+        old, new = (states.reshape(len(states), -1, lanes) for states in (self._states, kept))
+        for part in pieces(len(rows), per_call(_COPY_NANOSECONDS * old.shape[1])):
+            old_group, old_lane = np.divmod(rows[part], lanes)
+            new_group, new_lane = np.divmod(np.arange(part.start, part.stop), lanes)
+            new[new_group, :, new_lane] = old[old_group, :, old_lane]
+        self._batch, self._states = self._batch.part(rows), kept
+
+    def state(self) -> None:
+        """Return None: a stream file keeps the position, and the walk is made again."""

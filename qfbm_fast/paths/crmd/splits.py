@@ -18,7 +18,33 @@ from qfbm_fast._support.simd import (
     splat,
     store,
 )
-from qfbm_fast.paths.crmd.weights import Filter, Windows
+
+
+class Windows(NamedTuple):
+    """Left child = weights[row] @ (mu fine increments, nu parents) + deviations[row] * normal.
+
+    Row n + k is for parent k of n, for n up to `widest`. Wider levels have the same two ends, and
+    between them the full window, which is row widest + ceil(mu / 2).
+    """
+
+    mu: int
+    nu: int
+    widest: int
+    weights: Rows
+    deviations: Row
+
+
+class Filter(NamedTuple):
+    """The full window, arranged to split LANES neighbouring parents at once.
+
+    With each right child written as its parent less its sibling, left children are a filter over
+    the parents (`taps`, from ceil(mu / 2) parents back) and a recurrence among themselves. Solved
+    over a block, they are response.T @ forcing + memory.T @ earlier left children (oldest first).
+    """
+
+    taps: Row
+    response: Rows
+    memory: Rows
 
 
 class Run(NamedTuple):

@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 from qfbm_fast._support.arrays import Indices, Output, Row, Rows
 from qfbm_fast._support.jit import helper, inline, kernel
-from qfbm_fast._support.simd import LANES, load, multiply_add, splat, store
+from qfbm_fast._support.simd import LANES, load, store
 from qfbm_fast.noise.source import Noise, draw_across, draw_along
-from qfbm_fast.paths.crmd.splits import Run, dot, split_across, split_along
-from qfbm_fast.paths.crmd.weights import Filter, Windows
-from qfbm_fast.paths.engine import Batch
+from qfbm_fast.paths.crmd.exact_splits import draw_exact_across, draw_exact_along, split_exact
+from qfbm_fast.paths.crmd.splits import Filter, Run, Windows, split_across, split_along
 from qfbm_fast.paths.output import GROUP, emit_across, emit_along
 
 
@@ -24,12 +23,12 @@ class Tree(NamedTuple):
     top: int
     depth: int
     level_scales: Row  # the deviation of an increment on each level
-    skeleton: Rows
+    skeleton: Rows  # the lower triangular factor of the increments that are drawn on those levels
     windows: Windows
     full: Filter
 
 
-class Plan(NamedTuple):
+class Route(NamedTuple):
     """How a group of `lanes` paths (1 or LANES) is walked.
 
     Its state is, in values a path: the running sum, `keep` of padding, all of level `top`, then the
@@ -38,18 +37,18 @@ class Plan(NamedTuple):
 
     lanes: int
     grain: int  # levels grow by multiples of this many values
-    keep: int
-    block: int
+    keep: int  # the values of a level that later splits still look back on
+    block: int  # the leaves that pass down the levels together
 
 
 class Scratch(NamedTuple):
     """One thread's buffers."""
 
-    z: Row
-    levels: Rows
-    scales: Row
-    done: Indices
-    needed: Indices
+    z: Row  # the normals of one level's splits
+    levels: Rows  # the parents and the children, which swap places from level to level
+    scales: Row  # of the group's paths
+    done: Indices  # for each level, how many values it has
+    needed: Indices  # and how many it must have for the next block
 
 
 @inline
@@ -66,6 +65,7 @@ def _frontier(tree: Tree, grain: int, position: int, out: Indices) -> None:
     count = position
     for level in range(tree.depth, tree.top, -1):
         out[level] = min((count + grain - 1) & -grain, 1 << level)
+        # Their parents, and the rest of the last parent's window.
         count = (out[level] >> 1) + tree.windows.nu - 1 if position else 0
 
 
@@ -80,32 +80,39 @@ def _draw(noise: Noise, row: int, lanes: int, first: int, count: int, z: Row) ->
 
 
 @helper
-def _draw_skeleton(tree: Tree, lanes: int, noise: Noise, row: int, z: Row, out: Row) -> None:
-    size = 1 << tree.top
-    _draw(noise, row, lanes, 0, size, z)
-    for i in range(size):
-        weights = tree.skeleton[i]
-        if lanes == 1:
-            out[i] = dot(weights, z)
-        else:
-            total = splat(0.0)
-            for j in range(size):
-                total = multiply_add(load(z, j * LANES), weights[j], total)
-            store(out, i * LANES, total)
+def _draw_skeleton(
+    tree: Tree, lanes: int, noise: Noise, row: int, scratch: Scratch, out: Row
+) -> None:
+    """Fill out with all of level `top`."""
+    size, drawn = 1 << tree.top, scratch.levels[0]
+    _draw(noise, row, lanes, 0, size, scratch.z)
+    if lanes == 1:
+        draw_exact_along(tree.skeleton, size, scratch.z, drawn)
+    else:
+        draw_exact_across(tree.skeleton, size, scratch.z, drawn)
+    split_exact(drawn, size, lanes, out)
 
 
 @helper
 def _descend(
-    tree: Tree, plan: Plan, noise: Noise, row: int, increments: bool, position: int,
-    state: Row, scratch: Scratch, out: Output,
-) -> None:  # fmt: skip
+    tree: Tree,
+    route: Route,
+    noise: Noise,
+    row: int,
+    increments: bool,
+    position: int,
+    state: Row,
+    scratch: Scratch,
+    out: Output,
+) -> None:
     """Grow each level as far as one group's next block needs, and write out its leaves."""
-    lanes, keep = plan.lanes, plan.keep
-    _frontier(tree, plan.grain, position, scratch.done)
-    _frontier(tree, plan.grain, position + out.shape[1], scratch.needed)
+    lanes, keep = route.lanes, route.keep
+    _frontier(tree, route.grain, position, scratch.done)
+    _frontier(tree, route.grain, position + out.shape[1], scratch.needed)
     values, origin = state[lanes:], -keep  # the level above, and the number of its first value
     for level in range(tree.top + 1, tree.depth + 1):
         done = scratch.done[level]
+        # Of the n parents on the level above, `count` are to be split, from number `first` on.
         n, first, count = 1 << (level - 1), done >> 1, (scratch.needed[level] - done) >> 1
         kept = state[(1 + (1 << tree.top) + (level - tree.top) * keep) * lanes :]
         if count == 0:
@@ -113,7 +120,8 @@ def _descend(
             continue
         run = Run(n, first, count, tree.level_scales[level], first - origin, keep)
         _draw(noise, row, lanes, n + first, count, scratch.z)
-        z, children = scratch.z[((n + first) & 1) * lanes :], scratch.levels[level & 1]
+        unused = (n + first) & 1  # normals come in pairs, so an odd start has one before it
+        z, children = scratch.z[unused * lanes :], scratch.levels[level & 1]
         if done:
             _copy(kept, children, keep * lanes)
         if lanes == 1:
@@ -133,21 +141,28 @@ def _descend(
 
 @kernel
 def advance(
-    tree: Tree, plan: Plan, batch: Batch, position: int,
-    states: Rows, scratch: Scratch, out: Output,
-) -> None:  # fmt: skip
+    tree: Tree,
+    route: Route,
+    noise: Noise,
+    scales: Row,
+    increments: bool,
+    position: int,
+    states: Rows,
+    scratch: Scratch,
+    out: Output,
+) -> None:
     """Fill out (n_paths, n) with the values of steps position, ..., position + n - 1.
 
     `states` has a row for each group, or a single one if no later call is to follow.
     """
-    lanes, (noise, scales, increments, _) = plan.lanes, batch
+    lanes = route.lanes
     n_paths, n = out.shape
     for row in range(0, n_paths, lanes):
         state, rows = states[min(row // lanes, len(states) - 1)], out[row : row + lanes]
         if position == 0:
             state[:lanes] = 0.0
-            _draw_skeleton(tree, lanes, noise, row, scratch.z, state[(1 + plan.keep) * lanes :])
+            _draw_skeleton(tree, lanes, noise, row, scratch, state[(1 + route.keep) * lanes :])
         _copy(scales[row:], scratch.scales, len(rows))
-        for at in range(0, n, plan.block):
-            block = rows[:, at : at + plan.block]
-            _descend(tree, plan, noise, row, increments, position + at, state, scratch, block)
+        for at in range(0, n, route.block):
+            block = rows[:, at : at + route.block]
+            _descend(tree, route, noise, row, increments, position + at, state, scratch, block)

@@ -8,42 +8,18 @@ Only O(mu + nu) windows occur, in a few families in which each window adds one v
 One Cholesky factor serves a whole family, so the set-up takes O((mu + nu)^3) operations.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 import scipy  # its linalg loads on first use
 
-from qfbm_fast._support.arrays import Doubles, Row, Rows
+from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.buffers import aligned_zeros
+from qfbm_fast._support.errors import Message
 from qfbm_fast._support.simd import LANES
+from qfbm_fast._support.threads import pieces
 from qfbm_fast.paths.covariance import autocovariance
+from qfbm_fast.paths.crmd.splits import Filter, Windows
 
-
-class Windows(NamedTuple):
-    """Left child = weights[row] @ (mu fine increments, nu parents) + deviations[row] * normal.
-
-    Row n + k is for parent k of n, for n up to `widest`. Wider levels have the same two ends, and
-    between them the full window, which is row widest + ceil(mu / 2).
-    """
-
-    mu: int
-    nu: int
-    widest: int
-    weights: Rows
-    deviations: Row
-
-
-class Filter(NamedTuple):
-    """The full window, arranged to split LANES neighbouring parents at once.
-
-    With each right child written as its parent less its sibling, left children are a filter over
-    the parents (`taps`, from ceil(mu / 2) parents back) and a recurrence among themselves. Solved
-    over a block, they are response.T @ forcing + memory.T @ earlier left children (oldest first).
-    """
-
-    taps: Row
-    response: Rows
-    memory: Rows
+_PANEL = 512  # columns of a Cholesky factor that are computed together
 
 
 def _covariance(starts: list[int], lengths: list[int], hurst: float) -> Doubles:
@@ -56,14 +32,36 @@ def _covariance(starts: list[int], lengths: list[int], hurst: float) -> Doubles:
 
 
 def cholesky(covariance: Doubles, hurst: float) -> Doubles:
-    """Return the lower Cholesky factor."""
-    try:
-        return scipy.linalg.cholesky(covariance, lower=True, check_finite=False)
-    except np.linalg.LinAlgError:
-        raise ValueError(
-            f"hurst is too close to 1 for CRMD, got {hurst!r}: in float64 the increments of a "
-            "window are no longer distinct. Use Circulant(), or a smaller mu and exact_levels."
-        ) from None
+    """Turn a covariance, in place, into its lower Cholesky factor, and return that.
+
+    A large one is factored in panels of columns, since Ctrl-C cannot stop one call of LAPACK.
+    """
+    for panel in pieces(len(covariance), _PANEL):
+        done, below = slice(0, panel.start), slice(panel.stop, None)
+        columns = covariance[panel.start :, panel]
+        columns -= covariance[panel.start :, done] @ covariance[panel, done].T
+        try:
+            corner = scipy.linalg.cholesky(covariance[panel, panel], lower=True, check_finite=False)
+        except np.linalg.LinAlgError:
+            raise _too_close_to_one(hurst) from None
+        covariance[panel, panel] = corner
+        covariance[panel, below] = 0
+        if panel.stop < len(covariance):
+            covariance[below, panel] = scipy.linalg.solve_triangular(
+                corner, covariance[below, panel].T, lower=True, check_finite=False
+            ).T
+    return covariance
+
+
+def _too_close_to_one(hurst: float) -> ValueError:
+    return ValueError(
+        Message(
+            "`hurst` is too close to 1 for CRMD, got {hurst!r}: in float64 the increments of a "
+            "window are no longer distinct. Use `method=Circulant()`, or a smaller `mu` and "
+            "`exact_levels`.",
+            hurst=hurst,
+        )
+    )
 
 
 def _nested_regressions(
@@ -94,13 +92,14 @@ def _fill_spanning(windows: Windows, n: int, splits: range, hurst: float) -> Non
         windows.deviations[n + k] = deviation
 
 
-def _widest(mu: int, nu: int, depth: int) -> int:
+def widest_level(mu: int, nu: int, depth: int) -> int:
+    """Return the number of parents on the first level that holds a full window, or on the last."""
     return min(1 << ((mu + 1) // 2 + nu - 1).bit_length(), 1 << max(0, depth - 1))
 
 
 def window_weights(mu: int, nu: int, depth: int, hurst: float) -> Windows:
     """Return the laws of all splits in a tree."""
-    widest = _widest(mu, nu, depth)
+    widest = widest_level(mu, nu, depth)
     windows = Windows(mu, nu, widest, np.zeros((2 * widest, mu + nu)), np.zeros(2 * widest))
     fine, parents = [*range(-1, -mu - 1, -1)], [*range(0, 2 * nu, 2)]
     short_left = _nested_regressions(parents + fine, [2] * nu + [1] * mu, hurst)
@@ -119,7 +118,8 @@ def window_weights(mu: int, nu: int, depth: int, hurst: float) -> Windows:
             windows.weights[n + k, mu - left : mu] = on_fine[::-1]
             windows.weights[n + k, mu : mu + right] = on_parents
             windows.deviations[n + k] = deviation
-        if spanning := range(max(0, n - nu + 1), min(n, (mu + 1) // 2)):
+        spanning = range(max(0, n - nu + 1), min(n, (mu + 1) // 2))
+        if spanning:
             _fill_spanning(windows, n, spanning, hurst)
     return windows
 

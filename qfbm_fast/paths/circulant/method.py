@@ -1,0 +1,56 @@
+"""The circulant method, as an immutable value."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from qfbm_fast._support import specs
+from qfbm_fast._support.errors import Message
+from qfbm_fast.paths.axis import TimeAxis
+from qfbm_fast.paths.circulant.plan import CirculantPlan
+from qfbm_fast.paths.engine import Plan
+from qfbm_fast.paths.laws.law import Law
+
+
+@specs.public
+@specs.part("circulant")
+@dataclass(frozen=True, kw_only=True)
+class Circulant:
+    """Circulant embedding: exact, in O(n log n) time, with whole paths in memory.
+
+    It embeds the covariance of the steps in a circulant matrix, whose square root is one fast
+    Fourier transform. It makes fractional Brownian motion on equal steps, with one Hurst index or
+    with one for each path or degree.
+
+    Parameters
+    ----------
+    planner
+        How FFTW plans its transforms. ``"measure"`` takes longer to set up than ``"estimate"`` and
+        may run faster, but its last digits can differ from one run to the next.
+
+    Raises
+    ------
+    ValueError
+        If `planner` is neither of these.
+
+    References
+    ----------
+    R. B. Davies and D. S. Harte, "Tests for Hurst effect", Biometrika 74 (1987).
+
+    Examples
+    --------
+    >>> import qfbm_fast as qf
+    >>> qf.Circulant()
+    Circulant(planner='estimate')
+    >>> qf.fbm(100, 0.7, method=qf.Circulant(), seed=1).shape
+    (101,)
+    """
+
+    planner: Literal["estimate", "measure"] = "estimate"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.planner, str) or self.planner not in ("estimate", "measure"):
+            template = "`planner` must be 'estimate' or 'measure', got {planner!r}."
+            raise ValueError(Message(template, planner=self.planner))
+
+    def __qfbm_plan__(self, law: Law, axis: TimeAxis) -> Plan:
+        return CirculantPlan(law, axis, self.planner)
