@@ -212,6 +212,21 @@ def halves(typing: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def sum_lanes(typing: Any, vector: Any) -> Any:
+    """Return the sum of a vector of reals, added in the same order on every CPU."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sums, width = values[0], vector.width
+        while width > 1:
+            width //= 2
+            low, high = (_shuffle(builder, sums, sums, range(at, at + width)) for at in (0, width))
+            sums = builder.fadd(low, high)
+        return builder.extract_element(sums, ir.IntType(32)(0))
+
+    return types.float64(vector), emit
+
+
+@intrinsic
 def interleave(typing: Any, even: Any, odd: Any) -> Any:
     """Return even[0], odd[0], even[1], odd[1], ... as two vectors."""
     pair = types.UniTuple(even, 2)
