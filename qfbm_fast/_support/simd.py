@@ -246,6 +246,26 @@ def interleave(typing: Any, even: Any, odd: Any) -> Any:
 
 
 @intrinsic
+def transpose_halves(typing: Any, rows: Any) -> Any:
+    """Return the columns of a tuple of HALF vectors, each of HALF lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vectors = cgutils.unpack_tuple(builder, values[0])
+        # Swap the two off-diagonal blocks of every square of side 2, then 4, then 8.
+        for size in 1, 2, 4:
+            upper = [lane - size + HALF if lane & size else lane for lane in range(HALF)]
+            lower = [lane + size for lane in upper]
+            for row in range(HALF):
+                if not row & size:
+                    pair = vectors[row], vectors[row + size]
+                    vectors[row] = _shuffle(builder, *pair, upper)
+                    vectors[row + size] = _shuffle(builder, *pair, lower)
+        return context.make_tuple(builder, rows, vectors)
+
+    return rows(rows), emit
+
+
+@intrinsic
 def swap_pairs(typing: Any, vector: Any) -> Any:
     """Swap lanes 0 and 1, 2 and 3, ...: the real and imaginary parts of complex numbers."""
 
