@@ -17,6 +17,7 @@ from .sampling.fbm import fbm as fbm
 from .sampling.fbm import fgn as fgn
 from .sampling.grf import grf as grf
 from .sampling.qfbm import QFBM as QFBM
+from .sampling.stream import Stream as Stream
 from .sphere.alm import from_alm as from_alm
 from .sphere.alm import to_alm as to_alm
 from .sphere.grids import GaussLegendre as GaussLegendre

@@ -70,6 +70,15 @@ def describe(value: Any) -> Any:
     return {"kind": kind, **{name: describe(item) for name, item in arguments.items()}}
 
 
+def is_known(spec: Any) -> bool:
+    """Say whether every kind in a spec has been registered."""
+    if isinstance(spec, list):
+        return all(is_known(item) for item in spec)
+    if isinstance(spec, Mapping):
+        return spec["kind"] in _CLASSES and all(is_known(item) for item in spec.values())
+    return True
+
+
 def restore(spec: Any) -> Any:
     """Return the part that a spec describes. Its constructor checks the arguments."""
     if isinstance(spec, list):

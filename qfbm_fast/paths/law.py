@@ -142,47 +142,8 @@ class TimeLaw:
         return walker
 
 
-class OnTimeGrid:
-    """The read-only attributes of a sampler."""
-
-    _law: TimeLaw
-
-    @property
-    def n_steps(self) -> int:
-        """The number of time steps."""
-        return self._law.n_steps
-
-    @property
-    def hurst(self) -> float:
-        """The Hurst index."""
-        return self._law.hurst
-
-    @property
-    def t_max(self) -> float:
-        """The last time."""
-        return self._law.t_max
-
-    @property
-    def dt(self) -> float:
-        """The time step."""
-        return self._law.dt
-
-    @property
-    def method(self) -> Method:
-        """The method that makes the paths."""
-        return self._law.method
-
-    @property
-    def times(self) -> Doubles:
-        """The ``n_steps + 1`` times from 0 to ``t_max``, computed on access."""
-        return self._law.times()
-
-    @property
-    def n_normals(self) -> int:
-        """The number of standard normals that one path takes."""
-        return self._law.shape.n_normals
-
-
-def law_of(sampler: OnTimeGrid) -> TimeLaw:
-    """Return a sampler's time axis, for the layers above. It is no part of the public interface."""
-    return sampler._law
+def law_of(sampler: Any) -> TimeLaw:
+    """Return a sampler's time axis, for the stores."""
+    axis = sampler.__qfbm_source__().axis
+    span = (None, axis.dt) if axis.given_dt else (axis.t_max, None)
+    return TimeLaw(axis.n_steps, sampler.hurst, *span, sampler.method)

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast.sampling.qfbm import frames_on
 from tests import twins
 from tests.helpers import METHODS, assert_equal, exact_methods
 
@@ -67,16 +66,17 @@ def test_maps_are_the_papers_sum(method, grid):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("grid", [qf.LatLon(21, 41), qf.Healpix(8, nested=True)])
-@pytest.mark.parametrize("increments", [False, True])
-def test_maps_that_hold_their_own_coefficients_up_to_the_last_that_fit(method, grid, increments):
-    most, options = (np.prod(grid.shape) - 21 * 22) // 16, {"seed": 1, "increments": increments}
-    for n_steps in 1, most, most + 1:
-        process = qf.QFBM(qf.Spectrum.power_law(2, 20), n_steps, 0.3, method=method)
-        assert frames_on(process, grid, increments, 1).fit_in_place(np.float64) == (n_steps <= most)
-        expected = qf.synthesize(process.coefficients(**options), grid)
-        for threads in 1, 2:
-            assert_equal(process.sample(grid, threads=threads, **options), expected)
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("n_members", [None, 3])
+def test_out_may_have_any_strides(method, dtype, n_members):
+    process, grid = qf.QFBM(qf.Spectrum.power_law(2, 20), 19, 0.3, method=method), qf.LatLon(21, 41)
+    expected = process.sample(grid, n_members=n_members, seed=1, dtype=dtype)
+    for order in "CF":
+        around = np.full((len(expected) + 2, *expected.shape[1:]), 7, dtype, order=order)
+        out = around[1:-1]
+        assert process.sample(grid, n_members=n_members, seed=1, out=out) is out
+        assert np.array_equal(out, expected)
+        assert np.all(around[[0, -1]] == 7)
 
 
 def test_grf_has_the_covariance_and_is_independent_of_the_process():
@@ -119,9 +119,9 @@ HUGE = qf.QFBM(qf.Spectrum.power_law(3, 4000), 10**6, 0.5)
         (lambda: PROCESS.frames(GRID, out=np.empty(12, "f2")), ValueError, "dtype of out"),
         (lambda: PROCESS.frames(GRID, out=np.broadcast_to(0.0, 12)), ValueError, "read-only"),
         (lambda: PROCESS.coefficient_frames(start=5, increments=True), ValueError, "start"),
-        (lambda: HUGE.sample(GRID), MemoryError, r"TB.*frames\(\).*write\(\).*CRMD"),
+        (lambda: HUGE.sample(GRID), MemoryError, r"TB.*every mode.*Cholesky"),
         (lambda: HUGE.coefficients(), MemoryError, "TB"),
-        (lambda: HUGE.frames(GRID), MemoryError, "CRMD"),
+        (lambda: HUGE.frames(GRID), MemoryError, "Cholesky"),
         (lambda: qf.grf(SPECTRUM, qf.Healpix(2**20)), MemoryError, "TB"),
     ],
 )

@@ -6,7 +6,7 @@ import pytest
 
 import qfbm_fast as qf
 from qfbm_fast._support.reuse import ByteCache
-from qfbm_fast.paths.law import law_of
+from qfbm_fast.sampling.sampler import source_of
 from tests.helpers import METHODS, assert_equal
 
 both_methods = pytest.mark.parametrize("method", METHODS)
@@ -69,7 +69,7 @@ def test_threads_may_share_a_sampler(method, n_steps):
 
 
 def test_set_up_is_reused():
-    assert law_of(qf.FBM(300, 0.7)).engine is law_of(qf.FBM(300, 0.7, dt=2)).engine
+    assert source_of(qf.FBM(300, 0.7)).engine is source_of(qf.FBM(300, 0.7, dt=2)).engine
 
 
 def test_the_cache_keeps_to_its_bytes_and_drops_the_oldest():
@@ -118,7 +118,7 @@ SAMPLER = qf.FBM(8, 0.5)
         (lambda: qf.fbm(8, 0.9, t_max=1e60, dtype="float32"), ValueError, "float32 cannot hold"),
         (lambda: qf.fbm(2**44, 0.5), MemoryError, r"needs .* TB.*stream"),
         (lambda: qf.fbm(8, 0.5, n_paths=2**50), MemoryError, "fewer paths"),
-        (lambda: qf.FBM(2**44, 0.5).stream(), MemoryError, "CRMD"),
+        (lambda: qf.FBM(2**44, 0.5).stream(), MemoryError, "Cholesky"),
         (lambda: qf.normals(2**45), MemoryError, "fewer"),
     ],
 )

@@ -1,0 +1,145 @@
+"""The methods of the processes that have one spectrum in space and one law in time."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qfbm_fast._support import checks, memory
+from qfbm_fast._support.arrays import Doubles
+from qfbm_fast.paths.engine import Method
+from qfbm_fast.paths.laws import parameters
+from qfbm_fast.paths.source import PlannedPaths
+from qfbm_fast.sampling.law_sampler import checked_covariance
+from qfbm_fast.sampling.mixture import Mixture, Term
+from qfbm_fast.sampling.process import Process
+from qfbm_fast.sampling.request import CoefficientRequest
+from qfbm_fast.sampling.whole_fields import coefficients_from_normals
+from qfbm_fast.sphere import modes, zonal
+from qfbm_fast.sphere.spectrum import Spectrum, check_spectrum
+
+
+def check_by_degree(spectrum: Spectrum, **given: Any) -> None:
+    """Check for a spectrum, and that each parameter is one number or has one for each degree."""
+    check_spectrum(spectrum)
+    for name, value in given.items():
+        parameters.check_count(name, value, spectrum.lmax + 1, "degrees from 0 to lmax")
+
+
+class LawProcess(Process):
+    """A process whose modes are independent paths of one law. A subclass sets both attributes."""
+
+    _spectrum: Spectrum
+    _source: PlannedPaths
+    _DESCRIBED = ("_spectrum", "_source")
+
+    def __qfbm_mixture__(self) -> Mixture:
+        return Mixture((Term(self._source, self._spectrum),))
+
+    def __qfbm_arguments__(self) -> dict[str, Any]:
+        return {"spectrum": self._spectrum, "source": self._source}
+
+    @classmethod
+    def __qfbm_restore__(cls, spectrum: Spectrum, source: PlannedPaths) -> Self:
+        if source.n_variants not in (1, spectrum.lmax + 1):
+            raise ValueError("The law must have one set of parameters, or one for each degree.")
+        process = cls.__new__(cls)
+        process._spectrum, process._source = spectrum, source
+        return process
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._spectrum}, {self._source})"
+
+    @property
+    def spectrum(self) -> Spectrum:
+        """The angular power spectrum."""
+        return self._spectrum
+
+    @property
+    def hurst(self) -> Any:
+        """The Hurst index: a number, or a read-only array with a value for each degree."""
+        law: Any = self._source.law
+        return law.hurst
+
+    @property
+    def method(self) -> Method:
+        """The method that makes the paths."""
+        return self._source.method
+
+    @property
+    def n_normals(self) -> int:
+        """The number of standard normals that the path of one mode takes."""
+        return self._source.n_normals
+
+    def covariance(self, s: ArrayLike, t: ArrayLike, angle: ArrayLike) -> Doubles:
+        """Return the exact covariance of the field's values at two times and two points.
+
+        Parameters
+        ----------
+        s, t : array_like
+            Times from 0 on, which need not be among the process's.
+        angle : array_like
+            The angle between the two points, in radians. All three arguments broadcast.
+
+        Returns
+        -------
+        numpy.ndarray
+            E[X(s, x) X(t, y)], of the broadcast shape. CRMD only approximates it.
+
+        Raises
+        ------
+        ValueError
+            If a time is negative, or an argument is not finite.
+
+        Examples
+        --------
+        At time 1, Q-fBm has the spectrum's own variance:
+
+        >>> import qfbm_fast as qf
+        >>> process = qf.QFBM(qf.Spectrum.power_law(3, 7).normalized(2.0), 10, 0.8)
+        >>> round(float(process.covariance(1, 1, 0)), 12)
+        2.0
+        """
+        law, spectrum = self._source.law, self._spectrum
+        if law.n_variants == 1:
+            return checked_covariance(law, s, t, 0) * spectrum.covariance(angle)
+        angle = checks.real_array("angle", angle, unit="radians")
+        shape = np.broadcast_shapes(np.shape(s), np.shape(t), angle.shape)
+        counts = modes.multiplicities(spectrum.lmax, spectrum.ambient_dim)
+        shares = counts * (spectrum.values / modes.area(spectrum.ambient_dim))
+        n_values = shares.size * np.broadcast(s, t).size
+        memory.require(8 * n_values, "This covariance", "Pass fewer times at once.")
+        weights = [share * checked_covariance(law, s, t, l) for l, share in enumerate(shares)]
+        angles = np.broadcast_to(angle, shape)
+        return zonal.series(np.array(weights), angles, spectrum.ambient_dim)[()]
+
+    def from_normals(self, z: ArrayLike, *, increments: bool = False) -> Doubles:
+        """Return the coefficients that your own standard normals give. The map is linear.
+
+        Parameters
+        ----------
+        z : array_like
+            Of shape ``(..., n_modes, n_normals)``. It is not changed.
+        increments : bool
+            Give the ``n_steps`` differences between one time and the next.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape ``(..., n_times, n_modes)``.
+
+        Raises
+        ------
+        ValueError
+            If ``z`` has the wrong shape, or is not finite.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import qfbm_fast as qf
+        >>> process = qf.QFBM(qf.Spectrum.power_law(3, 7), 10, 0.8)
+        >>> z = qf.normals(process.n_normals, seed=1, n_paths=64)
+        >>> np.allclose(process.from_normals(z), process.coefficients(seed=1))
+        True
+        """
+        return coefficients_from_normals(CoefficientRequest(self, increments), z)

@@ -1,0 +1,36 @@
+"""Refuse a sample that its dtype would round to zero or to infinity."""
+
+from typing import Any
+
+import numpy as np
+
+from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._support.errors import Message
+
+# The deviations that a dtype can hold, by its size. No value comes near 16 deviations.
+_RANGES = {4: (1e-35, 1e37), 8: (1e-310, 1e307)}
+
+
+def check_range(dtype: np.dtype[Any], smallest: float, largest: float) -> None:
+    """Check that a dtype can hold values with standard deviations from smallest to largest."""
+    low, high = _RANGES[dtype.itemsize]
+    if low < smallest and largest < high:
+        return
+    raise ValueError(
+        Message(
+            "`dtype` {dtype} cannot hold values with deviations from {smallest:.3g} to "
+            "{largest:.3g}. {way_out}",
+            dtype=dtype.name,
+            smallest=smallest,
+            largest=largest,
+            way_out="Use float64, or other units." if dtype == np.float32 else "Use other units.",
+        )
+    )
+
+
+def check_result(values: Doubles) -> None:
+    """Check that the caller's own normals have not made the result overflow."""
+    if not (np.isfinite(values.max(initial=0)) and np.isfinite(values.min(initial=0))):
+        raise ValueError(
+            Message("The result overflows float64 for these `z`. Scale them, or use other units.")
+        )

@@ -1,0 +1,97 @@
+"""A request: the checked choices of which frames of a process to make."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qfbm_fast._support import checks
+from qfbm_fast._support.arrays import Doubles, Floats
+from qfbm_fast._support.buffers import Need
+from qfbm_fast.paths.source import count_times, sample_times
+from qfbm_fast.sampling.mixture import mixture_of
+from qfbm_fast.sampling.ranges import check_range
+from qfbm_fast.sphere.grids.geometry import check_grid, geometry_of
+from qfbm_fast.sphere.transforms.slots import Slots
+from qfbm_fast.sphere.transforms.transform import TransformPlan, plans_for
+
+
+class Request:
+    """The maps of a process on a grid, or its increments'."""
+
+    def __init__(self, process: Any, grid: Any, increments: bool) -> None:
+        self.process, self.grid = process, grid
+        self.mixture = mixture_of(process)
+        self.map_shape = self._check_grid()
+        self.increments = checks.flag("increments", increments)
+        self.n_times = count_times(self.mixture.source, self.increments)
+        #: The axes of a frame that come before those of its maps, with their lengths.
+        self.frame_axes: dict[str, int] = {}
+        if self.mixture.n_levels is not None:
+            self.frame_axes["level"] = self.mixture.n_levels
+        if self.mixture.derivatives:
+            self.frame_axes["component"] = 2
+        self.frame_shape = (*self.frame_axes.values(), *self.map_shape)
+        self.frame_size = math.prod(self.frame_shape)
+
+    def _check_grid(self) -> tuple[int, ...]:
+        check_grid(self.grid, self.mixture.ambient_dim)
+        return geometry_of(self.grid).shape
+
+    def transform_plans(self, n_maps: int) -> list[TransformPlan]:
+        """Return the ways to turn so many sets of coefficients into maps, the fastest first."""
+        return plans_for(self.grid, self.mixture.lmax, n_maps, self.mixture.derivatives)
+
+    def times(self, first: int = 0, stop: int | None = None) -> Doubles:
+        """Return the times of the frames first, ..., stop - 1. An increment has its end's."""
+        return sample_times(self.mixture.source, self.increments, first, stop)
+
+    def check_dtype(self, dtype: np.dtype[Any]) -> None:
+        """Check that a dtype has the range for these frames."""
+        with np.errstate(over="ignore", under="ignore"):
+            sizes = [term.deviations(self.grid is not None) for term in self.mixture.terms]
+        sizes = [(small, large) for small, large in sizes if not math.isnan(large)]
+        if sizes:
+            check_range(dtype, max(small for small, _ in sizes), sum(large for _, large in sizes))
+
+
+class CoefficientRequest(Request):
+    """The coefficients of a process themselves. Its grid is None."""
+
+    def __init__(self, process: Any, increments: bool) -> None:
+        super().__init__(process, None, increments)
+
+    def _check_grid(self) -> tuple[int, ...]:
+        if self.mixture.derivatives:
+            raise ValueError(
+                "A wind has no scalar coefficients. Take those of the process before curl() or "
+                "gradient(); synthesize(..., derivative=) turns them into the wind."
+            )
+        return (self.mixture.n_modes,)
+
+    def transform_plans(self, n_maps: int) -> list[TransformPlan]:
+        return [_Copying(self.mixture.n_modes)]
+
+
+class _Copying:
+    """The transform, and its plan, that leaves coefficients as they are."""
+
+    takes_coefficients = True
+    time_major = True
+    batch_maps = 1
+
+    def __init__(self, n_modes: int) -> None:
+        self.n_slots = n_modes
+
+    def needs(self, threads: int) -> list[Need]:
+        return []
+
+    def build(self) -> "_Copying":
+        return self
+
+    @property
+    def slots(self) -> Slots:
+        return Slots(np.arange(self.n_slots), np.ones(self.n_slots))
+
+    def fill(self, slots: Doubles, maps: Floats, threads: int) -> None:
+        maps[...] = slots

@@ -1,0 +1,56 @@
+"""What all samplers share, of paths and of fields."""
+
+from typing import Any
+
+from qfbm_fast._support import specs
+from qfbm_fast._support.arrays import Doubles
+from qfbm_fast.paths.source import PathSource, sample_times
+from qfbm_fast.sampling import catalogue
+
+
+class Sampler:
+    """An immutable recipe for samples on a time axis. It pickles as its spec, without tables."""
+
+    _source: PathSource
+
+    # The attributes that the spec remakes. Those that a user's subclass adds are pickled beside it.
+    _DESCRIBED: tuple[str, ...] = ("_source",)
+
+    def __qfbm_source__(self) -> PathSource:
+        return self._source
+
+    def __getstate__(self) -> dict[str, Any]:
+        others = {name: value for name, value in vars(self).items() if name not in self._DESCRIBED}
+        return {"_spec": specs.describe(self), **others}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_law" in state:  # a pickle of release 1.0, whose other attributes are still ours
+            self._source = vars(self).pop("_law")
+        else:
+            vars(self).update(vars(catalogue.restore(vars(self).pop("_spec"))))
+
+    @property
+    def n_steps(self) -> int:
+        """The number of time steps."""
+        return self._source.n_steps
+
+    @property
+    def t_max(self) -> float:
+        """The last time."""
+        return self._source.axis.t_max
+
+    @property
+    def dt(self) -> float | None:
+        """The time step, or None if the times were given one by one."""
+        return self._source.axis.dt
+
+    @property
+    def times(self) -> Doubles:
+        """The times of a sample's values, computed on access. Increments have the last n_steps."""
+        return sample_times(self._source, False)
+
+
+def source_of(sampler: Sampler) -> PathSource:
+    """Return a sampler's paths, or those of its first term, for the layers above."""
+    return sampler.__qfbm_source__()

@@ -1,0 +1,263 @@
+"""Streams: iterators over a sample in time, which can be saved and taken up again."""
+
+import contextlib
+import os
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from qfbm_fast._support import checks, specs
+from qfbm_fast._support.arrays import Floats
+from qfbm_fast._support.file_names import resolve_file
+from qfbm_fast._support.version import __version__
+from qfbm_fast.sampling import catalogue, stream_file
+from qfbm_fast.sampling.feed import Feed
+
+
+@specs.public
+class Stream:
+    """An iterator over a sample in time, which can be saved, loaded and pickled.
+
+    A sampler's ``stream``, ``frames`` and ``coefficient_frames`` make one, and so does `load`. It
+    has no thread between its items, and may be dropped at any time. Ctrl-C does not spoil it: it
+    stays at its `position`.
+
+    On one machine, a stream that is loaded or made with ``start`` goes on bit for bit like the
+    unbroken one, with any number of threads.
+
+    Examples
+    --------
+    >>> import qfbm_fast as qf
+    >>> stream = qf.FBM(9, 0.3, method=qf.Cholesky()).stream(seed=1, block_steps=4)
+    >>> [(block.size, stream.position) for block in stream]
+    [(4, 4), (4, 8), (2, 10)]
+    """
+
+    def __init__(self) -> None:
+        raise TypeError(
+            "A Stream is made by a sampler's stream, frames or coefficient_frames, or by "
+            "Stream.load."
+        )
+
+    def _begin(self, feed: Feed, start: int, out: Floats | None, threads: int) -> None:
+        hint = "It counts the values to leave out, and cannot pass the end."
+        self._position = checks.integer("start", start, 0, feed.n_times, hint)
+        feed.use(out, threads)
+        self._feed, self._threads = feed, threads
+        self._closed = False
+        self._lock = threading.Lock()
+
+    def __qfbm_feed__(self) -> Feed:
+        return self._feed
+
+    def __repr__(self) -> str:
+        place = "closed" if self._closed else f"at {self._position} of {self._feed.n_times}"
+        return f"<Stream of {self._feed}, {place}>"
+
+    @contextlib.contextmanager
+    def _alone(self) -> Iterator[None]:
+        """Refuse a call from a second thread, or from a signal's handler, during another."""
+        if not self._lock.acquire(blocking=False):
+            raise ValueError(
+                "This stream is in the middle of another call. Give each thread a stream of its "
+                "own, and let a signal's handler only set a flag."
+            )
+        try:
+            yield
+        finally:
+            self._lock.release()
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise ValueError("This stream is closed. Save it, or drop its rows, before closing it.")
+
+    @property
+    def position(self) -> int:
+        """The index on the time axis of the next value."""
+        return self._position
+
+    def __iter__(self) -> "Stream":
+        return self
+
+    def __next__(self) -> Any:
+        with self._alone():
+            at_the_end = self._closed or self._position == self._feed.n_times
+            if at_the_end or self._feed.shape == (0,):
+                self._feed.release()
+            else:
+                item, count = self._feed.item(self._position)
+                self._position += count
+                return item
+        raise StopIteration
+
+    def __enter__(self) -> "Stream":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """End the stream and free its memory. Leaving a ``with`` block does the same.
+
+        Examples
+        --------
+        >>> import qfbm_fast as qf
+        >>> stream = qf.FBM(9, 0.3).stream(seed=1)
+        >>> stream.close()
+        >>> list(stream)
+        []
+        """
+        with self._alone():
+            self._closed = True
+            self._feed.release()
+
+    def keep(self, rows: ArrayLike) -> None:
+        """Go on with some of the present paths, and spend no more time on the others.
+
+        The kept paths have the values that they would have had anyway. If none is kept, the stream
+        ends.
+
+        Parameters
+        ----------
+        rows : array_like
+            A mask with a boolean for each row of the last block, or the indices of the rows to
+            keep, in their new order.
+
+        Raises
+        ------
+        ValueError
+            If the stream is closed, is of a field, or was made without ``n_paths``; or if a row
+            does not exist or is named twice.
+
+        Examples
+        --------
+        Follow paths until they have been above 1:
+
+        >>> import qfbm_fast as qf
+        >>> sampler = qf.FBM(1000, 0.7, dt=0.01, method=qf.Cholesky())
+        >>> stream = sampler.stream(100, seed=1, block_steps=50)
+        >>> for block in stream:
+        ...     stream.keep(block.max(axis=1) <= 1)
+        >>> len(block) < 100
+        True
+        """
+        with self._alone():
+            self._check_open()
+            self._feed.keep(rows)
+
+    def _content(self) -> specs.Spec:
+        with self._alone():
+            self._check_open()
+            return {
+                "software_version": __version__,
+                "feed": specs.describe(self._feed),
+                "position": self._position,
+                **self._feed.progress(self._position),
+            }
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the stream at its position into a file, from which `load` goes on.
+
+        With the Cholesky method the file holds the paths' state, so loading is as quick late in a
+        run as early. With other methods it holds the position, and loading makes the paths again
+        up to there. The file appears whole or not at all, and every later release opens it.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The file's name, by custom ending in ``.stream``. A stream file of that name is
+            replaced.
+
+        Raises
+        ------
+        FileExistsError
+            If the name is taken by anything but a stream file.
+        ValueError
+            If the stream is closed.
+
+        Examples
+        --------
+        >>> import qfbm_fast as qf
+        >>> stream = qf.FBM(1000, 0.7, method=qf.Cholesky()).stream(seed=1, block_steps=100)
+        >>> first = next(stream)
+        >>> stream.save("restart.stream")
+        >>> qf.Stream.load("restart.stream").position
+        100
+        """
+        stream_file.write(resolve_file(path), self._content())
+
+    @classmethod
+    def load(
+        cls, path: str | os.PathLike[str], *, out: Floats | None = None, threads: int = 1
+    ) -> "Stream":
+        """Return the stream in a file, at the position where it was saved.
+
+        Nothing but the file is needed, and nothing in it is ever unpickled or run.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            A file that `save` wrote.
+        out : numpy.ndarray, optional
+            For a stream of fields: an array of a frame's shape, to fill and yield each time. It
+            sets the dtype. Without it, each frame is a new array, of the saved stream's dtype.
+        threads : int
+            The number of threads to use. The values do not depend on it.
+
+        Returns
+        -------
+        Stream
+            It yields what the saved stream would have yielded next.
+
+        Raises
+        ------
+        ValueError
+            If the file is cut off, altered, no stream file, or of a later format.
+
+        Examples
+        --------
+        >>> import qfbm_fast as qf
+        >>> process = qf.QFBM(qf.Spectrum.power_law(3, 7), 100, 0.7, method=qf.Cholesky())
+        >>> frames = process.frames(qf.LatLon(9, 16), seed=1, start=60)
+        >>> frames.save("field.stream")
+        >>> bool((next(qf.Stream.load("field.stream")) == next(frames)).all())
+        True
+        """
+        file, stream = resolve_file(path), cls.__new__(cls)
+        stream._take_up(file, stream_file.read(file), out, threads)
+        return stream
+
+    def _take_up(self, name: object, content: specs.Spec, out: Floats | None, threads: int) -> None:
+        mistakes = (AttributeError, IndexError, KeyError, TypeError, ValueError)
+        try:
+            feed = catalogue.restore(content["feed"])
+            position = checks.integer("position", content["position"], 0, feed.n_times)
+        except mistakes as error:
+            raise stream_file.invalid(name, error) from None
+        self._begin(feed, position, out, threads)  # these mistakes are the caller's
+        try:
+            feed.resume(content)
+        except mistakes as error:
+            raise stream_file.invalid(name, error) from None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"file": b"".join(stream_file.encode(self._content())), "threads": self._threads}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        name = "this pickle"
+        content = stream_file.decode(name, bytearray(state["file"]))
+        self._take_up(name, content, None, state["threads"])
+
+
+def open_stream(feed: Feed, start: int, out: Floats | None, threads: int) -> Stream:
+    """Return the stream that reads a feed from a position on."""
+    stream = Stream.__new__(Stream)
+    stream._begin(feed, start, out, threads)
+    return stream
+
+
+def feed_of(stream: Stream) -> Feed:
+    """Return what a stream reads, which knows its length and the shape of its frames."""
+    return stream.__qfbm_feed__()

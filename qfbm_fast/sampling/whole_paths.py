@@ -1,0 +1,94 @@
+"""Whole paths in one array, from a seed or from the caller's normals."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from qfbm_fast._support import checks, memory
+from qfbm_fast._support.arrays import Doubles, Floats
+from qfbm_fast._support.buffers import Buffer, Need
+from qfbm_fast._support.errors import Message
+from qfbm_fast.noise import source as noise
+from qfbm_fast.noise.seeds import SeedLike, path_key
+from qfbm_fast.paths.engine import Batch, Use
+from qfbm_fast.paths.source import PathSource, count_times
+from qfbm_fast.sampling.cursor import batch_need, fill_paths
+from qfbm_fast.sampling.ranges import check_range, check_result
+
+_IN_PIECES = Message(
+    "Ask for fewer paths at a time (`first_path`), or use stream() with `method=Cholesky()`."
+)
+_FEWER_ROWS = Message("Pass fewer rows of `z` at a time.")
+
+
+def path_batch(source: PathSource, normals: noise.Noise, increments: bool) -> Batch:
+    """Return the batch of some normals. A source with several variants has one for each row."""
+    n_paths = len(normals.paths)
+    variants = np.zeros(n_paths, np.int64) if source.n_variants == 1 else np.arange(n_paths)
+    return Batch(normals, np.ones(n_paths), increments, variants)
+
+
+def check_dtype(source: PathSource, dtype: np.dtype[Any]) -> None:
+    """Check that a dtype has the range for a source's values."""
+    smallest, largest = source.deviations()
+    check_range(dtype, smallest.min(), largest.max())
+
+
+def _needs(source: PathSource, n_paths: int, threads: int, way_out: str) -> list[Need]:
+    use = Use(n_paths, threads, walks=False, time_major=False)
+    return [*source.needs(use), batch_need(n_paths, way_out)]
+
+
+def sample_paths(
+    source: PathSource,
+    n_paths: int | None,
+    seed: SeedLike,
+    first_path: int,
+    increments: bool,
+    dtype: DTypeLike,
+    out: Floats | None,
+    threads: int,
+) -> Floats:
+    """Check the arguments of a sampler's ``sample``, and return the paths."""
+    leading, paths = noise.check_paths(n_paths, first_path)
+    increments, threads = checks.flag("increments", increments), checks.threads(threads)
+    shape, dtype = (*leading, count_times(source, increments)), checks.float_dtype(dtype)
+    needs = _needs(source, len(paths), threads, _IN_PIECES)
+    if out is None:
+        needs.append(Buffer(shape, dtype).need("the result", _IN_PIECES))
+    memory.require_all("This sample", needs)
+    result = np.empty(shape, dtype) if out is None else out
+    target = result if out is None else checks.output(out, shape)
+    check_dtype(source, target.dtype)
+    normals = noise.addressed(path_key(seed), noise.path_numbers(paths))
+    rows = target if leading else target[None]
+    fill_paths(source, path_batch(source, normals, increments), rows, threads)
+    return result
+
+
+def paths_from_normals(source: PathSource, z: ArrayLike, increments: bool) -> Doubles:
+    """Check the arguments of a sampler's ``from_normals``, and return the paths."""
+    increments, array = checks.flag("increments", increments), checks.numeric_array("z", z)
+    if array.shape[-1:] != (source.n_normals,):
+        raise ValueError(
+            f"z must have n_normals = {source.n_normals} values on its last axis, "
+            f"got shape {array.shape}."
+        )
+    leading = array.shape[:-1]
+    n_paths, n_times = math.prod(leading), count_times(source, increments)
+    if n_paths == 0:
+        return np.empty((*leading, n_times))
+    needs = [
+        *_needs(source, n_paths, 1, _FEWER_ROWS),
+        Buffer((n_paths, n_times)).need("the result", _FEWER_ROWS),
+        Need("a copy of z in float64", checks.conversion_bytes(array), _FEWER_ROWS),
+    ]
+    memory.require_all("This sample", needs)
+    check_dtype(source, np.dtype(np.float64))
+    normals = noise.given(checks.real_array("z", array).reshape(n_paths, source.n_normals))
+    out = np.empty((n_paths, n_times))
+    fill_paths(source, path_batch(source, normals, increments), out, 1)
+    check_result(out)
+    return out.reshape(*leading, n_times)
