@@ -8,23 +8,30 @@ from qfbm_fast._support.errors import Message
 from qfbm_fast._support.sizes import size_text
 
 _ALWAYS_FITS = 2**24  # asking the system takes longer than a job this small
+_MOST_CULPRITS = 3
 
 
-def culprit(needs: Sequence[Need]) -> Message:
+def culprit(needs: Sequence[Need], limit: int | None = None) -> Message:
     """Return the sentences that name the largest of some needs, and its way out.
 
-    Needs that have one name, such as those of the terms of a sum, count as one.
+    If the others would still be over a limit in bytes, the next largest are named too: advice that
+    leads only to another refusal is no help. Needs that have one name count as one.
     """
-    sums: dict[str, int] = {}
+    merged: dict[str, Need] = {}
     for need in needs:
-        sums[need.name] = sums.get(need.name, 0) + need.nbytes
-    largest = max(needs, key=lambda need: (sums[need.name], need.nbytes))
-    naming = Message(
-        "The largest part, {size}, is for {name}.",
-        size=size_text(sums[largest.name]),
-        name=largest.name,
-    )
-    return Message.from_parts(naming, " ", largest.way_out) if largest.way_out else naming
+        earlier = merged.get(need.name, need._replace(nbytes=0))
+        merged[need.name] = earlier._replace(nbytes=earlier.nbytes + need.nbytes)
+    sentences: list[str] = []
+    rest, opening = total(needs), "The largest part, {size}, is for {name}."
+    for need in sorted(merged.values(), key=lambda need: -need.nbytes)[:_MOST_CULPRITS]:
+        sentences.append(Message(opening, size=size_text(need.nbytes), name=need.name))
+        if need.way_out and need.way_out not in sentences:
+            sentences.append(need.way_out)
+        rest, opening = rest - need.nbytes, "Another {size} is for {name}."
+        if limit is None or rest <= limit:
+            break
+    spaced = [piece for sentence in sentences for piece in (" ", sentence)]
+    return Message.from_parts(*spaced[1:])
 
 
 def _refusal(what: str, n_bytes: int, left: int, way_out: str) -> MemoryError:
@@ -53,4 +60,4 @@ def require_all(what: str, needs: Sequence[Need]) -> None:
     if n_bytes > _ALWAYS_FITS:
         left = machine.available()
         if n_bytes > left:
-            raise _refusal(what, n_bytes, left, culprit(needs))
+            raise _refusal(what, n_bytes, left, culprit(needs, left))
