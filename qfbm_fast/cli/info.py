@@ -40,7 +40,7 @@ def _about_store(path: Path) -> _Facts:
 def _about_spectrum(file: Any, lmax: int | None, clip_negative: bool) -> _Facts:
     from qfbm_fast.tables.conventions import CONVENTIONS
 
-    yield "spectrum file", file.path
+    yield "spectrum file", file.name
     yield "degrees", f"{file.first_degree} to {file.last_degree}" + " and on" * file.table.cut_short
     names = [file.table.names[column] or "(no name)" for column in file.value_columns]
     yield "value columns", ", ".join(f"{place}: {name}" for place, name in enumerate(names))

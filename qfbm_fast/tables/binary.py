@@ -5,15 +5,23 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.extras import import_extra
 from qfbm_fast.tables.table import Table
 
-_Columns = list[tuple[str, np.ndarray[Any, Any]]]
 _MAX_COLUMNS = 1000
+_USUAL_COLUMNS = 8  # an array that is wider than this, and than it is long, lies on its side
+
+
+class _Column(NamedTuple):
+    name: str
+    values: NDArray[Any]
+    unit: str = ""
 
 
 @contextlib.contextmanager
@@ -31,40 +39,50 @@ def _parsing(kind: str) -> Iterator[None]:
         raise ValueError(f"it is a damaged or unusual {kind} file ({error}).") from None
 
 
-def _columns(name: str, array: np.ndarray[Any, Any]) -> _Columns:
+def _columns(name: str, array: NDArray[Any]) -> list[_Column]:
     if array.dtype.names and array.ndim == 1:
-        return [(field, array[field]) for field in array.dtype.names]
+        return [_Column(field, array[field]) for field in array.dtype.names]
     if array.ndim == 1:
-        return [(name, array)]
+        return [_Column(name, array)]
     if array.ndim == 2:
-        # A few long rows are spectra side by side, as healpy returns them.
-        by_rows = array.shape[1] > max(8, array.shape[0]) or len(array) == 1
-        if len(columns := array if by_rows else array.T) <= _MAX_COLUMNS:
-            return [("", column) for column in columns]
+        # A few long rows are lists side by side, as healpy returns spectra and qf.fbm paths.
+        n_rows, width = array.shape
+        lies_on_its_side = width > max(_USUAL_COLUMNS, n_rows) or n_rows == 1
+        columns = array if lies_on_its_side else array.T
+        if len(columns) <= _MAX_COLUMNS:
+            return [_Column("", values) for values in columns]
     raise ValueError(f"it holds an array of shape {array.shape}, not a list or a table.")
 
 
-def _table(columns: _Columns, notes: list[str], *, fits: bool = False) -> Table:
-    columns = [(name, a) for name, a in columns if a.dtype.kind in "iuf" and a.ndim == 1]
-    lengths = {name: len(array) for name, array in columns}
-    if not columns or not all(lengths.values()):
+def _table(columns: list[_Column], *, is_fits: bool = False) -> Table:
+    """Return a table of those columns that are lists of real numbers or of dates."""
+    columns = [c for c in columns if c.values.dtype.kind in "iufM" and c.values.ndim == 1]
+    lengths = [len(column.values) for column in columns]
+    if not columns or 0 in lengths:
         raise ValueError("it holds no list or table of real numbers.")
-    if len({len(array) for _, array in columns}) > 1:
-        raise ValueError(f"its arrays differ in length: {lengths}. Save those of one table.")
+    if len(set(lengths)) > 1:
+        by_name = {column.name: len(column.values) for column in columns}
+        raise ValueError(f"its arrays differ in length: {by_name}. Save those of one table.")
+
+    def numbers(index: int) -> Doubles:
+        values = columns[index].values
+        is_dates = values.dtype.kind == "M"
+        return np.full(len(values), np.nan) if is_dates else values.astype(np.float64)
+
     return Table(
-        names=[name for name, _ in columns],
-        n_rows=len(columns[0][1]),
-        numbers=lambda index: columns[index][1].astype(np.float64),
-        cell=lambda row, index: str(columns[index][1][row]),
-        notes=notes,
-        fits=fits,
+        names=[column.name for column in columns],
+        units=[column.unit for column in columns],
+        n_rows=lengths[0],
+        numbers=numbers,
+        cell=lambda row, index: str(columns[index].values[row]),
+        is_fits=is_fits,
     )
 
 
 def read_npy(content: bytes) -> Table:
     with _parsing(".npy"):
         array = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
-    return _table(_columns("", array), [])
+    return _table(_columns("", array))
 
 
 def read_npz(content: bytes, max_bytes: int) -> Table:
@@ -84,17 +102,25 @@ def read_npz(content: bytes, max_bytes: int) -> Table:
         with _parsing(".npz"), archive.open(member) as file:
             array = np.lib.format.read_array(file, allow_pickle=False)
         name = member.filename.removesuffix(".npy")
-        if array.ndim:
-            columns += _columns("" if name.startswith("arr_") else name, array)
-    return _table(columns, [])
+        if name.startswith("arr_"):  # what numpy.savez calls an array that was given no name
+            name = ""
+        if array.ndim > 0:
+            columns += _columns(name, array)
+    return _table(columns)
 
 
 def read_fits(content: bytes) -> Table:
     fits = import_extra("astropy.io.fits", "fits", "Reading a FITS file")
-    with _parsing("FITS"), fits.open(io.BytesIO(content)) as units:
-        unit = next((u for u in units if isinstance(u, fits.TableHDU | fits.BinTableHDU)), None)
-        is_map = unit is not None and "ORDERING" in unit.header
-        columns = [(name, np.array(unit.data[name])) for name in unit.columns.names] if unit else []
-    if is_map or {"real", "imag"} <= {name.lower() for name, _ in columns}:
+    columns, is_map = [], False
+    with _parsing("FITS"), fits.open(io.BytesIO(content)) as extensions:
+        for extension in extensions:
+            if isinstance(extension, fits.TableHDU | fits.BinTableHDU):
+                is_map = "ORDERING" in extension.header
+                for column in extension.columns:
+                    values = np.array(extension.data[column.name])
+                    columns.append(_Column(column.name, values, column.unit or ""))
+                break
+    is_alm = {"real", "imag"} <= {column.name.lower() for column in columns}
+    if is_map or is_alm:
         raise ValueError("it holds a map or its a_lm, not a spectrum. healpy.anafast makes one.")
-    return _table(columns, [], fits=True)
+    return _table(columns, is_fits=True)

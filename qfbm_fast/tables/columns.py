@@ -1,168 +1,220 @@
 """Find a spectrum's degrees and values among the columns of a table."""
 
-import re
-
 import numpy as np
+from numpy.typing import NDArray
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast.tables.conventions import stated_convention
-from qfbm_fast.tables.table import Table, counts_up, plain_name
-
-_DEGREE = re.compile(
-    r"((multipole|degree)s?[ _.]?)?(l|ell|\N{SCRIPT SMALL L})s?|multipoles?( moment)?|degrees?"
-    r"|(l|ell)[ _.]?(eff|mean|cent(er|re)|bin)"
+from qfbm_fast._support.errors import Message
+from qfbm_fast.tables import axes
+from qfbm_fast.tables.names import (
+    is_technical_name,
+    names_degrees,
+    names_error_bar,
+    names_spectrum,
 )
-_FIELD = re.compile(r"[tebp]{2}|temperature|power|spectrum|signal|values?")
-_UNNAMED = re.compile(r"|unnamed: 0(\.\d)?|\.\.\.1|x")
-_ROW_NUMBER = re.compile(r"index|idx|row|id|no\.?|nr\.?")
-_ERROR_BAR = re.compile(r"[+\-±].*|d[cd]_?l|.*(err|sigma|std|uncert).*")
+from qfbm_fast.tables.table import Table, is_index_name, is_row_number_name
+
+_INTERPOLATE = "If the table is binned, interpolate it to every degree first."
 
 
-def _names_values(name: str) -> bool:
-    return bool(_FIELD.fullmatch(plain_name(name)) or stated_convention(name, is_name=True))
+def _holds_words(table: Table, column: int) -> bool:
+    starts_with_word = table.cell(0, column)[:1].isalpha()
+    is_labels = starts_with_word and not names_spectrum(table.names[column])
+    return is_labels and bool(np.isnan(table.numbers(column)).all())
 
 
-def is_known_name(name: str) -> bool:
-    """Say whether a cell is a name for degrees or for a spectrum, and not a sentence."""
-    plain = plain_name(name[:100])
-    return bool(_DEGREE.fullmatch(plain)) or (plain.count(" ") < 2 and _names_values(name))
+def _named_spectra(table: Table, columns: list[int]) -> list[int]:
+    """Return those of some columns whose names say that they are spectra."""
+    named = [column for column in columns if names_spectrum(table.names[column])]
+    return [column for column in named if not names_error_bar(table.names[column])]
 
 
-def _looks_like_degrees(values: Doubles, name: str) -> bool:
-    """Accept the centres of bins too, and damaged degrees, so that they are refused by name."""
-    steps = np.diff(values)
-    rising = steps.size > 0 and np.all(steps > 0) and np.median(steps) >= 0.5
-    if _names_values(name):  # which may be the first word of a title, such as "Power spectrum"
-        return bool(rising) or counts_up(values)
-    return bool(rising or 2 * np.count_nonzero(values % 1 == 0) > values.size or values.size == 1)
+def _row_number_columns(table: Table, degrees_are_named: bool) -> list[int]:
+    """Return the columns of row numbers that a text file begins with."""
+    if not (table.has_header and table.is_text):
+        return []
+    found = []
+    for column, name in enumerate(table.names[:-1]):
+        if degrees_are_named:
+            is_row_numbers = is_index_name(name) or is_row_number_name(name)
+        else:
+            is_row_numbers = is_index_name(name) and bool(np.all(table.numbers(column) % 1 == 0))
+        if not is_row_numbers:
+            break
+        found.append(column)
+    return found
 
 
 def _refuse_rows_for_columns(table: Table) -> None:
+    """Refuse a table without a header that has a spectrum in each row."""
     n_rows, width = table.n_rows, len(table.names)
-    flat = width > max(8, 2 * n_rows) and not (n_rows > 2 and counts_up(table.numbers(0)))
-    if flat or (n_rows == 1 and width > 2):
+    has_degrees = n_rows > 2 and axes.counts_up(table.numbers(0))
+    is_flat = width > max(8, 2 * n_rows) and not has_degrees
+    if is_flat or (n_rows == 1 and width > 2):
+        rows = "1 row" if n_rows == 1 else f"{n_rows} rows"
         raise ValueError(
-            f"it has {width} columns but only {n_rows} row{'s' * (n_rows > 1)}. Transpose it, so "
-            "that each degree has a line."
+            f"it has {width} columns but only {rows}. Transpose it, so that each degree has a line."
         )
 
 
 def _refuse_wrapped_list(table: Table) -> None:
     """Refuse columns that run as smoothly along the rows as down, or whose last row is short."""
-    logs = np.log(abs(np.stack([table.numbers(c) for c in range(len(table.names))], axis=1)))
-    along, down = (abs(d[np.isfinite(d)]) for d in (np.diff(logs.ravel()), np.diff(logs, axis=0)))
-    smooth = along.size and down.size and along.mean() < 1.1 * down.mean()
-    if smooth or not table.cell(table.n_rows - 1, len(table.names) - 1):
+    width = len(table.names)
+    logs = np.log(abs(np.stack([table.numbers(column) for column in range(width)], axis=1)))
+    along, down = abs(np.diff(logs.ravel())), abs(np.diff(logs, axis=0))
+    along, down = along[np.isfinite(along)], down[np.isfinite(down)]
+    is_smooth = along.size > 0 and down.size > 0 and along.mean() < 1.1 * down.mean()
+    ends_short = not table.cell(table.n_rows - 1, width - 1)
+    if is_smooth or ends_short:
         raise ValueError(
-            f"it looks like one list wrapped {len(table.names)} values to a line. Save it with "
-            "a degree and its value on each line. If these really are columns, name them."
+            f"it looks like one list wrapped {width} values to a line. Save it with a degree and "
+            "its value on each line. If these really are columns, name them."
         )
+
+
+def _first_is_axis(table: Table, columns: list[int]) -> bool:
+    """Say whether the first of several columns, none named as degrees, is the others' axis."""
+    name, values = table.names[columns[0]], table.numbers(columns[0])
+    if axes.counts_up(values) and not table.is_fits:
+        return True
+    if names_spectrum(name):
+        # What was taken for the header of a text file may be a title, such as "Power spectrum".
+        is_sure = not table.is_text or all(is_technical_name(table.names[c]) for c in columns)
+        return axes.rises(values) and not is_sure
+    if axes.is_mostly_whole(values) and not table.is_fits:
+        return True
+    if _named_spectra(table, columns) and not names_error_bar(name):
+        return True
+    if np.array_equal(values[:2], [0, 0]):  # no monopole and no dipole, as CAMB and healpy write
+        return False
+    return table.n_rows <= 2 or axes.rises(values) or axes.is_evenly_spaced(values)
+
+
+def _is_second_axis(table: Table, column: int) -> bool:
+    """Say whether a column that is not the first looks like an axis all the same."""
+    if names_spectrum(table.names[column]):
+        return False
+    values = table.numbers(column)
+    return axes.rises(values) and axes.is_evenly_spaced(values)
+
+
+def _unnamed_axis(table: Table, columns: list[int]) -> int | None:
+    """Return the axis among several columns of numbers. It may turn out not to hold degrees."""
+    if not table.has_header:
+        _refuse_rows_for_columns(table)
+        if table.n_rows > 2 and not axes.is_mostly_whole(table.numbers(columns[0])):
+            _refuse_wrapped_list(table)
+    if _first_is_axis(table, columns):
+        return columns[0]
+    for column in columns[1:]:
+        values = table.numbers(column)
+        agrees_with_rows = values[0] == 0 and axes.counts_up(values)
+        if _is_second_axis(table, column) and not agrees_with_rows:
+            raise ValueError(
+                f"{table.label(column)} counts up like degrees or bins, but is neither the first "
+                f"nor named so. If it holds the degrees, name it l. {_INTERPOLATE}"
+            )
+    return None
 
 
 def split_columns(table: Table) -> tuple[int | None, list[int]]:
-    """Return the degree column, if there is one, and the value columns."""
-    names = [plain_name(name) for name in table.names]
-    columns = list(range(len(names)))
-    named = [c for c in columns if _DEGREE.fullmatch(names[c])]
+    """Return the table's axis, if it has one, and the value columns."""
+    every = range(len(table.names))
+    named = [column for column in every if names_degrees(table.names[column])]
     if len(named) > 1 and not np.array_equal(table.numbers(named[0]), table.numbers(named[1])):
         raise ValueError(f"{table.label(named[0])} and {table.label(named[1])} both name degrees.")
-    dropped = None
-    while table.has_header and table.lines and len(columns) > 1:
-        name = names[columns[0]]
-        if not (_UNNAMED.fullmatch(name) or (named and _ROW_NUMBER.fullmatch(name))):
-            break
-        if not named and not np.all(table.numbers(columns[0]) % 1 == 0):
-            break
-        dropped = columns.pop(0)
+    row_numbers = _row_number_columns(table, degrees_are_named=bool(named))
+    columns = [column for column in every if column not in named + row_numbers]
     if named:
-        return named[0], [c for c in columns if c not in named]
-    first = columns[0]
-    if len(columns) > 1 and not table.fits:
-        if not table.has_header:
-            _refuse_rows_for_columns(table)
-        if _looks_like_degrees(table.numbers(first), table.names[first]):
-            return first, columns[1:]
-        if not table.has_header:
-            _refuse_wrapped_list(table)
-        for column in columns[1:] if table.n_rows > 2 else ():
-            values = table.numbers(column)
-            if counts_up(values) and values[0] and not _names_values(table.names[column]):
-                raise ValueError(
-                    f"{table.label(column)} counts up like degrees, but is neither the first nor "
-                    "named so. Name it l, or remove it."
-                )
-    if dropped is not None and not (
-        counts_up(rows := table.numbers(dropped)) and rows[0] in (0, 1)
-    ):
-        raise ValueError(
-            f"its first column has no name and does not count rows from 0 or 1. If it holds the "
-            f"degrees, name it l in the header above {table.place(0)}."
-        )
+        return named[0], columns
+
+    numeric = [column for column in columns if not _holds_words(table, column)]
+    axis = _unnamed_axis(table, numeric) if len(numeric) > 1 else None
+    if axis is not None:
+        return axis, [column for column in columns if column != axis]
+    if row_numbers:
+        counted = table.numbers(row_numbers[-1])
+        if not (axes.counts_up(counted) and counted[0] in (0, 1)):
+            raise ValueError(
+                "its first column has no name and does not count rows from 0 or 1. If it holds "
+                f"the degrees, name it l in the header above {table.place(0)}."
+            )
     return None, columns
 
 
-def choose_column(table: Table, columns: list[int], wanted: str | int | None) -> int:
-    """Return the value column that is asked for, or else the first that is no error bar."""
+def choose_column(
+    table: Table, axis: int | None, columns: list[int], wanted: str | int | None
+) -> int:
+    """Return the value column that is asked for, or else the first that can be a spectrum."""
     if not columns:
         raise ValueError("it has degrees, but no column of values.")
-    names = [table.names[c] for c in columns]
-    choices = (
-        f"one of {names[:20]}, or " * table.has_header + f"a position from 0 to {len(names) - 1}"
-    )
-    if isinstance(wanted, str):
-        exact = [c for c in columns if table.names[c] == wanted]
-        found = exact or [c for c in columns if plain_name(table.names[c]) == plain_name(wanted)]
-        if len(found) != 1:
-            problem = "names several" if found else "is none"
-            raise ValueError(f"column {wanted!r} {problem} of its value columns. Give {choices}.")
-        return found[0]
+    candidates = [
+        column
+        for column in columns
+        if not _holds_words(table, column) and not names_error_bar(table.names[column])
+    ]
+    first = candidates[0] if candidates else columns[0]
+    chosen = first if wanted is None else table.find(columns, wanted)
+
+    # A table of three columns may be a row number, the true axis and the values.
+    is_between = axis is not None and first != columns[-1]
+    may_be_axis = is_between and table.n_rows > 3 and _is_second_axis(table, first)
+    if may_be_axis and axis is not None and not names_degrees(table.names[axis]):
+        may_be_row_numbers = table.numbers(axis).min() in (0, 1)
+        if may_be_row_numbers and (wanted is None or chosen != first):
+            raise ValueError(
+                f"{table.label(first)} counts up like degrees or bins, so the one before may be "
+                f"row numbers. Name the degree column l. {_INTERPOLATE}"
+            )
     if wanted is not None:
-        return columns[checks.integer("column", wanted, 0, len(columns) - 1, f"Give {choices}.")]
-    for column in columns:
-        wordy = table.cell(0, column)[:1].isalpha() and np.isnan(table.numbers(column)).all()
-        is_text = wordy and not _names_values(table.names[column]) and table.has_header
-        if not is_text and not _ERROR_BAR.fullmatch(plain_name(table.names[column])):
-            break
+        return chosen
+
+    spectra = _named_spectra(table, columns)
+    if spectra and first not in spectra:
+        doubt = f"{table.label(spectra[0])} is named like a spectrum"
+    elif may_be_axis and (table.has_header or axes.counts_up(table.numbers(first))):
+        doubt = "it counts up like degrees or bins"
     else:
-        column = columns[0]
-    unsure = not _names_values(table.names[column]) and column != columns[-1] and table.n_rows > 3
-    if unsure and counts_up(table.numbers(column)):
-        raise ValueError(
-            f"{table.label(column)} counts up like degrees, so the one before may be row numbers. "
-            "Name the degree column l, or choose the values with column=."
+        return first
+    raise ValueError(
+        Message(
+            "{first} comes first, but {doubt}. Choose with `column`: {choices}.",
+            first=table.label(first),
+            doubt=doubt,
+            choices=table.choices(columns),
         )
-    stated = [c for c in columns if stated_convention(table.names[c], is_name=True)]
-    stated = [c for c in stated if not _ERROR_BAR.fullmatch(plain_name(table.names[c]))]
-    if stated and not _names_values(table.names[column]):
-        raise ValueError(
-            f"{table.label(column)} comes first, but {table.label(stated[0])} is named like a "
-            f"spectrum. Choose with column=: {choices}."
-        )
-    return column
+    )
 
 
-def read_degrees(table: Table, column: int | None) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
+def rows_by_degree(table: Table, axis: int | None) -> NDArray[np.intp]:
     """Return the rows in the order of their degrees, having checked that those are consecutive."""
-    if column is None:
+    if axis is None:
         return np.arange(table.n_rows)
-    degrees = table.numbers(column)
+    degrees = table.numbers(axis)
 
-    def refuse(row: int, problem: str) -> ValueError:
+    def refusal(row: int, problem: str) -> ValueError:
+        cell = table.cell(row, axis)
+        if names_degrees(table.names[axis]) or axes.is_mostly_whole(degrees):
+            return ValueError(f"{table.place(row)} has the degree {cell!r}, {problem}")
         return ValueError(
-            f"{table.place(row)} has the degree {table.cell(row, column)!r}, {problem}"
+            f"{table.label(axis)} is an axis, but holds no degrees: {table.place(row)} has "
+            f"{cell!r}, {problem} If that column is no axis, add one of degrees named l."
         )
 
-    binned = "A binned table must be interpolated to every degree first."
-    if (bad := np.flatnonzero(~((degrees >= 0) & (degrees < 2**53)))).size:
-        raise refuse(bad[0], "which is not a whole number from 0 up.")
-    if (bad := np.flatnonzero(degrees % 1)).size:
-        raise refuse(bad[0], f"which is fractional, so the table is binned. {binned}")
+    out_of_range = np.flatnonzero(~((degrees >= 0) & (degrees < 2**53)))
+    if out_of_range.size:
+        raise refusal(out_of_range[0], "which is not a whole number from 0 up.")
+    fractional = np.flatnonzero(degrees % 1)
+    if fractional.size:
+        raise refusal(fractional[0], f"which is fractional. {_INTERPOLATE}")
+
     order = np.argsort(degrees, kind="stable")
-    if (bad := np.flatnonzero(np.diff(degrees[order]) != 1)).size:
-        before, row = int(degrees[order[bad[0]]]), order[bad[0] + 1]
-        if degrees[row] == before:
-            hint = " If these are decimal commas, put the header Cl or Dl above them."
-            raise refuse(row, f"so l = {before} is repeated.{hint * (table.names == ['', ''])}")
-        raise refuse(row, f"which leaves a gap: l = {before + 1} is missing. {binned}")
-    return order
+    breaks = np.flatnonzero(np.diff(degrees[order]) != 1)
+    if breaks.size == 0:
+        return order
+    before, row = int(degrees[order[breaks[0]]]), order[breaks[0] + 1]
+    if degrees[row] != before:
+        raise refusal(row, f"which leaves a gap: l = {before + 1} is missing. {_INTERPOLATE}")
+    problem = f"so l = {before} is repeated."
+    if table.names == ["", ""]:
+        problem += " If these are decimal commas, put the header Cl or Dl above them."
+    raise refusal(row, problem)

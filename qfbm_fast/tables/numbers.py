@@ -7,30 +7,40 @@ import numpy as np
 
 from qfbm_fast._support.arrays import Doubles
 
-_GAPS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
+# What groups thousands in one country or another, besides the point and the comma.
+_GROUP_MARKS = (
+    " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
+)
+_FULL_WIDTH_OFFSET = ord("\N{FULLWIDTH DIGIT ZERO}") - ord("0")
 _TO_ASCII = {
-    **{wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)},
-    **str.maketrans("\N{MINUS SIGN}\N{EN DASH}dD", "--ee", "\N{DEGREE SIGN}"),
+    **{code + _FULL_WIDTH_OFFSET: code for code in range(ord("!"), ord("~") + 1)},
+    **str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--", "\N{DEGREE SIGN}"),
+    **str.maketrans("dD", "ee"),  # Fortran's exponent of a double
 }
 _MISSING = re.compile(
     r"[+-]?(nan|inf|infinity)|n/?a|null|none|\*{3,}|#(n/a|div/0!|value!|ref!|name\?|num!|null!)",
     re.IGNORECASE,
 )
+_GROUPED_BY_A_POINT = re.compile(r"-?[1-9]\.\d{3}")
+_HUNDREDS = re.compile(r"-?[1-9]\d\d")
 _PLAIN = re.compile(r"[0-9eE+.\-\n]*")
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
+    """Return the pattern of a number with this decimal point and this mark for thousands."""
     point = re.escape(point)
-    whole = rf"[1-9]\d{{0,2}}(?:[{group}{_GAPS}]\d{{3}})+|\d++"
+    whole = rf"[1-9]\d{{0,2}}(?:[{group}{_GROUP_MARKS}]\d{{3}})+|\d++"
+    digits = rf"[+-]?(?:(?:{whole})(?:{point}\d*+)?|{point}\d++)"
     # Fortran drops the letter before an exponent of three digits.
     exponent = rf"[eE][+-]?\d++|(?<=[\d{point}])[+-]\d{{3}}"
-    return re.compile(rf"([+-]?(?:(?:{whole})(?:{point}\d*+)?|{point}\d++))({exponent})?(?<!,)")
+    # A comma at the very end is punctuation, as in a sentence.
+    return re.compile(rf"(?P<digits>{digits})(?P<exponent>{exponent})?(?<!,)")
 
 
-_STYLES = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_STRIPPED = {
-    ".": str.maketrans("", "", "," + _GAPS),
-    ",": str.maketrans(",", ".", "." + _GAPS),
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PLAIN = {
+    ".": str.maketrans("", "", "," + _GROUP_MARKS),
+    ",": str.maketrans(",", ".", "." + _GROUP_MARKS),
 }
 
 
@@ -41,11 +51,15 @@ def parse(cell: str, point: str) -> float | None:
     (2.5e-10, 1234.5, -3.0, None)
     """
     text = cell.translate(_TO_ASCII)
-    if text.endswith("-") or (text.startswith("(") and text.endswith(")")):  # as in accounts
-        text = "-" + text[text.startswith("(") : -1]
-    if not (match := _STYLES[point].fullmatch(text)):
+    # Accountants write a negative number as (3) or 3-.
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
+    match = _PATTERNS[point].fullmatch(text)
+    if match is None:
         return None
-    digits, exponent = match[1].translate(_STRIPPED[point]), match[2] or "e0"
+    digits, exponent = match["digits"].translate(_TO_PLAIN[point]), match["exponent"] or "e0"
     if exponent[0] in "+-" and "." not in digits:  # a range such as 100-200
         return None
     return float(f"{digits}e{exponent.lstrip('eE')}")
@@ -70,36 +84,53 @@ def decimal_points(cells: Iterable[str]) -> set[str]:
     return found
 
 
-def _choose_point(cells: list[str], elsewhere: set[str], place: Callable[[int], str]) -> str:
-    """Settle whether 1,234 and 1.234 in a column are near one or near a thousand."""
-    if own := decimal_points(cells):
-        return min(own, key=lambda point: sum(parse(cell, point) is None for cell in cells))
-    unclear = [row for row, cell in enumerate(cells) if parse(cell, ".") != parse(cell, ",")]
-    marks = {mark for mark in ".," for row in unclear if mark in cells[row]}
-    if marks <= {"."} and "," not in elsewhere:
-        return "."
-    # A mark that is not the file's decimal point groups thousands, if smaller numbers go without.
-    if len(elsewhere) == 1 and (marks <= elsewhere or len(unclear) < len(cells)):
-        return next(iter(elsewhere))
-    if not unclear:
-        return "."
-    raise ValueError(
-        f"{place(unclear[0])} has {cells[unclear[0]]!r}, whose mark could be a decimal point or "
-        "could group thousands. Save the file with '.' as the decimal point and no grouping."
+def _unclear_mark(cell: str, where: str) -> ValueError:
+    return ValueError(
+        f"{where} has {cell!r}, whose mark could be a decimal point or could group thousands. "
+        "Save the file with '.' as the decimal point and no grouping."
     )
 
 
-def column_values(
-    cells: list[str], elsewhere: Callable[[], set[str]], place: Callable[[int], str]
-) -> Doubles:
+def _choose_point(cells: list[str], elsewhere: set[str], place: Callable[[int], str]) -> str:
+    """Settle whether 1,234 and 1.234 in a column are near one or near a thousand."""
+
+    def n_unreadable(point: str) -> int:
+        return sum(parse(cell, point) is None for cell in cells)
+
+    shown_here = decimal_points(cells)
+    if shown_here:
+        return min(sorted(shown_here), key=n_unreadable)
+
+    unclear = [row for row, cell in enumerate(cells) if parse(cell, ".") != parse(cell, ",")]
+    marks = {mark for mark in ".," for row in unclear if mark in cells[row]}
+    if not unclear or ("," not in marks and "," not in elsewhere):
+        return "."
+    if len(elsewhere) == 1:
+        (point,) = elsewhere
+        # A mark that is not the file's decimal point groups thousands, if small numbers lack it.
+        if marks == {point} or len(unclear) < len(cells):
+            return point
+    raise _unclear_mark(cells[unclear[0]], place(unclear[0]))
+
+
+def _refuse_points_that_may_group(cells: list[str], place: Callable[[int], str]) -> None:
+    """Refuse a column such as 935, 1.157, 1.088, which is smooth only as German thousands."""
+    grouped = [row for row, cell in enumerate(cells) if _GROUPED_BY_A_POINT.fullmatch(cell)]
+    if grouped and any(_HUNDREDS.fullmatch(cell) for cell in cells):
+        raise _unclear_mark(cells[grouped[0]], place(grouped[0]))
+
+
+def column_values(cells: list[str], elsewhere: set[str], place: Callable[[int], str]) -> Doubles:
     """Return a column's values, NaN for cells that are no numbers.
 
-    `elsewhere` gives the decimal points that the rest of the file shows.
+    `elsewhere` has the decimal points that the rest of the file shows, and `place` names a row.
     """
-    if _PLAIN.fullmatch("\n".join(cells)) and "," not in elsewhere():
+    if not elsewhere:
+        _refuse_points_that_may_group(cells, place)
+    if "," not in elsewhere and _PLAIN.fullmatch("\n".join(cells)):
         try:
             return np.array([float(cell) for cell in cells])
         except ValueError:
             pass  # not so plain after all
-    point = _choose_point(cells, elsewhere(), place)
+    point = _choose_point(cells, elsewhere, place)
     return np.array([parse(cell, point) for cell in cells], dtype=np.float64)

@@ -1,46 +1,59 @@
 """Read points on the sphere from a table."""
 
-import os
 import re
 
 import numpy as np
 
 from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._support.file_names import FileName
 from qfbm_fast.sphere.grids import Points
 from qfbm_fast.tables.reader import read_table, reading
-from qfbm_fast.tables.table import Table, plain_name
+from qfbm_fast.tables.table import Subject, Table, plain_name
 
-_NAMES = {"latitude": "lat|latitude", "longitude": "lon|lng|long|longitude"}
+_NAMES = {"latitude": ["lat", "latitude"], "longitude": ["lon", "lng", "long", "longitude"]}
+_DEGREES_SUFFIX = re.compile(r"[ _.]?(deg|degrees|dd|°)$")
+_OTHER_UNITS = re.compile(
+    r"\b(rad|m?as\b|gon\b|grad\b|hour|h\b|k?m\b)|arc ?(min|sec)|west|°w|south|°s|\bdeg\w*[ _][ws]\b"
+)
+_TOTALS = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 
 
-def _is_named(name: str, choices: str) -> bool:
-    return bool(re.fullmatch(rf"({choices})([ _.]?(deg|degrees|dd|°))?", plain_name(name)))
+def _is_named(name: str, kind: str) -> bool:
+    return _DEGREES_SUFFIX.sub("", plain_name(name)) in _NAMES[kind]
 
 
 def _coordinate(table: Table, kind: str) -> Doubles:
-    found = [c for c, name in enumerate(table.names) if _is_named(name, _NAMES[kind])]
+    found = [column for column, name in enumerate(table.names) if _is_named(name, kind)]
     if len(found) != 1:
         header = f"its header has {table.names[:20]}" if table.has_header else "it has no header"
         raise ValueError(
-            f"it needs exactly one column named {_NAMES[kind].replace('|', ' or ')}, but {header}."
+            f"it needs exactly one column named {' or '.join(_NAMES[kind])}, but {header}."
         )
-    name, values = table.names[found[0]], table.numbers(found[0])
-    if re.search(r"\brad|west|°w|south|°s", name.lower()):
-        raise ValueError(f"column {name!r} must be in degrees north or east. Convert it.")
-    limit = 90 if kind == "latitude" else np.finfo(float).max
-    if (bad := np.flatnonzero(~(abs(values) <= limit))).size:
+    (column,) = found
+    heading = f"{table.names[column]} {table.units[column]}".strip()
+    if _OTHER_UNITS.search(heading.lower()):
+        raise ValueError(f"column {heading!r} must be in degrees north or east. Convert it.")
+
+    values = table.numbers(column)
+    if kind == "latitude":
+        is_good, rule = abs(values) <= 90, "a number of degrees from -90 to 90"
+    else:
+        is_good, rule = np.isfinite(values), "a number of degrees"
+    if not is_good.all():
+        row = int(is_good.argmin())
         raise ValueError(
-            f"{table.place(bad[0])} has {table.cell(bad[0], found[0])!r} as its {kind}, which must "
-            f"be a number of degrees{' from -90 to 90' * (kind == 'latitude')}."
+            f"{table.place(row)} has {table.cell(row, column)!r} as its {kind}, which must be "
+            f"{rule}."
         )
     return values
 
 
-def read_points(path: str | os.PathLike[str]) -> Points:
+def read_points(path: FileName) -> Points:
     """Return the points of a table with columns of latitude and longitude, among any others."""
+    subject = Subject(lambda name: any(_is_named(name, kind) for kind in _NAMES))
     with reading(path, "points"):
-        table = read_table(path, lambda name: _is_named(name, "|".join(_NAMES.values())))
+        table = read_table(path, subject)
         last = table.n_rows - 1
-        if re.fullmatch(r"(grand )?totals?:?|sum:?", table.cell(last, 0).lower()):
+        if _TOTALS.fullmatch(table.cell(last, 0)):
             raise ValueError(f"{table.place(last)} is a row of totals, not a point. Remove it.")
         return Points(lat=_coordinate(table, "latitude"), lon=_coordinate(table, "longitude"))

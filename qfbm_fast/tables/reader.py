@@ -1,73 +1,101 @@
 """Open a table by its content, never by its name."""
 
+import bz2
 import contextlib
+import gzip
+import io
+import lzma
 import os
+import re
+import zlib
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import checks, memory
+from qfbm_fast._support import memory
+from qfbm_fast._support.errors import Message, message_of
+from qfbm_fast._support.file_names import FileName, resolve_file
 from qfbm_fast.tables import binary
-from qfbm_fast.tables.table import Table
+from qfbm_fast.tables.table import Subject, Table
 from qfbm_fast.tables.text import read_text
 
 MAX_BYTES = 64 * 2**20
+_MEMORY_PER_BYTE = 16  # of text, once each of its cells is a Python string in a list
+_KEEP_LESS = "Keep fewer rows or columns."
 
-_OTHER_FORMATS = {
-    b"\x1f\x8b": "a gzip archive. Unpack it first",
-    b"BZh": "a bzip2 archive. Unpack it first",
-    b"\x89HDF": "an HDF5 or NetCDF file. Save the table as CSV",
-    b"CDF\x01": "a NetCDF file. Save the table as CSV",
-    b"\xd0\xcf\x11\xe0": "an Office document. Save the table as CSV",
-    b"\x89PNG": "a picture",
-    b"GIF8": "a picture",
-    b"\xff\xd8\xff": "a picture",
-    b"%PDF": "a PDF document",
-    b"<!DOCTYPE": "a web page. Download the raw file",
-    b"<!doctype": "a web page. Download the raw file",
-    b"<html": "a web page. Download the raw file",
-    b"version https://git-lfs": "a Git LFS pointer. Run git lfs pull",
-    b"\x80\x04": "a pickle, which is never loaded. Save the table with numpy.save",
-    b"\x80\x05": "a pickle, which is never loaded. Save the table with numpy.save",
+# Each kind of file is known by a pattern for its first bytes.
+_PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_NOT_TABLES = {
+    rb"(?s).{257}ustar[\0 ]": "a tar archive. Take the table out of it",
+    rb"\x28\xb5\x2f\xfd": "a Zstandard archive. Unpack it first",
+    rb"\x89HDF": "an HDF5 or NetCDF file. Save the table as CSV",
+    rb"CDF[\x01\x02\x05]": "a NetCDF file. Save the table as CSV",
+    rb"\xd0\xcf\x11\xe0": "an Office document. Save the table as CSV",
+    rb"\x89PNG|GIF8|\xff\xd8\xff": "a picture",
+    rb"%PDF": "a PDF document",
+    rb"(?i)<!doctype|<html": "a web page. Download the raw file",
+    rb"version https://git-lfs": "a Git LFS pointer. Run git lfs pull",
+    rb"\x80[\x04\x05]": "a pickle, which is never loaded. Save the table with numpy.save",
 }
 
 
 @contextlib.contextmanager
-def reading(path: str | os.PathLike[str], what: str) -> Iterator[None]:
+def reading(path: FileName, what: str) -> Iterator[None]:
     """Put a file's name before the errors about it. NaN and overflow have errors of their own."""
-    checks.instance("path", path, str | os.PathLike, "a file name")
+    resolve_file(path)  # so that a bad name is not reported as a bad table
     try:
         with np.errstate(all="ignore"):
             yield
     except ValueError as error:
-        raise ValueError(f"Cannot read {os.fspath(path)} as {what}: {error}") from None
+        start = f"Cannot read {os.fsdecode(path)} as {what}: "
+        raise ValueError(Message.from_parts(start, message_of(error))) from None
 
 
-def read_table(
-    path: str | os.PathLike[str], known: Callable[[str], bool], max_rows: int | None = None
-) -> Table:
-    """Return the table in a text, .npy, .npz or FITS file.
+def _unpacked(content: bytes) -> bytes:
+    """Return what a compressed file holds, without ever unpacking more than the limit."""
+    for pattern, open_packed in _PACKED.items():
+        if not re.match(pattern, content):
+            continue
+        try:
+            with open_packed(io.BytesIO(content)) as file:
+                unpacked: bytes = file.read(MAX_BYTES + 1)
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            raise ValueError(f"it is a damaged archive ({error}). Fetch it again.") from None
+        if len(unpacked) > MAX_BYTES:
+            raise ValueError(f"it unpacks to over the limit of {MAX_BYTES >> 20} MB. {_KEEP_LESS}")
+        if any(re.match(inner, unpacked) for inner in _PACKED):
+            raise ValueError("it is packed twice. Unpack it once.")
+        return unpacked
+    return content
 
-    `known` says whether a text is the name of a column that the caller looks for. Reading a text
-    file may stop after max_rows.
-    """
-    if os.path.isdir(path):
+
+def _content(path: FileName) -> bytes:
+    location = resolve_file(path)
+    if location.is_dir():
         raise ValueError("it is a folder, not a file.")
-    with open(path, "rb") as file:
-        too_large = os.fstat(file.fileno()).st_size > MAX_BYTES
-        content = b"" if too_large else file.read(MAX_BYTES + 1)  # a pipe tells no size
-    if too_large or len(content) > MAX_BYTES:
-        raise ValueError(
-            f"it is over the limit of {MAX_BYTES >> 20} MB. Keep fewer rows or columns."
-        )
-    for magic, kind in _OTHER_FORMATS.items():
-        if content.startswith(magic):
-            raise ValueError(f"it is {kind}.")
+    with location.open("rb") as file:
+        content = file.read(MAX_BYTES + 1)  # a pipe does not tell its size beforehand
+    if len(content) > MAX_BYTES:
+        raise ValueError(f"it is over the limit of {MAX_BYTES >> 20} MB. {_KEEP_LESS}")
+    return _unpacked(content)
+
+
+def read_table(path: FileName, subject: Subject) -> Table:
+    """Return the table in a text, .npy, .npz or FITS file, which may be compressed."""
+    content = _content(path)
     if content.startswith(b"\x93NUMPY"):
         return binary.read_npy(content)
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return binary.read_npz(content, MAX_BYTES)
     if content.startswith(b"SIMPLE  ="):
         return binary.read_fits(content)
-    memory.require(16 * len(content), f"Reading {os.fspath(path)}", "Keep fewer rows or columns.")
-    return read_text(content, known, max_rows)
+    for pattern, kind in _NOT_TABLES.items():
+        if re.match(pattern, content):
+            raise ValueError(f"it is {kind}.")
+    memory.require(_MEMORY_PER_BYTE * len(content), f"Reading {os.fsdecode(path)}", _KEEP_LESS)
+    return read_text(content, subject)

@@ -1,4 +1,5 @@
 import pytest
+from astropy.table import Table
 
 import qfbm_fast as qf
 from qfbm_fast.tables.points import read_points
@@ -34,6 +35,8 @@ def test_every_form_gives_the_clean_result(tmp_path, content):
         (CSV.replace("lat,lon", "lon,lat"), "line 4 has '151.2' as its latitude"),
         (CSV.replace("40.7", ""), "line 2 has ''"),
         (CSV.replace("lat,", "lat (rad),"), "degrees north"),
+        (CSV.replace("lon\n", "lon\n,rad,rad\n"), "'lat rad' must be in degrees"),
+        (CSV.replace("lon\n", "lon [arcmin]\n"), "degrees north"),
         (CSV.replace("Quito", "#2"), "line 3 begins with a comment mark"),
         (CSV.replace("New York", "!Kung"), "line 2 begins with a comment mark"),
         (CSV + "Total,6.6,-1.3\n", "totals"),
@@ -43,3 +46,12 @@ def test_refusals_name_their_cause(tmp_path, text, message):
     (tmp_path / "a").write_text(text)
     with pytest.raises(ValueError, match=message):
         read_points(tmp_path / "a")
+
+
+def test_the_unit_of_a_fits_column_counts(tmp_path):
+    for unit in "deg", "rad":
+        table = Table({"lat": [0.5], "lon": [1.5]}, units={"lat": unit, "lon": unit})
+        table.write(tmp_path / unit, format="fits")
+    assert read_points(tmp_path / "deg") == qf.Points(lat=[0.5], lon=[1.5])
+    with pytest.raises(ValueError, match="must be in degrees"):
+        read_points(tmp_path / "rad")

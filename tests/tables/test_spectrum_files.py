@@ -1,4 +1,7 @@
+import bz2
+import gzip
 import io
+import lzma
 import pickle
 import traceback
 import zipfile
@@ -83,6 +86,9 @@ FORMS = {
     " l(l+1)/2pi * C_l, units = uK^2\n# Column 3 = error\n" + TABLE,
     "a title of two words": "# Dl [muK^2]\n" + PAIRS,
     "npz": saved(np.savez_compressed, Dl=DL, ell=np.arange(2, 6), note="text"),
+    "gzip": gzip.compress(CSV.encode(), mtime=0),
+    "bzip2": bz2.compress(CSV.encode("utf-16")),
+    "xz": lzma.compress(saved(np.save, FRAME.to_records(index=False))),
     "structured npy": saved(np.save, FRAME.to_records(index=False)),
 }
 
@@ -112,6 +118,7 @@ UNSTATED = {
     "a formula to apply": "# C_l; multiply by l(l+1)/2pi to get D_l\n" + PAIRS,
     **{name: f"l {name}\n{PAIRS}" for name in ("log10(Cl)", "sqrt(Cl)", "l2Cl", "l.l.1.Cl.2pi")},
     "another formula": "# l(l+1) C_l\n" + TABLE,
+    "another power": "# [l(l+1)]^(3/2) C_l / 2pi\n" + TABLE,
 }
 
 
@@ -162,6 +169,22 @@ def test_healpy_fits(tmp_path):
         qf.read_spectrum(tmp_path / "map.fits")
 
 
+def test_a_packed_file_is_held_to_the_limit_once_unpacked(read, tmp_path):
+    healpy.write_cl(tmp_path / "cl.fits.gz", EXPECTED)
+    assert_equal(qf.read_spectrum(tmp_path / "cl.fits.gz").values, EXPECTED)
+    megabyte = gzip.compress(b"1.5\n" * 2**18)
+    with pytest.raises(ValueError, match="unpacks to over the limit of 64 MB"):
+        read(megabyte * 4000)
+
+
+def test_a_name_may_begin_at_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "a").write_text(CSV)
+    assert_equal(qf.read_spectrum("~/a").values, EXPECTED)
+    with pytest.raises(ValueError, match="is a URL"):
+        qf.read_spectrum("s3://bucket/a")
+
+
 def wrapped(values):
     return "\r\n".join("\t".join(map(str, values[at : at + 5])) + "\t" for at in range(0, 99, 5))
 
@@ -198,6 +221,8 @@ REFUSED = {
     "pickled objects": saved(np.save, np.array([{}], object)),
     "never loaded": saved(np.savez, cl=np.array([{}], object)),
     "damaged": saved(np.save, DL)[:-3],
+    "damaged archive": gzip.compress(CSV.encode())[:-9],
+    "packed twice": gzip.compress(bz2.compress(CSV.encode())),
     "not a list or a table": saved(np.save, np.ones((2, 2, 2))),
 }
 
@@ -235,9 +260,9 @@ def damaged_files(draw):
     return content
 
 
-@pytest.mark.filterwarnings("ignore:.*where a D_l is zero")
+@pytest.mark.filterwarnings("ignore:In .*Cl.csv, ")
 @settings(max_examples=2000)
-@given(damaged_files() | texts | st.binary(), st.sampled_from([None, "cl", "dl", "degree"]))
+@given(damaged_files() | texts | st.binary(), st.sampled_from([None, "cl", "dl", "degree", "pp"]))
 def test_any_bytes_give_a_spectrum_or_our_own_error(read, content, convention):
     try:
         values, message = read(content, convention=convention), None
