@@ -24,12 +24,13 @@ SLOWEST_STATIONARY = 1e-20
 SHORTEST_STEP = 2.0**-48
 _MAX_NODES = 512
 SCRATCH_SHAPE = (2 + quadrature.SCRATCH_ROWS, _MAX_NODES)
+NANOSECONDS = 10_000  # roughly, to find the modes of one set of parameters
 
 _GROUP = 8  # modes that stand for all the slow rates, and as many for all the fast ones
 _SLOW_EDGE = 8.0  # a rate is slow if it is under this over the last time
 _FAST_EDGE = 0.6  # and fast if it is above this over the step
-_FINEST_SPACING = 0.27  # the trapezoid rule's error, near exp(-π² / spacing), is then rounding
-_LUMPED = 1e-8  # rates this far below the slowest that matters are one node, with an error of 1e-16
+FINEST_SPACING = 0.27  # the trapezoid rule's error, near exp(-π² / spacing), is then rounding
+LUMPED = 1e-8  # rates this far below the slowest that matters are one node, with an error of 1e-16
 
 
 class Rule(NamedTuple):
@@ -60,7 +61,7 @@ def _rule(n_slow: int, n_fast: int, slow_edge: float, fast_edge: float, widest: 
     n_modes = HALF * math.ceil((n_slow + math.ceil(span / widest) + n_fast) / HALF)
     n_middle = n_modes - n_slow - n_fast
     # Modes that only fill a vector make the rule finer, and after that they reach slower rates.
-    spacing = max(_FINEST_SPACING, span / max(1, n_middle))
+    spacing = max(FINEST_SPACING, span / max(1, n_middle))
     return Rule(n_slow, n_middle, n_fast, fast_edge * math.exp(-n_middle * spacing), spacing)
 
 
@@ -96,7 +97,7 @@ def _trapezoid(rule: Rule, power: float, first: int, stop: int, rates: Row, mass
 @helper
 def _slow_nodes(rule: Rule, power: float, slowest: float, rates: Row, masses: Row) -> int:
     """Fill in the nodes with j < 0, given the slowest rate that matters. Return their number."""
-    count = math.ceil(math.log(rule.edge / (_LUMPED * slowest)) / rule.spacing)
+    count = math.ceil(math.log(rule.edge / (LUMPED * slowest)) / rule.spacing)
     _trapezoid(rule, power, -count, 0, rates, masses)
     # The first takes in all that are slower still: it gets their whole mass and their mean rate.
     # Both are geometric series.
@@ -107,8 +108,8 @@ def _slow_nodes(rule: Rule, power: float, slowest: float, rates: Row, masses: Ro
 
 
 @helper
-def _tail_mass(rule: Rule, hurst: float, rate: float, first: float) -> float:
-    """Return the mass with which the node at the rate `first` stands for all faster ones too.
+def tail_factor(spacing: float, hurst: float, rate: float, first: float) -> float:
+    """Return the factor on the mass of the node at the rate `first` that takes in all faster ones.
 
     Such modes die within a step, so they only link neighbouring steps, each in proportion to its
     mass over s² - rate². Expanding that in powers of (rate / s)² leaves geometric series.
@@ -118,14 +119,14 @@ def _tail_mass(rule: Rule, hurst: float, rate: float, first: float) -> float:
         return 0.0
     total, term, power = 0.0, 1.0, 2 * hurst
     while term > 1e-17:
-        total += term / -math.expm1(-power * rule.spacing)
+        total += term / -math.expm1(-power * spacing)
         term *= ratio
         power += 2
-    return rule.spacing * math.pow(first, 2 - 2 * hurst) * (1 - ratio) * total
+    return (1 - ratio) * total
 
 
 @helper
-def _noise_constant(hurst: float) -> float:
+def noise_constant(hurst: float) -> float:
     """Return 1 / (2 Γ(-2H)), which has the sign of H - 1/2."""
     return hurst * (2 * hurst - 1) / math.gamma(2 - 2 * hurst)
 
@@ -181,7 +182,7 @@ def equal_modes(
     # so the fast modes' rule is made for those masses, and keeps it exactly.
     n = math.ceil(math.log(FORGOTTEN / _FAST_EDGE) / rule.spacing) + 1
     _trapezoid(rule, power, rule.n_middle, rule.n_middle + n, points, masses)
-    masses[n - 1] = _tail_mass(rule, hurst, rate, points[n - 1])
+    masses[n - 1] *= tail_factor(rule.spacing, hurst, rate, points[n - 1])
     _fold_step(rate, stationary, points[:n], masses)
     for j in range(n):
         masses[j] /= -math.expm1(-points[j])
@@ -191,7 +192,7 @@ def equal_modes(
         losses[j] = 1 - losses[j]
         weights[j] *= losses[j]
 
-    constant = _noise_constant(hurst)
+    constant = noise_constant(hurst)
     for j in range(losses.size):
         weights[j] *= constant
     return step_variance(hurst, rate, 1.0)
@@ -224,8 +225,8 @@ def uneven_modes(
         gauss_rule(points[:n], masses, rates[:slow], weights, spare)
 
     _trapezoid(rule, power, 0, rule.n_middle + 1, rates[slow:], weights[slow:])
-    weights[last] = _tail_mass(rule, hurst, rate, rates[last])
-    constant = _noise_constant(hurst)
+    weights[last] *= tail_factor(rule.spacing, hurst, rate, rates[last])
+    constant = noise_constant(hurst)
     for j in range(rates.size):
         weights[j] *= constant
 
@@ -242,7 +243,7 @@ def kernel_modes(rule: Rule, hurst: float, rates: Row, weights: Row, scratch: Ro
     points, masses, spare = scratch[0], scratch[1], scratch[2:]
     power, slow = 0.5 - hurst, rule.n_slow
     # Most of the mass may lie in the slowest node, so the lump must be much nearer to 0 than usual.
-    n = _slow_nodes(rule, power, _LUMPED * rule.edge, points, masses)
+    n = _slow_nodes(rule, power, LUMPED * rule.edge, points, masses)
     radau_rule(points[:n], masses, rates[:slow], weights, spare)
     _trapezoid(rule, power, 0, rule.n_middle + 1, rates[slow:], weights[slow:])
     constant = math.sqrt(2 * hurst) / math.gamma(power)

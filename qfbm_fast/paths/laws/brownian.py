@@ -7,6 +7,8 @@ import numpy as np
 from qfbm_fast._support import specs
 from qfbm_fast._support.arrays import Doubles, Indices
 from qfbm_fast.paths.axis import TimeAxis
+from qfbm_fast.paths.cholesky.choice import driven_recursion
+from qfbm_fast.paths.cholesky.recursion import Recursion
 from qfbm_fast.paths.covariance import fbm_covariance
 from qfbm_fast.paths.laws import parameters
 from qfbm_fast.paths.laws.driven import Driven
@@ -30,6 +32,9 @@ class FractionalBrownian:
 
     def __str__(self) -> str:
         return f"hurst={parameters.as_text(self.hurst)}"
+
+    def recursion_on(self, axis: TimeAxis) -> Recursion:
+        return driven_recursion(self.driven, axis)
 
     def covariance(self, s: Doubles, t: Doubles, variants: Indices | int) -> Doubles:
         return fbm_covariance(s, t, self.fbm_hursts[variants])

@@ -1,6 +1,7 @@
 """The family of laws that solve du = -rate * u dt + dB, for a fractional Brownian motion B."""
 
 import math
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,11 @@ class Driven(NamedTuple):
     def has_memory(self) -> bool:
         """Whether the noise of any variant is correlated in time."""
         return bool((self.hursts != 0.5).any())
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for laws that differ at most in whether they are normalized."""
+        return self.hursts.tobytes(), self.rates.tobytes(), self.stationary
 
     def in_units_of(self, time: float) -> "Driven":
         """Return the same law for a clock on which this much time is 1."""

@@ -48,6 +48,23 @@ def hurst(value: Any) -> Parameter:
     return array
 
 
+def rate(value: Any) -> Parameter:
+    """Check for a rate of decay, or a list of them."""
+    if is_single(value):
+        return checks.positive("rate", value, or_zero=True)
+    array = flat_array("rate", value)
+    negative = np.flatnonzero(array < 0)
+    if negative.size:
+        raise ValueError(
+            Message(
+                "`rate` must be zero or positive, got {value} at index {index}.",
+                value=array[negative[0]],
+                index=negative[0],
+            )
+        )
+    return array
+
+
 def check_count(name: str, value: Any, count: int, each: str) -> None:
     """Check that a parameter is one number, or has a value for each of some degrees or paths."""
     if not is_single(value) and len(value) != count:

@@ -1,0 +1,164 @@
+"""Take paths through a block of 16 steps, as two small matrix products.
+
+A path carries its value and K numbers of memory. A block's results are linear in those and in the
+block's normals, and so is the new memory. The matrices are the same for all paths of a variant, and
+a recursion writes them into a `Table`.
+
+The lanes run along the block's steps, or along the modes. Rows are taken four at a time, so that
+they share each load, and the rest one by one. Both ways do the same operations in the same order,
+so a path's bits do not depend on its neighbours.
+"""
+
+from typing import NamedTuple
+
+from qfbm_fast._support.arrays import Row, Rows
+from qfbm_fast._support.buffers import Buffer
+from qfbm_fast._support.jit import helper, inline
+from qfbm_fast._support.simd import (
+    HALF,
+    LANES,
+    Vector,
+    halves,
+    load,
+    load_half,
+    load_one,
+    multiply_add,
+    splat,
+    store,
+)
+
+BLOCK = LANES  # steps
+TOGETHER = 4  # rows. With HALF lanes each, their sums fill eight of AVX2's sixteen registers.
+
+_Four = tuple[Vector, Vector, Vector, Vector]
+
+
+class Table(NamedTuple):
+    """The matrices of some blocks, each flat in one row of these arrays.
+
+    A *response* is BLOCK numbers: what one unit of some quantity adds to the result of each step.
+    A result is the step's increment, or else the change of the value since the block's start.
+    """
+
+    from_state: Rows  # a response for each mode, and then one for the value
+    from_normals: Rows  # a response for each normal. It is zero before the normal's own step.
+    fades: Rows  # for each mode, the change of its memory by decay, per unit: from -1 to 0
+    gains: Rows  # for each normal, what it has added to each mode by the block's end
+
+
+def table_buffers(n_blocks: int, n_modes: int, normals_per_step: int) -> dict[str, Buffer]:
+    """Declare the arrays of a `Table`."""
+    n_normals = normals_per_step * BLOCK
+    return {
+        "from_state": Buffer((n_blocks, (n_modes + 1) * BLOCK)),
+        "from_normals": Buffer((n_blocks, (n_normals + 1) * BLOCK)),  # one more, to write over
+        "fades": Buffer((n_blocks, n_modes)),
+        "gains": Buffer((n_blocks, n_normals * n_modes)),
+    }
+
+
+@helper
+def inputs_to_results(responses: Row, value_losses: Row, increments: bool) -> None:
+    """Turn responses of the steps' inputs y into responses of their results, in place.
+
+    A step adds y to the value, and takes away the share `value_losses` of what the value was.
+    """
+    for first in range(0, responses.size, BLOCK):
+        response, change = responses[first:], 0.0
+        for i in range(BLOCK):
+            increment = response[i] - value_losses[i] * change
+            change += increment
+            response[i] = increment if increments else change
+
+
+@inline
+def _add_four(
+    sums: _Four, matrix: Row, at: int, width: int, count: int, rows: Row, first: int, pitch: int
+) -> _Four:
+    """Add four rows of `count` numbers times the HALF columns of a matrix that begin `at`."""
+    a, b, c, d = sums
+    for k in range(count):
+        line = load_half(matrix, at + k * width)
+        a = multiply_add(line, load_one(rows, first + k), a)
+        b = multiply_add(line, load_one(rows, first + pitch + k), b)
+        c = multiply_add(line, load_one(rows, first + 2 * pitch + k), c)
+        d = multiply_add(line, load_one(rows, first + 3 * pitch + k), d)
+    return a, b, c, d
+
+
+@inline
+def _store_four(rows: Row, first: int, pitch: int, sums: _Four) -> None:
+    store(rows, first, sums[0])
+    store(rows, first + pitch, sums[1])
+    store(rows, first + 2 * pitch, sums[2])
+    store(rows, first + 3 * pitch, sums[3])
+
+
+@inline
+def _load_four(rows: Row, first: int, pitch: int) -> _Four:
+    return (
+        load_half(rows, first),
+        load_half(rows, first + pitch),
+        load_half(rows, first + 2 * pitch),
+        load_half(rows, first + 3 * pitch),
+    )
+
+
+class Block(NamedTuple):
+    """One block of a `Table`."""
+
+    from_state: Row
+    from_normals: Row
+    fades: Row
+    gains: Row
+    n_normals: int
+
+
+@inline
+def advance_four(
+    block: Block, memory: Row, values: Row, normals: Row, pitch: int, results: Row
+) -> None:
+    """Fill in the results of four rows, and move their memory to the block's end.
+
+    Each row has K numbers in `memory`, one in `values` and BLOCK in `results`. Their normals begin
+    a pitch apart.
+    """
+    n_modes = block.fades.size
+    zero = halves(splat(0.0))[0]
+    for step in range(0, BLOCK, HALF):
+        sums = zero, zero, zero, zero
+        sums = _add_four(sums, block.from_state, step, BLOCK, n_modes, memory, 0, n_modes)
+        known = block.n_normals // BLOCK * (step + HALF)  # later normals add nothing here
+        sums = _add_four(sums, block.from_normals, step, BLOCK, known, normals, 0, pitch)
+        sums = _add_four(sums, block.from_state, n_modes * BLOCK + step, BLOCK, 1, values, 0, 1)
+        _store_four(results, step, BLOCK, sums)
+    for mode in range(0, n_modes, HALF):
+        # The changes are summed apart, since a slow mode's are far smaller than its memory.
+        sums = zero, zero, zero, zero
+        sums = _add_four(sums, block.gains, mode, n_modes, block.n_normals, normals, 0, pitch)
+        fade = load_half(block.fades, mode)
+        a, b, c, d = _load_four(memory, mode, n_modes)
+        a = a + multiply_add(a, fade, sums[0])
+        b = b + multiply_add(b, fade, sums[1])
+        c = c + multiply_add(c, fade, sums[2])
+        d = d + multiply_add(d, fade, sums[3])
+        _store_four(memory, mode, n_modes, (a, b, c, d))
+
+
+@inline
+def advance_one(block: Block, memory: Row, value: float, normals: Row, results: Row) -> None:
+    """Do for one row what `advance_four` does for four."""
+    n_modes = block.fades.size
+    total = splat(0.0)
+    for mode in range(n_modes):
+        total = multiply_add(load(block.from_state, mode * BLOCK), load_one(memory, mode), total)
+    for k in range(block.n_normals):
+        total = multiply_add(load(block.from_normals, k * BLOCK), load_one(normals, k), total)
+    store(results, 0, multiply_add(load(block.from_state, n_modes * BLOCK), value, total))
+    for mode in range(0, n_modes, HALF):
+        gained = halves(splat(0.0))[0]
+        for k in range(block.n_normals):
+            gain = load_half(block.gains, k * n_modes + mode)
+            gained = multiply_add(gain, load_one(normals, k), gained)
+        old = load_half(memory, mode)
+        store(memory, mode, old + multiply_add(old, load_half(block.fades, mode), gained))

@@ -1,0 +1,128 @@
+"""The Cholesky method's plan and engine, which serve every law that has a recursion."""
+
+import math
+from collections.abc import Hashable
+from typing import cast
+
+import numpy as np
+
+from qfbm_fast._support.arrays import Doubles, Floats, Indices
+from qfbm_fast._support.buffers import Buffer, Need, needs_of, total
+from qfbm_fast._support.errors import Message
+from qfbm_fast._support.threads import chunks, spread
+from qfbm_fast.paths.cholesky.groups import (
+    Group,
+    Mover,
+    group_size,
+    new_group,
+    sorted_rows,
+    state_buffers,
+    thread_buffers,
+)
+from qfbm_fast.paths.cholesky.normals import first_normals
+from qfbm_fast.paths.cholesky.recursion import Opening, Recursion
+from qfbm_fast.paths.cholesky.walker import CholeskyWalker, groups_from, modes_in
+from qfbm_fast.paths.engine import Batch, Use, WalkState
+
+
+def _one_need(name: str, buffers: dict[str, Buffer], way_out: str = "") -> Need:
+    return Need(name, total(needs_of(buffers)), way_out)
+
+
+class CholeskyPlan:
+    """The sizes of a recursion. None of them grows with the number of equal steps but K."""
+
+    streams = True
+
+    def __init__(self, recursion: Recursion, n_steps: int) -> None:
+        self._recursion, self._sizes = recursion, recursion.sizes(recursion.n_modes)
+        self.n_normals = self._sizes.first_normal + self._sizes.normals_per_step * n_steps
+        self.units = recursion.units
+
+    @property
+    def key(self) -> Hashable:
+        return self._recursion.key
+
+    def _gains_need(self, n_variants: int) -> Need:
+        return _one_need("the gains", self._recursion.buffers(n_variants, self._sizes.n_modes))
+
+    def setup_needs(self) -> list[Need]:
+        n_variants = self.units.size
+        needs = [self._gains_need(n_variants), self._recursion.steps_buffer.need("the steps")]
+        if self._sizes.first_normal:
+            needs.append(_one_need("the start", state_buffers(n_variants, self._sizes.n_modes)))
+        return needs
+
+    def needs(self, use: Use) -> list[Need]:
+        size = group_size(self._sizes, use.n_paths, self.units.size, use.threads)
+        n_groups = math.ceil(use.n_paths / size)
+        n_threads = min(use.threads, n_groups)
+        # A walker holds all of its groups. Otherwise each thread holds one at a time.
+        n_held = n_groups if use.walks else n_threads
+        n_rows = min(use.n_paths, n_held * size)
+        n_variants = min(n_rows, self.units.size + n_held - 1)  # neighbouring groups may share one
+        fewer_threads = Message("Lower `threads`.") if n_threads > 1 else ""
+        return [
+            Buffer((use.n_paths,), np.int64).need("the order of the paths"),
+            _one_need("the paths' memory", state_buffers(n_rows, self._sizes.n_modes)),
+            self._gains_need(n_variants),
+            _one_need("the threads' tables", thread_buffers(self._sizes), fewer_threads).times(
+                n_threads
+            ),
+        ]
+
+    def build(self) -> "CholeskyEngine":
+        return CholeskyEngine(self._recursion)
+
+
+class CholeskyEngine:
+    """The gains of every variant before the first step."""
+
+    def __init__(self, recursion: Recursion) -> None:
+        self._mover = Mover(recursion, recursion.n_modes)
+        self._gains, self._opening = recursion.start()
+        self._variants = np.arange(recursion.units.size)
+        arrays = [*self._gains, *(self._opening or ()), self._variants, self._mover.steps]
+        idle_workspace = total(needs_of(thread_buffers(self._mover.sizes)))
+        self.nbytes = sum(array.nbytes for array in arrays) + idle_workspace
+
+    def start(self, batch: Batch) -> Doubles:
+        values = first_normals(batch.noise, np.arange(len(batch.scales)))
+        values *= cast(Opening, self._opening).values[batch.variants]
+        values *= batch.scales
+        return values
+
+    def _split(self, batch: Batch, threads: int) -> list[Indices]:
+        """Return the rows of each group."""
+        order = sorted_rows(batch, self._variants.size)
+        size = group_size(self._mover.sizes, order.size, self._variants.size, threads)
+        return [order[part] for part in chunks(order.size, size)]
+
+    def _group_at_start(self, batch: Batch, rows: Indices) -> Group:
+        group = new_group(batch, rows, self._gains, self._variants, self._mover.sizes.n_modes)
+        if self._opening is not None:
+            normals, variants = first_normals(batch.noise, rows), batch.variants[rows]
+            np.take(self._opening.memory, variants, axis=0, out=group.memory, mode="wrap")
+            group.memory[:] *= normals[:, None]
+            group.values[:] = normals * self._opening.values[variants]
+        return group
+
+    def fill(self, batch: Batch, out: Floats, threads: int) -> None:
+        parts = self._split(batch, threads)
+
+        def fill_groups(numbers: slice) -> None:
+            for rows in parts[numbers]:
+                self._mover.move(self._group_at_start(batch, rows), batch, 0, out)
+
+        spread(fill_groups, len(parts), threads, most=1)
+
+    def walk(
+        self, batch: Batch, time_major: bool, threads: int, state: WalkState | None
+    ) -> CholeskyWalker:
+        if state is None:
+            groups = [self._group_at_start(batch, rows) for rows in self._split(batch, threads)]
+            return CholeskyWalker(self._mover, batch, groups, 0, threads)
+        recursion = self._mover.recursion
+        mover = Mover(recursion, modes_in(state, recursion, batch))
+        groups = groups_from(mover, batch, state.by_path, state.shared, threads)
+        return CholeskyWalker(mover, batch, groups, state.steps_done, threads)

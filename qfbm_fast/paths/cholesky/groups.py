@@ -1,0 +1,127 @@
+"""A group is some rows of a batch with gains of their own, which one thread takes through time.
+
+Each group repeats the recursion of its variants. That is cheap beside the rows' own work, and so
+threads never wait for one another.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qfbm_fast._support.arrays import Doubles, Floats, Indices
+from qfbm_fast._support.buffers import Buffer
+from qfbm_fast._support.reuse import Pool
+from qfbm_fast._support.threads import per_call, pieces
+from qfbm_fast.paths.cholesky.blocks import BLOCK, TOGETHER, Table, table_buffers
+from qfbm_fast.paths.cholesky.recursion import Gains, Recursion, Sizes
+from qfbm_fast.paths.cholesky.walking import STRETCH, Paths, Scratch, Task, scratch_buffers
+from qfbm_fast.paths.engine import Batch
+
+_MOST_ROWS = 4096  # of a group
+_GROUPS_PER_THREAD = 4  # so that a thread that is held up leaves some of its share to the others
+_ROWS_OVER_TABLES = 16  # more groups than threads are made only if their rows cost this much more
+
+
+class Group(NamedTuple):
+    """Rows that are sorted by variant, part of the way through their steps."""
+
+    rows: Indices  # their numbers in the batch
+    variants: Indices  # those that occur, rising
+    bounds: Indices  # variants[k] has the rows from bounds[k] to bounds[k + 1]
+    gains: Gains  # a row for each of `variants`
+    memory: Doubles  # (rows, modes)
+    values: Doubles  # (rows,)
+
+
+def state_buffers(n_rows: int, n_modes: int) -> dict[str, Buffer]:
+    """Declare the arrays that rows carry from step to step."""
+    return {"memory": Buffer((n_rows, n_modes)), "values": Buffer((n_rows,))}
+
+
+def thread_buffers(sizes: Sizes) -> dict[str, Buffer]:
+    """Declare the arrays that one thread works in."""
+    table = table_buffers(STRETCH // BLOCK, sizes.n_modes, sizes.normals_per_step)
+    return table | scratch_buffers(sizes)
+
+
+def _row_nanoseconds(sizes: Sizes) -> float:
+    """Return roughly what a step of one row costs."""
+    return sizes.normals_per_step * (5 + sizes.n_modes / 10)
+
+
+def group_size(sizes: Sizes, n_rows: int, n_variants: int, threads: int) -> int:
+    """Return how many rows a group should have."""
+    size = n_rows / threads
+    if threads > 1:
+        worthwhile = _ROWS_OVER_TABLES * sizes.step_nanoseconds / _row_nanoseconds(sizes)
+        size /= min(_GROUPS_PER_THREAD, max(1, size // worthwhile))
+    most = _MOST_ROWS
+    most_variants = per_call(BLOCK * sizes.step_nanoseconds)  # a call takes at least one block
+    if n_variants > most_variants:
+        most = min(most, most_variants)
+    if size > TOGETHER:
+        size = TOGETHER * math.ceil(size / TOGETHER)
+    return max(1, min(most, math.ceil(size)))
+
+
+def sorted_rows(batch: Batch, n_variants: int) -> Indices:
+    """Return the numbers of a batch's rows, in the order of their variants."""
+    if n_variants == 1:
+        return np.arange(len(batch.scales))
+    # NumPy sorts small integers by radix, which is ten times faster.
+    return np.argsort(batch.variants.astype(np.min_scalar_type(n_variants)), kind="stable")
+
+
+def new_group(batch: Batch, rows: Indices, gains: Gains, known: Indices, n_modes: int) -> Group:
+    """Return a group of sorted rows with a state of zeros. `gains` has the `known` variants."""
+    if known.size == 1:
+        variants, bounds = known, np.array([0, rows.size])
+        own_gains = type(gains)(*(array.copy() for array in gains))
+    else:
+        of_rows = batch.variants[rows]
+        firsts = np.flatnonzero(np.diff(of_rows, prepend=-1))
+        variants, bounds = of_rows[firsts], np.append(firsts, rows.size)
+        places = np.searchsorted(known, variants)
+        own_gains = type(gains)(*(array[places] for array in gains))
+    memory, values = (buffer.zeros() for buffer in state_buffers(rows.size, n_modes).values())
+    return Group(rows, variants, bounds, own_gains, memory, values)
+
+
+class Mover:
+    """Takes groups of one recursion through their steps, in short calls. Threads may share it."""
+
+    def __init__(self, recursion: Recursion, n_modes: int) -> None:
+        self.recursion, self.sizes = recursion, recursion.sizes(n_modes)
+        self.steps = recursion.steps()
+        self._workspaces = Pool[tuple[Table, Scratch]]()
+
+    def _new_workspace(self) -> tuple[Table, Scratch]:
+        arrays = {name: buffer.zeros() for name, buffer in thread_buffers(self.sizes).items()}
+        table = Table(*(arrays[name] for name in Table._fields))
+        return table, Scratch(*(arrays[name] for name in Scratch._fields))
+
+    def move(self, group: Group, batch: Batch, steps_done: int, out: Floats) -> None:
+        """Fill the group's rows of out with their next steps. Out may have no rows, to skip."""
+        sizes = self.sizes
+        paths = Paths(group.rows, group.bounds, group.memory.reshape(-1), group.values)
+        step_cost = group.rows.size * _row_nanoseconds(sizes)
+        step_cost += group.variants.size * sizes.step_nanoseconds
+        steps_per_call = per_call(step_cost, BLOCK)
+        if steps_per_call > STRETCH:
+            steps_per_call -= steps_per_call % STRETCH
+
+        table, scratch = self._workspaces.take(self._new_workspace)
+        for part in pieces(out.shape[1], steps_per_call):
+            step = steps_done + part.start
+            task = Task(
+                batch.noise,
+                batch.scales,
+                batch.increments,
+                self.steps[min(step, self.steps.size - 1) :],
+                sizes.first_normal + sizes.normals_per_step * step,
+                sizes.normals_per_step,
+                sizes.steady,
+            )
+            self.recursion.walk(group.gains, paths, task, table, scratch, out[:, part])
+        self._workspaces.give_back((table, scratch))

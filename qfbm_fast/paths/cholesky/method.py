@@ -1,0 +1,46 @@
+"""The Cholesky method, as an immutable value."""
+
+from dataclasses import dataclass
+
+from qfbm_fast._support import specs
+from qfbm_fast._support.errors import Message
+from qfbm_fast.paths.axis import TimeAxis
+from qfbm_fast.paths.cholesky.engine import CholeskyPlan
+from qfbm_fast.paths.laws.law import Law
+
+
+@specs.public
+@specs.part("cholesky")
+@dataclass(frozen=True)
+class Cholesky:
+    """The Cholesky method: exact and causal, so that it streams in little memory.
+
+    A sample is the lower Cholesky factor of the covariance, in time order, applied to the normals.
+    So value k takes the normals 0 to k of its path, and with one ``dt`` a longer run extends a
+    shorter one. It is also what Hosking's method gives.
+
+    The matrix is never made. Each path carries K numbers and a step costs O(K), where K is 24 for
+    256 steps and 56 for a million. A path's bits depend neither on the other paths in its batch nor
+    on the number of threads.
+
+    Examples
+    --------
+    >>> import qfbm_fast as qf
+    >>> short = qf.fbm(100, 0.1, dt=0.5, method=qf.Cholesky(), seed=1)
+    >>> long = qf.fbm(5000, 0.1, dt=0.5, method=qf.Cholesky(), seed=1)
+    >>> bool(abs(long[:101] - short).max() < 1e-9)
+    True
+    """
+
+    def __qfbm_plan__(self, law: Law, axis: TimeAxis) -> CholeskyPlan:
+        # A law takes part through one method, which returns a `recursion.Recursion`.
+        recursion_on = getattr(law, "recursion_on", None)
+        if recursion_on is None:
+            raise ValueError(
+                Message(
+                    "The Cholesky method cannot make the law with {law}, whose memory is not known "
+                    "as a sum of exponentials. Choose another `method`.",
+                    law=str(law),
+                )
+            )
+        return CholeskyPlan(recursion_on(axis), axis.n_steps)

@@ -1,0 +1,166 @@
+"""The kernel's loops: over variants, stretches of time, tiles of rows, and blocks.
+
+No table outlives a call. The first tile of a stretch writes each block's matrices just before it
+uses them, and the other tiles find them in the cache. That costs about as much as three more paths.
+"""
+
+from typing import NamedTuple
+
+from qfbm_fast._support.arrays import Indices, Output, Row, Rows, Words
+from qfbm_fast._support.buffers import Buffer
+from qfbm_fast._support.jit import inline
+from qfbm_fast._support.simd import HALF, load, load_one, prefetch, store
+from qfbm_fast.noise.source import Noise
+from qfbm_fast.paths.cholesky.blocks import (
+    BLOCK,
+    TOGETHER,
+    Block,
+    Table,
+    advance_four,
+    advance_one,
+)
+from qfbm_fast.paths.cholesky.normals import draw, normal_buffers, pitch_of
+from qfbm_fast.paths.cholesky.recursion import Gains, Sizes, begin_variant, fill_block
+
+STRETCH = 16 * BLOCK  # the most steps whose tables are kept at once; they stay in the L2 cache
+_TILE = TOGETHER * STRETCH  # rows times steps of a tile, whose normals stay in the L1 cache
+_MOST_ROWS = _TILE // BLOCK
+_STRETCH_ACROSS = 4 * BLOCK  # for tiles of 16 rows, which fill whole cache lines of a time
+
+
+class Paths(NamedTuple):
+    """Some rows of a batch, sorted by variant, and their state."""
+
+    rows: Indices  # their numbers in the batch
+    bounds: Indices  # the k-th variant of the gains has the rows from bounds[k] to bounds[k + 1]
+    memory: Row  # K numbers for each row
+    values: Row  # before they are scaled
+
+
+class Task(NamedTuple):
+    """What a call is to make of its paths."""
+
+    noise: Noise  # of the whole batch
+    scales: Row  # likewise
+    increments: bool
+    steps: Row  # their lengths, from the call's first on. The last stands for all later ones.
+    first_normal: int  # that of the call's first step
+    normals_per_step: int
+    steady: bool
+
+
+class Scratch(NamedTuple):
+    """The arrays that one thread works in, besides a table."""
+
+    low_words: Words
+    high_words: Words
+    normals: Row
+    results: Row
+    spare: Rows
+
+
+def scratch_buffers(sizes: Sizes) -> dict[str, Buffer]:
+    """Declare the arrays of a `Scratch`."""
+    capacity = sizes.normals_per_step * _TILE + 2 * _MOST_ROWS  # a row may draw one more pair
+    return {
+        **normal_buffers(capacity),
+        "results": Buffer((_MOST_ROWS * BLOCK,)),
+        "spare": Buffer(sizes.spare_shape),
+    }
+
+
+@inline
+def _advance_tile(
+    block: Block, memory: Row, values: Row, normals: Row, pitch: int, results: Row
+) -> None:
+    n_modes = block.fades.size
+    in_fours = values.size - values.size % TOGETHER
+    for i in range(0, in_fours, TOGETHER):
+        own_memory, own_normals = memory[i * n_modes :], normals[i * pitch :]
+        advance_four(block, own_memory, values[i:], own_normals, pitch, results[i * BLOCK :])
+    for i in range(in_fours, values.size):
+        own_memory, own_normals = memory[i * n_modes :], normals[i * pitch :]
+        advance_one(block, own_memory, values[i], own_normals, results[i * BLOCK :])
+
+
+@inline
+def _emit_tile(
+    task: Task, rows: Indices, values: Row, results: Row, step: int, out: Output
+) -> None:
+    """Write a block's results into out from a step on, and move the values to the block's end."""
+    n_steps = min(BLOCK, out.shape[1] - step) if out.shape[0] else 0
+    direct = n_steps == BLOCK and out.strides[1] == out.itemsize
+    out_pitch = out.strides[0] // out.itemsize
+    for i in range(rows.size):
+        row, result = load_one(rows, i), load(results, i * BLOCK)
+        if task.increments:
+            change = 0.0
+            for k in range(BLOCK):
+                change += load_one(results, i * BLOCK + k)
+        else:
+            change = load_one(results, i * BLOCK + BLOCK - 1)
+            result = result + values[i]
+        values[i] += change
+        result = result * load_one(task.scales, row)
+        if direct:
+            at = row * out_pitch + step
+            store(out, at, result)
+            prefetch(out, at + 2 * BLOCK)
+            prefetch(out, at + 2 * BLOCK + HALF)
+        else:
+            store(results, i * BLOCK, result)
+    if not direct:
+        for k in range(n_steps):
+            column = out[:, step + k]
+            for i in range(rows.size):
+                column[load_one(rows, i)] = load_one(results, i * BLOCK + k)
+
+
+@inline
+def walk_rows(
+    gains: Gains, paths: Paths, task: Task, table: Table, scratch: Scratch, out: Output
+) -> None:
+    """Take paths through as many steps as out has columns, and fill in their rows of it.
+
+    If out has no rows, the steps are only passed over.
+    """
+    n_steps, n_modes = out.shape[1], table.fades.shape[1]
+    stretch = STRETCH if out.strides[1] == out.itemsize else _STRETCH_ACROSS
+    block_normals = task.normals_per_step * BLOCK
+    for variant in range(paths.bounds.size - 1):
+        first_row, stop_row = paths.bounds[variant], paths.bounds[variant + 1]
+        begin_variant(gains, variant, task.increments, scratch.spare, table)
+        for start in range(0, n_steps, stretch):
+            n_blocks = (min(stretch, n_steps - start) + BLOCK - 1) // BLOCK
+            tile_rows = _MOST_ROWS // (n_blocks * TOGETHER) * TOGETHER
+            first, count = (
+                task.first_normal + task.normals_per_step * start,
+                n_blocks * block_normals,
+            )
+            pitch = pitch_of(first, count)
+            for tile in range(first_row, stop_row, tile_rows):
+                end = min(tile + tile_rows, stop_row)
+                rows, values = paths.rows[tile:end], paths.values[tile:end]
+                memory = paths.memory[tile * n_modes :]
+                low, high = scratch.low_words, scratch.high_words
+                draw(task.noise, rows, first, count, low, high, scratch.normals)
+                for number in range(n_blocks):
+                    step = start + number * BLOCK
+                    # A tile that is alone needs each block just once, so they share a slot.
+                    slot = number if stop_row - first_row > tile_rows else 0
+                    if tile == first_row:
+                        steps = task.steps[min(step, task.steps.size - 1) :]
+                        fill_block(
+                            gains, variant, steps, task.increments, scratch.spare, table, slot
+                        )
+                    state_slot = 0 if task.steady else slot
+                    block = Block(
+                        table.from_state[state_slot],
+                        table.from_normals[slot],
+                        table.fades[state_slot],
+                        table.gains[slot],
+                        block_normals,
+                    )
+                    normals = scratch.normals[first % 2 + number * block_normals :]
+                    _advance_tile(block, memory, values, normals, pitch, scratch.results)
+                    _emit_tile(task, rows, values, scratch.results, step, out)
