@@ -20,11 +20,14 @@ from .sampling.qfbm import QFBM as QFBM
 from .sampling.stream import Stream as Stream
 from .sphere.alm import from_alm as from_alm
 from .sphere.alm import to_alm as to_alm
+from .sphere.analysis import analyze as analyze
 from .sphere.grids import GaussLegendre as GaussLegendre
 from .sphere.grids import Healpix as Healpix
 from .sphere.grids import LatLon as LatLon
 from .sphere.grids import Points as Points
-from .sphere.harmonics import analyze as analyze
+from .sphere.grids import Rectilinear as Rectilinear
+from .sphere.grids import ReducedGaussian as ReducedGaussian
+from .sphere.grids.recognition import grid_of as grid_of
 from .sphere.spectrum import Spectrum as Spectrum
 from .sphere.synthesis import synthesize as synthesize
 from .stores.datasets import load as load

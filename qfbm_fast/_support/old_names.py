@@ -20,6 +20,7 @@ _MOVED = {
     "qfbm_fast.paths.sampler": _PUBLIC,
     "qfbm_fast.process": _PUBLIC,
     "qfbm_fast.sphere.field": _PUBLIC,
+    "qfbm_fast.sphere.harmonics": _PUBLIC,
 }
 
 

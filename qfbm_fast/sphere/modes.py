@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qfbm_fast._support import checks
+from qfbm_fast._support.errors import Message
 
-MAX_MODES = 2**32 - 1  # a mode's number is the low half of its path's
+MAX_MODES = 2**32 - 1  # a path's 64-bit number holds its member and its mode, in 32 bits each
 MAX_AMBIENT_DIM = 400
 
 
 def check_ambient_dim(value: int) -> int:
+    """Check for the dimension of a space around a sphere."""
     hint = "2 is the circle and 3 the ordinary sphere; far higher, the area underflows."
     return checks.integer("ambient_dim", value, 2, MAX_AMBIENT_DIM, hint)
 
@@ -26,6 +28,7 @@ def area(ambient_dim: int) -> float:
 
 def count_modes(lmax: int, ambient_dim: int) -> int:
     """Return the number of harmonics of degree up to lmax."""
+    # On the sphere they span what the homogeneous polynomials of degrees lmax and lmax - 1 span.
     return sum(math.comb(l + ambient_dim - 1, ambient_dim - 1) for l in (lmax, lmax - 1))
 
 
@@ -35,6 +38,7 @@ def multiplicities(lmax: int, ambient_dim: int) -> NDArray[np.int64]:
     >>> multiplicities(3, 2).tolist(), multiplicities(3, 3).tolist()
     ([1, 2, 2, 2], [1, 3, 5, 7])
     """
+    # Begin with the circle. One dimension up, degree l has a harmonic for each of degree 0 to l.
     counts = np.full(lmax + 1, 2, np.int64)
     counts[0] = 1
     for _ in range(ambient_dim - 2):
@@ -44,15 +48,24 @@ def multiplicities(lmax: int, ambient_dim: int) -> NDArray[np.int64]:
 
 def largest_lmax(n_modes: int, ambient_dim: int) -> int:
     """Return the largest lmax with at most n_modes harmonics."""
-    return bisect.bisect(range(n_modes), n_modes, key=lambda l: count_modes(l, ambient_dim)) - 1
+    first_too_large = bisect.bisect(
+        range(n_modes), n_modes, key=lambda lmax: count_modes(lmax, ambient_dim)
+    )
+    return first_too_large - 1
 
 
 def check_lmax(value: int, ambient_dim: int) -> int:
+    """Check for a last degree whose modes can all be numbered."""
     lmax = checks.integer("lmax", value, 0)
     if count_modes(lmax, ambient_dim) > MAX_MODES:
         raise ValueError(
-            f"lmax must be at most {largest_lmax(MAX_MODES, ambient_dim)} for ambient_dim "
-            f"{ambient_dim}, so that the modes number under 2**32, got {lmax}."
+            Message(
+                "`lmax` must be at most {largest} for ambient_dim {ambient_dim}, so that the modes "
+                "number under 2**32, got {lmax}.",
+                largest=largest_lmax(MAX_MODES, ambient_dim),
+                ambient_dim=ambient_dim,
+                lmax=lmax,
+            )
         )
     return lmax
 

@@ -1,5 +1,6 @@
 """The angular power spectrum, which fixes the law of an isotropic field."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,15 +9,38 @@ from numpy.typing import ArrayLike, NDArray
 
 from qfbm_fast._support import checks, memory, specs
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast.sphere import modes, zonal
-from qfbm_fast.sphere.matern import matern_values
+from qfbm_fast._support.buffers import Buffer
+from qfbm_fast._support.errors import Message
+from qfbm_fast.sphere import families, modes, zonal
+
+_ARRAYS_FOR_VALUES = 6  # the degrees, the values, their copy, and the temporaries of a formula
+_ARRAYS_FOR_QUADRATURE = 64  # some ten arrays over the nodes, of which each degree adds 6.4
 
 
-def _check_size(lmax: int, ambient_dim: int) -> tuple[int, int]:
+def _check_size(lmax: int, ambient_dim: int, n_arrays: int = _ARRAYS_FOR_VALUES) -> tuple[int, int]:
+    """Check a spectrum's size, and that there is room for some arrays with a value per degree."""
     ambient_dim = modes.check_ambient_dim(ambient_dim)
     lmax = modes.check_lmax(lmax, ambient_dim)
-    memory.require(48 * lmax, "This spectrum", "Lower lmax.")
+    memory.require(Buffer((n_arrays, lmax + 1)).nbytes, "This spectrum", Message("Lower `lmax`."))
     return lmax, ambient_dim
+
+
+def _times_power_of_two(what: str, values: Any, exponent: int) -> Any:
+    """Return ``values * 2**exponent``, or refuse a result that no float can hold."""
+    with np.errstate(over="ignore"):
+        result = np.ldexp(values, exponent)
+    if not np.isfinite(result).all():
+        raise ValueError(f"{what} is too large for a float. Work in larger units.")
+    return result
+
+
+def _with_variance(of_unit_variance: Doubles, variance: float) -> Doubles:
+    mantissa, exponent = math.frexp(variance)
+    what = f"A spectrum of variance {variance}"
+    values = _times_power_of_two(what, of_unit_variance * mantissa, exponent)
+    if not values.any():
+        raise ValueError(f"{what} is too small for a float. Work in smaller units.")
+    return values
 
 
 @specs.public
@@ -27,13 +51,19 @@ class Spectrum:
     Parameters
     ----------
     values
-        A_0, ..., A_lmax, none negative. On the ordinary sphere these are healpy's C_l.
+        A_0, ..., A_lmax. On the ordinary sphere these are healpy's C_l.
     ambient_dim
         The field lives on the unit sphere of this space: 2 for the circle, 3 for S², and so on.
 
+    Raises
+    ------
+    ValueError
+        If the values are not a flat list, or one is negative or not finite.
+
     Examples
     --------
-    >>> spectrum = Spectrum([0, 1])
+    >>> import qfbm_fast as qf
+    >>> spectrum = qf.Spectrum([0, 1])
     >>> spectrum.n_modes, spectrum.trace, round(spectrum.variance, 6)  # 3 / 4π
     (4, 3.0, 0.238732)
     """
@@ -44,9 +74,12 @@ class Spectrum:
             raise ValueError(
                 f"values must be a flat list A_0, ..., A_lmax, got shape {array.shape}."
             )
+        _check_degree_labels(values)
+        # Pickles hold these two attributes, so their names and meanings stay.
         _, self._ambient_dim = _check_size(array.size - 1, ambient_dim)
         self._values = array.astype(np.float64)
-        if (bad := np.flatnonzero(~(np.isfinite(self._values) & (self._values >= 0)))).size:
+        bad = np.flatnonzero(~np.isfinite(self._values) | (self._values < 0))
+        if bad.size:
             raise ValueError(
                 f"values must be finite and not negative, got {array[bad[0]]} at l = {bad[0]}: "
                 "each is a variance."
@@ -59,14 +92,36 @@ class Spectrum:
     ) -> "Spectrum":
         """Return the spectrum A_l = ``scale * (1 + l)**-alpha``.
 
-        Without truncation its fields are Hölder continuous up to ``(alpha - ambient_dim + 1) / 2``.
+        Parameters
+        ----------
+        alpha
+            The rate of decay. Without truncation, the fields are Hölder continuous of every order
+            below ``(alpha - ambient_dim + 1) / 2``.
+        lmax
+            The last degree.
+        scale
+            The value A_0.
+        ambient_dim
+            The dimension of the space around the sphere.
+
+        Returns
+        -------
+        Spectrum
+            The degrees from 0 to ``lmax``.
+
+        Raises
+        ------
+        ValueError
+            If ``scale`` or ``lmax`` is negative, or a value overflows.
 
         Examples
         --------
-        >>> Spectrum.power_law(2, 1).values
+        >>> import qfbm_fast as qf
+        >>> qf.Spectrum.power_law(2, 1).values
         array([1.  , 0.25])
         """
-        alpha, scale = checks.real("alpha", alpha), checks.positive("scale", scale, or_zero=True)
+        alpha = checks.real("alpha", alpha)
+        scale = checks.positive("scale", scale, or_zero=True)
         lmax, ambient_dim = _check_size(lmax, ambient_dim)
         with np.errstate(over="ignore", invalid="ignore"):  # the constructor names the degree
             return cls(scale * np.arange(1.0, lmax + 2) ** -alpha, ambient_dim=ambient_dim)
@@ -90,37 +145,119 @@ class Spectrum:
         smoothness
             Positive. Fields have this many derivatives, in the sense of Hölder.
         length
-            The correlation length, in radians.
+            The correlation length, in radians: 500 km on the Earth is ``500 / 6371``. One above π
+            gives a warning.
         lmax
             The last degree. The values do not depend on it.
         variance
             The point variance before truncation. The attribute `variance` is what is left of it.
+        ambient_dim
+            The dimension of the space around the sphere.
+
+        Returns
+        -------
+        Spectrum
+            The degrees from 0 to ``lmax``.
+
+        Raises
+        ------
+        ValueError
+            If ``smoothness``, ``length`` or ``variance`` is not positive.
+
+        Examples
+        --------
+        >>> import qfbm_fast as qf
+        >>> round(qf.Spectrum.matern(smoothness=1.5, length=0.1, lmax=31).variance, 2)
+        0.97
         """
         smoothness = checks.positive("smoothness", smoothness)
-        length, variance = checks.positive("length", length), checks.positive("variance", variance)
-        if length < 1e-100:
-            raise ValueError(f"length must be at least 1e-100 radians, got {length}.")
+        length = families.check_length(length)
+        variance = checks.positive("variance", variance)
         lmax, ambient_dim = _check_size(lmax, ambient_dim)
-        values = variance * matern_values(smoothness, length, lmax, ambient_dim)
-        return cls(values, ambient_dim=ambient_dim)
+        values = families.matern_values(smoothness, length, lmax, ambient_dim)
+        return cls(_with_variance(values, variance), ambient_dim=ambient_dim)
+
+    @classmethod
+    def gaussian(
+        cls, *, length: float, lmax: int, variance: float = 1.0, ambient_dim: int = 3
+    ) -> "Spectrum":
+        r"""Return the Gaussian spectrum, with d for ``ambient_dim``.
+
+        .. math:: A_l \propto \exp(-l (l + d - 2) \, \text{length}^2 / 2)
+
+        For a short length, two points have nearly the correlation exp(-angle² / (2 length²)).
+
+        Parameters
+        ----------
+        length
+            The correlation length, in radians: 500 km on the Earth is ``500 / 6371``. One above π
+            gives a warning.
+        lmax
+            The last degree. The values do not depend on it.
+        variance
+            The point variance before truncation. The attribute `variance` is what is left of it.
+        ambient_dim
+            The dimension of the space around the sphere.
+
+        Returns
+        -------
+        Spectrum
+            The degrees from 0 to ``lmax``.
+
+        Raises
+        ------
+        ValueError
+            If ``length`` or ``variance`` is not positive.
+
+        Examples
+        --------
+        >>> import qfbm_fast as qf
+        >>> spectrum = qf.Spectrum.gaussian(length=0.1, lmax=63)
+        >>> spectrum.covariance([0, 0.1]).round(2)  # 1 and exp(-1 / 2)
+        array([1.  , 0.61])
+        """
+        length = families.check_length(length)
+        variance = checks.positive("variance", variance)
+        lmax, ambient_dim = _check_size(lmax, ambient_dim)
+        values = families.gaussian_values(length, lmax, ambient_dim)
+        return cls(_with_variance(values, variance), ambient_dim=ambient_dim)
 
     @classmethod
     def from_covariance(
         cls, function: Callable[[Any], Any], lmax: int, *, ambient_dim: int = 3
     ) -> "Spectrum":
-        """Return the spectrum of a covariance, given as a function of the angle in radians.
+        """Return the spectrum of a covariance function. The quadrature adapts to kinks and cusps.
 
-        The quadrature adapts to kinks and cusps. A function with a degree up to ``lmax`` that is
-        negative beyond rounding is no covariance on that sphere, and is refused.
+        Parameters
+        ----------
+        function
+            The covariance of two points, given the angle between them in radians, from 0 to π. It
+            may take an array of angles, or one angle at a time.
+        lmax
+            The last degree.
+        ambient_dim
+            The dimension of the space around the sphere.
+
+        Returns
+        -------
+        Spectrum
+            The degrees from 0 to ``lmax``.
+
+        Raises
+        ------
+        ValueError
+            If a degree up to ``lmax`` is negative beyond rounding. Such a function is no covariance
+            on that sphere.
 
         Examples
         --------
-        >>> Spectrum.from_covariance(np.cos, 2).values.round(6)  # 4π / 3 at l = 1
+        >>> import numpy as np
+        >>> import qfbm_fast as qf
+        >>> qf.Spectrum.from_covariance(np.cos, 2).values.round(6)  # 4π / 3 at l = 1
         array([0.     , 4.18879, 0.     ])
         """
         checks.instance("function", function, Callable, "a function of the angle")
-        lmax, ambient_dim = _check_size(lmax, ambient_dim)
-        memory.require(512 * lmax, "This quadrature", "Lower lmax.")
+        lmax, ambient_dim = _check_size(lmax, ambient_dim, _ARRAYS_FOR_QUADRATURE)
         return cls(zonal.expand(function, lmax, ambient_dim), ambient_dim=ambient_dim)
 
     @property
@@ -146,40 +283,124 @@ class Spectrum:
     @property
     def degrees(self) -> NDArray[np.int64]:
         """The degree l of each mode, of shape ``(n_modes,)``."""
-        memory.require(8 * self.n_modes, "The array of degrees", "Lower lmax.")
+        n_bytes = Buffer((self.n_modes,), np.int64).nbytes
+        memory.require(n_bytes, "The array of degrees", Message("Lower `lmax`."))
         return np.repeat(np.arange(self.lmax + 1), self._counts())
 
     @property
     def trace(self) -> float:
         """The sum of A_l over all modes: the expected squared L² norm of a field."""
-        return float((self._counts() * self._values).sum())
+        power, exponent = self._power_by_degree()
+        return float(_times_power_of_two("The spectrum's trace", power.sum(), exponent))
 
     @property
     def variance(self) -> float:
         """The variance of a field at one point."""
-        return self.trace / modes.area(self.ambient_dim)
+        power, exponent = self._power_by_degree()
+        scaled = power.sum() / modes.area(self.ambient_dim)
+        return float(_times_power_of_two("The spectrum's variance", scaled, exponent))
 
     def _counts(self) -> NDArray[np.int64]:
         return modes.multiplicities(self.lmax, self.ambient_dim)
 
+    def _power_by_degree(self) -> tuple[Doubles, int]:
+        """Return each degree's sum of A_l over its modes in units of 2**exponent, and the exponent.
+
+        In those units the largest A_l is about 1, so sums neither overflow nor lose digits.
+        """
+        _, exponent = math.frexp(self._values.max())
+        return self._counts() * np.ldexp(self._values, -exponent), exponent
+
     def covariance(self, angle: ArrayLike) -> Doubles:
-        """Return the covariance of a field's values at two points an angle apart, in radians."""
-        weights = self._counts() * self._values / modes.area(self.ambient_dim)
-        return zonal.series(weights, checks.real_array("angle", angle), self.ambient_dim)[()]
+        """Return the covariance of a field's values at two points.
+
+        Parameters
+        ----------
+        angle
+            The angle between the points, in radians: a number, or an array of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of the shape of ``angle``.
+
+        Raises
+        ------
+        ValueError
+            If an angle is not finite, or the covariance is too large for a float.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import qfbm_fast as qf
+        >>> qf.Spectrum([0, 4 * np.pi / 3]).covariance([0, np.pi / 3]).round(6)  # the cosine
+        array([1. , 0.5])
+        """
+        angles = checks.real_array("angle", angle, unit="radians")
+        power, exponent = self._power_by_degree()
+        scaled = zonal.series(power / modes.area(self.ambient_dim), angles, self.ambient_dim)
+        return _times_power_of_two("The covariance", scaled, exponent)
 
     def truncated(self, lmax: int) -> "Spectrum":
-        """Return the spectrum of the degrees up to ``lmax``, which must all be here."""
+        """Return the spectrum without its higher degrees.
+
+        Parameters
+        ----------
+        lmax
+            The last degree to keep.
+
+        Returns
+        -------
+        Spectrum
+            The degrees from 0 to ``lmax``, with their values unchanged.
+
+        Raises
+        ------
+        ValueError
+            If this spectrum ends before ``lmax``.
+
+        Examples
+        --------
+        >>> import qfbm_fast as qf
+        >>> qf.Spectrum([3, 2, 1]).truncated(1).values
+        array([3., 2.])
+        """
         lmax = checks.integer("lmax", lmax, 0, self.lmax, "The spectrum ends there.")
         return Spectrum(self._values[: lmax + 1], ambient_dim=self.ambient_dim)
 
     def normalized(self, variance: float = 1.0) -> "Spectrum":
-        """Return the spectrum with every degree rescaled to give this point variance."""
+        """Return the spectrum with all degrees scaled by one factor, to a given point variance.
+
+        Parameters
+        ----------
+        variance
+            The variance that a field is to have at each point.
+
+        Returns
+        -------
+        Spectrum
+            With the same degrees.
+
+        Raises
+        ------
+        ValueError
+            If ``variance`` is not positive, or the spectrum is all zero.
+
+        Examples
+        --------
+        >>> import qfbm_fast as qf
+        >>> round(qf.Spectrum.power_law(3, 10).normalized(4).variance, 12)
+        4.0
+        """
         variance = checks.positive("variance", variance)
-        if self.variance == 0:
+        if not self._values.any():
             raise ValueError(
                 f"A spectrum that is all zero cannot be scaled to variance {variance}."
             )
-        return Spectrum(self._values / self.variance * variance, ambient_dim=self.ambient_dim)
+        power, exponent = self._power_by_degree()
+        scaled_variance = power.sum() / modes.area(self.ambient_dim)
+        of_unit_variance = np.ldexp(self._values, -exponent) / scaled_variance
+        return Spectrum(_with_variance(of_unit_variance, variance), ambient_dim=self.ambient_dim)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Spectrum):
@@ -187,7 +408,7 @@ class Spectrum:
         return self.ambient_dim == other.ambient_dim and np.array_equal(self.values, other.values)
 
     def __hash__(self) -> int:
-        return hash((self.ambient_dim, self.lmax, self.trace))
+        return hash((self.ambient_dim, self.lmax, self._values.max(), self._values[-1]))
 
     def __qfbm_arguments__(self) -> dict[str, Any]:
         return {"values": self._values, "ambient_dim": self._ambient_dim}
@@ -197,11 +418,26 @@ class Spectrum:
         self._values.flags.writeable = False
 
     def __repr__(self) -> str:
-        return (
-            f"Spectrum(lmax={self.lmax}, ambient_dim={self.ambient_dim}, "
-            f"variance={self.variance:.6g})"
-        )
+        try:
+            variance = f"{self.variance:.6g}"
+        except ValueError:
+            variance = "<too large for a float>"
+        return f"Spectrum(lmax={self.lmax}, ambient_dim={self.ambient_dim}, variance={variance})"
+
+
+def _check_degree_labels(values: Any) -> None:
+    """Refuse values from xarray or pandas whose labels are other degrees than 0, 1, 2, ..."""
+    indexes = list(values.indexes.values()) if hasattr(values, "indexes") else []
+    for index in getattr(values, "axes", indexes):
+        is_degree = str(index.name).lower() in ("degree", "l", "ell", "multipole")
+        if is_degree and not np.array_equal(index, np.arange(len(index))):
+            raise ValueError(
+                f"values must hold each degree from 0 in order, but its {index.name!r} runs "
+                f"from {index[0]} to {index[-1]} in {len(index)} values. Reindex it by "
+                "range(lmax + 1), with zeros for the degrees that have no power."
+            )
 
 
 def check_spectrum(spectrum: Spectrum) -> None:
+    """Check for a spectrum."""
     checks.instance("spectrum", spectrum, Spectrum, "a Spectrum, such as Spectrum(values)")

@@ -1,9 +1,11 @@
 import math
 import pickle
+from functools import partial
 
 import mpmath
 import numpy as np
 import pytest
+import xarray
 
 import qfbm_fast as qf
 from tests import twins
@@ -93,3 +95,75 @@ def test_a_spectrum_is_an_immutable_value():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@dimensions
+@pytest.mark.parametrize("length", [0.05, 2.0])
+def test_gaussian_is_its_formula_scaled_by_the_untruncated_variance(d, length):
+    l = np.arange(400)
+    whole = qf.Spectrum(np.exp(-l * (l + d - 2) * length**2 / 2)[:100], ambient_dim=d)
+    terms = [
+        twins.multiplicity(k, d) * math.exp(-k * (k + d - 2) * length**2 / 2) for k in range(400)
+    ]
+    area = whole.trace / whole.variance
+    found = qf.Spectrum.gaussian(length=length, lmax=9, variance=3, ambient_dim=d)
+    assert_equal(found.values, 3 * area * whole.values[:10] / sum(terms))
+
+
+@pytest.mark.parametrize("length", [1e-4, 1e-9, 1e-90])
+def test_a_short_gaussian_has_the_sum_of_the_plane(length):
+    # The heat kernel's trace on S² is 1 / t + 1 / 3 + O(t), here with t = length² / 2.
+    expected = 4 * math.pi / (2 / length**2 + 1 / 3)
+    assert_equal(qf.Spectrum.gaussian(length=length, lmax=0).values, [expected])
+
+
+@pytest.mark.parametrize(
+    "family", [partial(qf.Spectrum.matern, smoothness=1), qf.Spectrum.gaussian]
+)
+def test_a_length_in_kilometres_gets_its_conversion(family):
+    with pytest.warns(UserWarning, match=r"500 km .* 500 / 6371 = 0\.0785") as caught:
+        assert family(length=500, lmax=5).variance == pytest.approx(1)
+    assert caught[0].filename == __file__
+    with pytest.warns(UserWarning, match="radians"):
+        assert family(length=1e300, lmax=5).variance == pytest.approx(1)
+
+
+@pytest.mark.parametrize("size", [1e308, 1e-310])
+def test_sums_are_right_at_the_ends_of_the_floats(size):
+    spectrum, unit = qf.Spectrum([size] * 3), qf.Spectrum([1] * 3)
+    assert_equal(spectrum.normalized().values, unit.normalized().values)
+    assert_equal(spectrum.variance, size * unit.variance)
+    assert_equal(spectrum.covariance([0, 1]), size * unit.covariance([0, 1]))
+    assert len({spectrum, unit}) == 2
+
+
+HUGE = qf.Spectrum([1e308] * 9)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: HUGE.trace,
+        lambda: HUGE.variance,
+        lambda: HUGE.covariance(0),
+        lambda: qf.Spectrum([1]).normalized(1e308),
+        lambda: qf.Spectrum.gaussian(length=1, lmax=3, variance=1e308),
+        lambda: qf.Spectrum.matern(smoothness=1, length=1e-90, lmax=3, variance=1e-300),
+        lambda: qf.Spectrum.from_covariance(lambda angle: 1e308, 3),
+    ],
+)
+def test_what_no_float_can_hold_is_refused(call):
+    with pytest.raises(ValueError, match=r"too (large|small) for a float|overflows"):
+        call()
+
+
+def test_a_huge_spectrum_can_be_shown():
+    assert "too large" in repr(HUGE)
+
+
+def test_labelled_values_must_begin_at_degree_zero():
+    values = xarray.DataArray([3, 2, 1], coords={"degree": [0, 1, 2]})
+    for labelled in values, values.to_pandas():
+        assert qf.Spectrum(labelled) == qf.Spectrum([3, 2, 1])
+        with pytest.raises(ValueError, match="from 1 to 2"):
+            qf.Spectrum(labelled[1:])

@@ -14,6 +14,8 @@ from qfbm_fast.sphere.grids.old_helpers import (  # noqa: F401
     healpix_base,
 )
 from qfbm_fast.sphere.grids.points import Points
+from qfbm_fast.sphere.grids.rectilinear import Rectilinear
+from qfbm_fast.sphere.grids.reduced import ReducedGaussian
 from qfbm_fast.sphere.grids.regular import GaussLegendre, LatLon
 
 __all__ = [
@@ -23,6 +25,8 @@ __all__ = [
     "Healpix",
     "LatLon",
     "Points",
+    "Rectilinear",
+    "ReducedGaussian",
     "Rings",
     "check_grid",
     "geometry_of",

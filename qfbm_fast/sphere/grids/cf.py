@@ -1,12 +1,33 @@
-"""How a store describes its grid, after the CF conventions."""
+"""How a file describes its grid, after the CF conventions."""
 
-from collections.abc import Callable
+import math
+import re
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qfbm_fast._support import checks
+from qfbm_fast._support.arrays import Doubles
+from qfbm_fast.sphere.grids.places import SAME_ANGLE
+
 LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
 LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
+WORDS = {"lat": "latitude", "lon": "longitude"}
+
+_POLE_OF_FLOAT32 = math.degrees(np.float32(np.pi / 2))
+
+# CF allows six spellings of each direction: degrees_north, degree_N, degreesN and so on.
+_NORTHWARD = re.compile(r"degrees?[_ ]?(north|n)", re.IGNORECASE)
+_EASTWARD = re.compile(r"degrees?[_ ]?(east|e)", re.IGNORECASE)
+_USUAL_NAMES = {
+    "lat": "lat",
+    "lats": "lat",
+    "latitude": "lat",
+    "lon": "lon",
+    "lons": "lon",
+    "longitude": "lon",
+}
 
 
 class Coordinate(NamedTuple):
@@ -26,3 +47,33 @@ def cell_numbers(n_points: int, attributes: dict[str, Any]) -> Coordinate:
         return np.arange(*cells.indices(n_points))
 
     return Coordinate(("cell",), (n_points,), np.int64, attributes, values)
+
+
+def role_of(name: Any, attributes: Mapping[str, Any]) -> str | None:
+    """Return "lat" or "lon" if a variable is a latitude or a longitude, or else None.
+
+    CF's marks decide: the standard name, or else the units. A variable without either may still
+    have one of the usual names. So a rotated grid's "grid_latitude" is none, whatever its name.
+    """
+    if "standard_name" in attributes:
+        standard_name = str(attributes["standard_name"]).lower()
+        return _USUAL_NAMES.get(standard_name)
+    units = str(attributes.get("units", "")).strip()
+    if _NORTHWARD.fullmatch(units):
+        return "lat"
+    if _EASTWARD.fullmatch(units):
+        return "lon"
+    return _USUAL_NAMES.get(str(name).lower())
+
+
+def in_degrees(role: str, angles: Any) -> Doubles:
+    """Check a latitude ("lat") or a longitude ("lon"), and convert it if it carries a unit."""
+    labelled_as = role_of(None, getattr(angles, "attrs", {}))
+    if labelled_as not in (None, role):
+        raise ValueError(f"{role} is labelled as a {WORDS[labelled_as]}. Are lat and lon swapped?")
+    degrees = checks.real_array(role, angles, unit="degrees")
+    if role == "lat":
+        # float32 rounds π / 2 up, so a pole that was stored in radians would lie beyond itself.
+        is_pole = abs(abs(degrees) - _POLE_OF_FLOAT32) < SAME_ANGLE
+        degrees = np.where(is_pole, 90 * np.sign(degrees), degrees)
+    return degrees

@@ -17,12 +17,14 @@ from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.errors import Message
 from qfbm_fast._support.threads import chunks
 from qfbm_fast.sphere.grids import cf
-from qfbm_fast.sphere.grids.places import to_vectors
+from qfbm_fast.sphere.grids.cells import Sectors
+from qfbm_fast.sphere.grids.places import east_of, to_vectors, wrapped
 
 Cells = NDArray[np.int64]  # the numbers of points, counted through a flattened map
 
 _ARRAYS_FOR_COORDINATES = 6  # the cells' numbers, both angles, and the temporaries on the way
 _COMPARED_AT_ONCE = 2**16
+_MARGIN = 0.05  # around scattered points, as a share of their extent
 
 
 class Rings(NamedTuple):
@@ -38,6 +40,17 @@ class Rings(NamedTuple):
     first_longitudes: Doubles
     starts: NDArray[np.int64]
     order: Callable[[], Cells] | None = None
+
+    @classmethod
+    def of_one_length(cls, colatitudes: Doubles, length: int, first_lon: float) -> "Rings":
+        """Return rings that each have this many points, from a longitude in degrees."""
+        n_rings = len(colatitudes)
+        return cls(
+            colatitudes=colatitudes,
+            n_points=np.full(n_rings, length, np.int64),
+            first_longitudes=np.radians(wrapped(np.full(n_rings, first_lon))),
+            starts=length * np.arange(n_rings, dtype=np.int64),
+        )
 
     @property
     def size(self) -> int:
@@ -59,6 +72,33 @@ class Axes(NamedTuple):
 
     colatitudes: Doubles
     longitudes: Doubles
+
+
+class Quadrature(NamedTuple):
+    """How to integrate maps over the sphere, well enough to find their coefficients."""
+
+    rings: Rings
+    weights: Doubles  # the area that one point of each ring stands for
+    ring_map: Callable[[Doubles], Doubles]  # turns a map of the grid into its values on the rings
+    rule: str | None = None  # ducc0's name for the rings' latitudes, if they have an exact rule
+
+
+class Box(NamedTuple):
+    """The part of the sphere between two parallels and two meridians, in degrees."""
+
+    south: float
+    north: float
+    west: float
+    east: float  # above `west`, by 360 at most
+
+    @property
+    def share(self) -> float:
+        """The share of the sphere's area that the box covers."""
+        height = math.sin(math.radians(self.north)) - math.sin(math.radians(self.south))
+        return height / 2 * (self.east - self.west) / 360
+
+
+WHOLE_SPHERE = Box(-90.0, 90.0, -180.0, 180.0)
 
 
 class Geometry(ABC):
@@ -97,7 +137,7 @@ class Geometry(ABC):
             for cells in chunks(self.n_points, _COMPARED_AT_ONCE)
         )
 
-    # For transforms.
+    # For transforms, both ways.
 
     @property
     def rings(self) -> Rings | None:
@@ -108,6 +148,13 @@ class Geometry(ABC):
     def axes(self) -> Axes | None:
         """The two axes, if the grid pairs every latitude with every longitude."""
         return None
+
+    def quadrature(self, lmax: int) -> Quadrature:
+        """Return how to find a map's coefficients up to lmax, or raise a ValueError."""
+        raise ValueError(
+            "grid must have its points on rings, as a GaussLegendre, LatLon or Healpix has: "
+            "scattered points have no quadrature."
+        )
 
     # For stores.
 
@@ -146,6 +193,18 @@ class Geometry(ABC):
         """
         return None
 
+    def box(self) -> Box:
+        """Return the box that holds the grid's cells, or else its points with a margin."""
+        lat, lon = self.flat_coordinates()
+        centres = Sectors(east_of(lon, 0)).centres
+        south, north, west, east = lat.min(), lat.max(), centres[0], centres[-1]
+        span = max(north - south, east - west)
+        margin = _MARGIN * span if span > 0 else 1.0
+        west, east = west - margin, east + margin
+        if east - west >= 360:
+            west, east = WHOLE_SPHERE.west, WHOLE_SPHERE.east
+        return Box(max(south - margin, -90.0), min(north + margin, 90.0), west, east)
+
 
 class Grid(ABC):
     """The base of all grids. A subclass is immutable and hashable, and hands over its geometry."""
@@ -181,6 +240,14 @@ def check_grid(grid: Grid, ambient_dim: int | None = None) -> None:
                 grid=grid,
             )
         )
+
+
+def too_coarse(lmax: int, highest: int, reason: str) -> ValueError:
+    """Return the error for an analysis up to a degree that a grid does not resolve."""
+    return ValueError(
+        f"lmax must be at most {highest} on this grid, got {lmax}: {reason}. "
+        "Use a finer grid or a lower lmax."
+    )
 
 
 def require_doubles(count: int) -> None:

@@ -10,7 +10,17 @@ from qfbm_fast._support import checks, specs
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.errors import Message
 from qfbm_fast.sphere.grids import cf
-from qfbm_fast.sphere.grids.geometry import Cells, Geometry, Grid, Rings, require_doubles
+from qfbm_fast.sphere.grids.geometry import (
+    WHOLE_SPHERE,
+    Box,
+    Cells,
+    Geometry,
+    Grid,
+    Quadrature,
+    Rings,
+    require_doubles,
+    too_coarse,
+)
 from qfbm_fast.sphere.grids.places import wrapped
 
 _MAX_NSIDE = 2**29  # the finest whose pixels have 64-bit numbers
@@ -50,6 +60,16 @@ class HealpixGeometry(Geometry):
     def _numbers_in_ring_order(self) -> Cells:
         return self._pixels.nest2ring(np.arange(self.n_points))
 
+    def quadrature(self, lmax: int) -> Quadrature:
+        if lmax > 2 * self._nside:
+            raise too_coarse(lmax, 2 * self._nside, "HEALPix resolves degrees up to 2 * nside")
+        rings = self.rings._replace(order=None)
+        weights = np.full(len(rings.colatitudes), 4 * np.pi / self.n_points)
+        return Quadrature(rings, weights, self._in_ring_order)
+
+    def _in_ring_order(self, values: Doubles) -> Doubles:
+        return values[self._pixels.ring2nest(np.arange(self.n_points))] if self._nested else values
+
     def variables(self) -> dict[str, cf.Coordinate]:
         variables = super().variables()
         if _is_power_of_two(self._nside):  # CF has no words for the others
@@ -74,6 +94,9 @@ class HealpixGeometry(Geometry):
 
     def cells_at(self, lat: Doubles, lon: Doubles) -> Cells:
         return self._pixels.ang2pix(np.radians(np.stack([90 - lat, wrapped(lon)], axis=-1)))
+
+    def box(self) -> Box:
+        return WHOLE_SPHERE
 
 
 @specs.public

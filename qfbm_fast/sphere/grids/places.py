@@ -8,6 +8,10 @@ from qfbm_fast._support.arrays import Doubles
 # millimetre on the Earth, and covers the rounding in an axis made by numpy.arange or linspace.
 SAME_ANGLE = 1e-10
 
+# A file's coordinates name a place if they are within this many degrees of it. That covers rounding
+# to float32, or to four decimals.
+SAME_LABEL = 1e-4
+
 
 def wrapped(lon: Doubles) -> Doubles:
     """Return longitudes in [0, 360)."""
@@ -35,8 +39,15 @@ def to_angles(vectors: Doubles) -> tuple[Doubles, Doubles]:
 def check_latitudes(lat: Doubles) -> None:
     """Check that no latitude lies beyond a pole."""
     farthest = lat.flat[abs(lat).argmax()]
-    if abs(farthest) > 90:
-        raise ValueError(
-            f"lat must be between -90 and 90 degrees, got {farthest}. "
-            "Are lat and lon swapped, or is this a colatitude?"
-        )
+    if abs(farthest) <= 90 + SAME_ANGLE:
+        return
+    if abs(farthest) <= 90 + SAME_LABEL:
+        advice = "If that is rounding, pass numpy.clip(lat, -90, 90)."
+    else:
+        advice = "Are lat and lon swapped, or is this a colatitude?"
+    raise ValueError(f"lat must be between -90 and 90 degrees, got {farthest}. {advice}")
+
+
+def within_poles(lat: Doubles) -> Doubles:
+    """Return checked latitudes without the rounding that may take one just past a pole."""
+    return np.clip(lat, -90.0, 90.0)

@@ -55,6 +55,11 @@ class VectorGeometry(Geometry):
         return super().field_attributes() if self.ambient_dim == 3 else {}
 
 
+def _in_order_of(lat: Any, lon: Any) -> Any:
+    """Return xarray's longitudes with their axes in the order of the latitudes' axes."""
+    return lon.transpose(*lat.dims) if set(lon.dims) == set(lat.dims) else lon
+
+
 @specs.public
 @specs.part("points")
 class Points(Grid):
@@ -64,12 +69,14 @@ class Points(Grid):
     ----------
     lat, lon
         Degrees, in arrays of one shape, which becomes the shape of a map. Either may be a single
-        number. Any longitude will do, and is kept as its equivalent in [0, 360).
+        number. Any longitude will do, and is kept as its equivalent in [0, 360). Quantities with
+        another unit of angle are converted.
 
     Raises
     ------
     ValueError
-        If the shapes differ, a latitude lies beyond a pole, or a value is not finite.
+        If the shapes differ, a latitude lies beyond a pole, a value is not finite, or a unit is
+        not one of angle.
 
     Examples
     --------
@@ -83,7 +90,9 @@ class Points(Grid):
     _angular: bool
 
     def __init__(self, *, lat: ArrayLike, lon: ArrayLike) -> None:
-        lat, lon = checks.real_array("lat", lat), checks.real_array("lon", lon)
+        if hasattr(lat, "dims") and hasattr(lon, "dims"):
+            lon = _in_order_of(lat, lon)
+        lat, lon = cf.in_degrees("lat", lat), cf.in_degrees("lon", lon)
         both_are_arrays = lat.ndim > 0 and lon.ndim > 0
         if (both_are_arrays and lat.shape != lon.shape) or lat.size == 0 or lon.size == 0:
             raise ValueError(
@@ -91,7 +100,7 @@ class Points(Grid):
                 f"{lon.shape}. For all their combinations, use Rectilinear."
             )
         places.check_latitudes(lat)
-        pair = np.broadcast_arrays(np.atleast_1d(lat), places.wrapped(lon))
+        pair = np.broadcast_arrays(np.atleast_1d(places.within_poles(lat)), places.wrapped(lon))
         self.__setstate__({"_data": np.stack(pair, axis=-1), "_angular": True})
 
     @classmethod
@@ -143,9 +152,9 @@ class Points(Grid):
         return {"lat": self.lat, "lon": self.lon} if self._angular else {"vectors": self._data}
 
     @classmethod
-    def __qfbm_restore__(cls, *, vectors: ArrayLike | None = None, **angles: Any) -> "Points":
+    def __qfbm_restore__(cls, *, vectors: ArrayLike | None = None, **lat_lon: Any) -> "Points":
         if vectors is None:
-            return cls(**angles)
+            return cls(**lat_lon)
         points = cls.from_vectors(vectors)
         # Scaling unit vectors once more changes their last bits, and with them those of a map.
         if np.allclose(points.vectors, vectors, rtol=0, atol=1e-14):

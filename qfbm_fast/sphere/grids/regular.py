@@ -9,7 +9,16 @@ import numpy as np
 
 from qfbm_fast._support import checks, specs
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast.sphere.grids.geometry import Grid, Rings, require_doubles
+from qfbm_fast._support.forks import no_fork
+from qfbm_fast.sphere.grids.geometry import (
+    WHOLE_SPHERE,
+    Box,
+    Grid,
+    Quadrature,
+    Rings,
+    require_doubles,
+    too_coarse,
+)
 from qfbm_fast.sphere.grids.two_axes import TwoAxisGeometry
 
 _MAX_AXIS = 2**31 - 1
@@ -24,10 +33,26 @@ def ring_latitudes(rule: str, n_lat: int) -> Doubles:
     """
     require_doubles(_ARRAYS_FOR_AN_AXIS * n_lat)
     if rule == "GL":
-        return 90 - np.degrees(ducc0.misc.GL_thetas(n_lat))
+        with no_fork():
+            return 90 - np.degrees(ducc0.misc.GL_thetas(n_lat))
     n_bands = n_lat - 1 if rule == "CC" else n_lat
     # Whole numbers are divided last, so that a latitude such as 45 is exact.
     return 90 * np.arange(n_lat - 1.0, -n_lat, -2) / n_bands
+
+
+def ring_weights(rule: str, n_lat: int) -> Doubles:
+    """Return the weight of each whole ring in a quadrature rule. They sum to 4π."""
+    with no_fork():
+        return ducc0.sht.get_gridweights(rule, n_lat)
+
+
+def check_counts(lmax: int, n_lat: int, n_lon: int, *, has_both_poles: bool) -> None:
+    """Check that two axes have enough values to tell the harmonics up to lmax apart."""
+    spare_rings = 2 if has_both_poles else 1  # on a pole, all orders but 0 vanish
+    highest = min(n_lat - spare_rings, (n_lon - 1) // 2)
+    if lmax > highest:
+        needed = f"n_lat >= {lmax + spare_rings} and n_lon >= {2 * lmax + 1}"
+        raise too_coarse(lmax, highest, f"that needs {needed}, and it has {n_lat} and {n_lon}")
 
 
 class RegularGeometry(TwoAxisGeometry):
@@ -35,12 +60,12 @@ class RegularGeometry(TwoAxisGeometry):
 
     def __init__(self, n_lat: int, n_lon: int, rule: str, attributes: dict[str, Any]) -> None:
         self.shape = (n_lat, n_lon)
-        self.rule = rule
+        self._rule = rule
         self._attributes = attributes
 
     @functools.cached_property
     def lat(self) -> Doubles:
-        return ring_latitudes(self.rule, self.shape[0])
+        return ring_latitudes(self._rule, self.shape[0])
 
     @functools.cached_property
     def lon(self) -> Doubles:
@@ -52,11 +77,20 @@ class RegularGeometry(TwoAxisGeometry):
     def rings(self) -> Rings:
         return self.equal_rings(self.shape[1], first_lon=0.0)
 
-    def weights(self) -> Doubles:
+    def _weight_on_each_ring(self) -> Doubles:
         n_lat, n_lon = self.shape
+        return ring_weights(self._rule, n_lat) / n_lon
+
+    def weights(self) -> Doubles:
         require_doubles(self.n_points)
-        of_one_point = ducc0.sht.get_gridweights(self.rule, n_lat) / n_lon
-        return np.repeat(of_one_point[:, None], n_lon, axis=1)
+        return np.repeat(self._weight_on_each_ring()[:, None], self.shape[1], axis=1)
+
+    def quadrature(self, lmax: int) -> Quadrature:
+        check_counts(lmax, *self.shape, has_both_poles=self._rule == "CC")
+        return Quadrature(self.rings, self._weight_on_each_ring(), np.ravel, self._rule)
+
+    def box(self) -> Box:
+        return WHOLE_SPHERE
 
     def root_attributes(self) -> dict[str, int | str]:
         return dict(self._attributes)

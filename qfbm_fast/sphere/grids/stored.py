@@ -3,9 +3,13 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from qfbm_fast.sphere.grids.geometry import Grid
 from qfbm_fast.sphere.grids.healpix import Healpix
 from qfbm_fast.sphere.grids.points import Points
+from qfbm_fast.sphere.grids.rectilinear import Rectilinear
+from qfbm_fast.sphere.grids.reduced import ReducedGaussian
 from qfbm_fast.sphere.grids.regular import GaussLegendre, LatLon
 
 Attributes = Mapping[str, Any]
@@ -24,6 +28,15 @@ def _healpix(attributes: Attributes, read: Read) -> Grid:
     return Healpix(attributes["nside"], nested=bool(attributes["nested"]))
 
 
+def _rectilinear(attributes: Attributes, read: Read) -> Grid:
+    return Rectilinear(lat=read("lat"), lon=read("lon"))
+
+
+def _reduced_gaussian(attributes: Attributes, read: Read) -> Grid:
+    _, from_south_to_north = np.unique(read("lat"), return_counts=True)
+    return ReducedGaussian(from_south_to_north[::-1])
+
+
 def _points(attributes: Attributes, read: Read) -> Grid:
     if attributes["ambient_dim"] != 3:
         return Points.__qfbm_restore__(vectors=read("vectors"))
@@ -35,6 +48,8 @@ _READERS = {
     "gauss_legendre": _gauss_legendre,
     "lat_lon": _lat_lon,
     "healpix": _healpix,
+    "rectilinear": _rectilinear,
+    "reduced_gaussian": _reduced_gaussian,
     "points": _points,
 }
 

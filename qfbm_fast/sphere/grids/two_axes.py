@@ -6,8 +6,9 @@ import numpy as np
 
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast.sphere.grids import cf
-from qfbm_fast.sphere.grids.geometry import Axes, Cells, Geometry, Rings
-from qfbm_fast.sphere.grids.places import wrapped
+from qfbm_fast.sphere.grids.cells import Bands, Sectors
+from qfbm_fast.sphere.grids.geometry import Axes, Box, Cells, Geometry, Rings
+from qfbm_fast.sphere.grids.places import within_poles, wrapped
 
 
 class TwoAxisGeometry(Geometry):
@@ -25,21 +26,18 @@ class TwoAxisGeometry(Geometry):
 
     def coordinates_of(self, cells: Cells) -> tuple[Doubles, Doubles]:
         rows, columns = np.divmod(cells, self.shape[1])
-        return self.lat[rows], self.lon[columns]
+        return within_poles(self.lat)[rows], wrapped(self.lon)[columns]
+
+    def _colatitudes(self) -> Doubles:
+        return np.radians(90 - within_poles(self.lat))
 
     @property
     def axes(self) -> Axes:
-        return Axes(np.radians(90 - self.lat), np.radians(wrapped(self.lon)))
+        return Axes(self._colatitudes(), np.radians(wrapped(self.lon)))
 
     def equal_rings(self, length: int, first_lon: float) -> Rings:
         """Return a ring for each row, with this many points from a longitude in degrees."""
-        n_lat = self.shape[0]
-        return Rings(
-            colatitudes=np.radians(90 - self.lat),
-            n_points=np.full(n_lat, length, np.int64),
-            first_longitudes=np.full(n_lat, np.radians(first_lon)),
-            starts=length * np.arange(n_lat, dtype=np.int64),
-        )
+        return Rings.of_one_length(self._colatitudes(), length, first_lon)
 
     @property
     def stored_axes(self) -> dict[str, int]:
@@ -54,3 +52,11 @@ class TwoAxisGeometry(Geometry):
 
     def field_attributes(self) -> dict[str, str]:
         return {}  # a variable with the name of an axis is its coordinate already
+
+    def cells_at(self, lat: Doubles, lon: Doubles) -> Cells | None:
+        rows, columns = Bands(self.lat).rows_at(lat), Sectors(self.lon).columns_at(lon)
+        return np.where((rows >= 0) & (columns >= 0), rows * self.shape[1] + columns, -1)
+
+    def box(self) -> Box:
+        parallels, meridians = Bands(self.lat).edges, Sectors(self.lon).edges
+        return Box(parallels[-1], parallels[0], meridians[0], meridians[-1])

@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+import xarray
+
+import qfbm_fast as qf
+from tests.grids.cases import EVERY_KIND
+
+NORTH, EAST = {"units": "degrees_north"}, {"units": "degrees_east"}
+LAT, LON = np.float32([-30.1, 0.2, 30.3]), np.float32([-170.1, -10, 20, 100.7])
+MODEL = xarray.Dataset(
+    {
+        "t": (("time", "y", "x"), np.zeros((1, 3, 4))),
+        "edges": (("y", "side"), np.ones((3, 2)), NORTH),
+    },
+    coords={
+        "y": ("y", LAT, NORTH | {"bounds": "edges"}),
+        "x": ("x", LON, {"standard_name": "longitude"}),
+        "time": ("time", [0.0], {"units": "months since the flood"}),
+    },
+)
+GRID = qf.Rectilinear(lat=LAT, lon=LON)
+
+
+def cells(lat, lon, **attributes):
+    return xarray.Dataset(coords={"lat": ("i", lat, attributes), "lon": ("i", lon, attributes)})
+
+
+def test_a_dataset_and_its_variable():
+    assert qf.grid_of(MODEL) == qf.grid_of(MODEL.t.T) == GRID
+    assert qf.grid_of(MODEL.t.isel(y=0)) == qf.Points(lat=LAT[0], lon=LON)
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda file: MODEL.to_netcdf(file, engine="scipy", format="NETCDF3_CLASSIC"),
+        lambda file: MODEL.to_netcdf(file, engine="scipy", format="NETCDF3_64BIT"),
+        lambda file: MODEL.to_netcdf(file, engine="h5netcdf"),
+        lambda file: MODEL.to_zarr(file, zarr_format=2, consolidated=False),
+        lambda file: MODEL.to_zarr(file, zarr_format=3, consolidated=False),
+    ],
+)
+def test_files_are_known_by_their_content(tmp_path, save):
+    save(tmp_path / "model")
+    assert qf.grid_of((tmp_path / "model").rename(tmp_path / "a::b.dat")) == GRID
+
+
+@pytest.mark.parametrize("name", ["O12", "lopsided", "Healpix", "nested Healpix"])
+def test_rings_are_recognised_in_a_list_of_rounded_points(name):
+    grid = EVERY_KIND[name]
+    lat, lon = np.float32(grid.lat), np.float32((grid.lon + 180) % 360 - 180)
+    assert qf.grid_of(cells(lat, lon)) == grid
+    lon[5] += 0.01
+    assert qf.grid_of(cells(lat, lon)) == qf.Points(lat=lat, lon=lon)
+
+
+def test_radians_are_converted_with_the_poles_of_float32():
+    grid = qf.grid_of(cells(np.float32([np.pi / 2, 0]), [0, np.pi], units="radian"))
+    assert grid == qf.Points(lat=[90, 0], lon=[0, 180])
+
+
+def test_coordinates_with_two_axes():
+    lat, lon = np.meshgrid(LAT, LON, indexing="ij")
+    rotated = {"lat": ("lat", [1, 2, 3], {"standard_name": "grid_latitude"})}
+    for shear, expected in (0, GRID), (1, qf.Points(lat=lat, lon=lon + lat)):
+        coords = {"a": (("lat", "x"), lat, NORTH), "b": (("x", "lat"), (lon + shear * lat).T, EAST)}
+        assert qf.grid_of(xarray.Dataset(coords=coords | rotated)) == expected
+
+
+def healpix(pixels, **mapping):
+    index = ("cell", pixels, {"standard_name": "healpix_index"})
+    return xarray.Dataset(
+        {"crs": ((), 0, {"grid_mapping_name": "healpix", **mapping})}, {"cell": index}
+    )
+
+
+def test_healpix_by_its_grid_mapping():
+    grid, some = qf.Healpix(2, nested=True), [40, 3]
+    in_cf = {"indexing_scheme": "nested", "refinement_level": 1}
+    assert qf.grid_of(healpix(range(48), **in_cf)) == grid
+    assert qf.grid_of(healpix(range(48), healpix_order="nest", healpix_nside=2)) == grid
+    assert qf.grid_of(healpix(some, **in_cf)) == qf.Points(lat=grid.lat[some], lon=grid.lon[some])
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (xarray.Dataset(), "no latitude"),
+        (MODEL.drop_vars("x"), "no longitude"),
+        (MODEL.assign_coords(v=("v", [1, 2], NORTH)), r"several grids.*\['y', 'v'\]"),
+        (MODEL.assign_coords(x=("x", [1, 2, 2, 3], EAST)), "must not repeat"),
+        (cells([1, 2], [3, 4], units="km"), "angle"),
+        (cells([1, np.nan], [3, 4]), "finite"),
+        (healpix([48], indexing_scheme="ring", refinement_level=1), "from 0 to 47"),
+        (healpix([0], indexing_scheme="nuniq"), "ring or nested"),
+    ],
+)
+def test_bad_data(data, message):
+    with pytest.raises(ValueError, match=f"No grid can be taken from the data.*{message}"):
+        qf.grid_of(data)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"lat,lon", "neither"),
+        (b"", "neither"),
+        (b"CDF\x01abc", "damaged"),
+        (b"\x89HDF", "damaged"),
+    ],
+)
+def test_bad_files(tmp_path, content, message):
+    (tmp_path / "a.nc").write_bytes(content)
+    with pytest.raises(ValueError, match=rf"a\.nc: it is {message}"):
+        qf.grid_of(tmp_path / "a.nc")
+
+
+def test_what_is_no_file(tmp_path):
+    with pytest.raises(FileNotFoundError, match="does not exist"):
+        qf.grid_of(tmp_path / "a.nc")
+    with pytest.raises(ValueError, match="neither"):
+        qf.grid_of(tmp_path)
+    with pytest.raises(TypeError, match="use Rectilinear"):
+        qf.grid_of((LAT, LON))
