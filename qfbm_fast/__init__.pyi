@@ -10,6 +10,7 @@ from .analysis.power import estimate_spectrum as estimate_spectrum
 from .analysis.truncation import lmax_for as lmax_for
 from .analysis.truncation import truncation_error as truncation_error
 from .noise.standard import normals as normals
+from .paths.cholesky.method import Cholesky as Cholesky
 from .paths.circulant.method import Circulant as Circulant
 from .paths.crmd.method import CRMD as CRMD
 from .sampling.fbm import FBM as FBM

@@ -1,6 +1,6 @@
 """Real-valued fractional Brownian motion: the sampler and its two shortcuts."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, DTypeLike
 from qfbm_fast._support import checks, specs
 from qfbm_fast._support.arrays import Floats
 from qfbm_fast.noise.seeds import SeedLike
-from qfbm_fast.paths.axis import EqualSteps
+from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
+from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.circulant.method import Circulant
 from qfbm_fast.paths.engine import Method
 from qfbm_fast.paths.laws import parameters
@@ -67,6 +68,37 @@ class FBM(LawSampler):
         check_single(hurst=hurst)
         axis = EqualSteps(n_steps, t_max, dt)
         self._source = PlannedPaths(FractionalBrownian(hurst), axis, method)
+
+    @classmethod
+    def at(cls, times: ArrayLike, hurst: float) -> Self:
+        """Return an exact sampler for any times, which uses the Cholesky method.
+
+        Parameters
+        ----------
+        times : array_like
+            A flat list that begins with 0 and rises strictly. A path has a value for each.
+        hurst : float
+            The Hurst index, in (0, 1).
+
+        Returns
+        -------
+        FBM
+            Its ``dt`` is None.
+
+        Raises
+        ------
+        ValueError
+            If the times do not begin with 0 and rise, or are so uneven that digits would be lost.
+
+        Examples
+        --------
+        >>> import qfbm_fast as qf
+        >>> qf.FBM.at([0, 0.1, 0.5, 2], 0.3).sample(5, seed=1).shape
+        (5, 4)
+        """
+        check_single(hurst=hurst)
+        source = PlannedPaths(FractionalBrownian(hurst), UnevenSteps(times), Cholesky())
+        return cls.__qfbm_restore__(source)
 
 
 def _count_paths(hurst: Any, n_paths: int | None) -> int | None:

@@ -1,9 +1,12 @@
 """Isotropic Q-fractional Brownian motion: paths in time joined to harmonics in space."""
 
+from typing import Self
+
 from numpy.typing import ArrayLike
 
 from qfbm_fast._support import specs
-from qfbm_fast.paths.axis import EqualSteps
+from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
+from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.circulant.method import Circulant
 from qfbm_fast.paths.engine import Method
 from qfbm_fast.paths.law import law_of
@@ -72,6 +75,40 @@ class QFBM(LawProcess):
         self._spectrum = spectrum
         axis = EqualSteps(n_steps, t_max, dt)
         self._source = PlannedPaths(FractionalBrownian(hurst), axis, method)
+
+    @classmethod
+    def at(cls, spectrum: Spectrum, times: ArrayLike, hurst: float | ArrayLike) -> Self:
+        """Return an exact sampler for any times, which uses the Cholesky method.
+
+        Parameters
+        ----------
+        spectrum : Spectrum
+            The A_l, and with them the sphere's dimension.
+        times : array_like
+            A flat list that begins with 0 and rises strictly. There is a frame for each.
+        hurst : float or array_like
+            The Hurst index, in (0, 1), or an array with one for each degree from 0 to ``lmax``.
+
+        Returns
+        -------
+        QFBM
+            Its ``dt`` is None.
+
+        Raises
+        ------
+        ValueError
+            If the times do not begin with 0 and rise, or are so uneven that digits would be lost.
+
+        Examples
+        --------
+        >>> import qfbm_fast as qf
+        >>> process = qf.QFBM.at(qf.Spectrum.power_law(3, 7), [0, 0.1, 0.5, 2], 0.3)
+        >>> process.coefficients(seed=1).shape
+        (4, 64)
+        """
+        check_by_degree(spectrum, hurst=hurst)
+        source = PlannedPaths(FractionalBrownian(hurst), UnevenSteps(times), Cholesky())
+        return cls.__qfbm_restore__(spectrum, source)
 
 
 def frames_on(process: QFBM, grid: Grid, increments: bool, threads: int) -> Frames:
