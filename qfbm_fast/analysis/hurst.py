@@ -1,95 +1,78 @@
-"""Estimate the Hurst index by Whittle's likelihood.
+"""Whittle's estimate of the Hurst index, for complete series at equal steps."""
 
-The periodogram I of the increments is compared with its exact expectation f for a series of that
-length, rather than with the spectral density, which takes away the bias from leakage. Leaving out
-frequency zero removes the mean, and profiling removes the scale. What is left to minimise is
-
-    Q(H) = log mean(I / f_H) + mean(log f_H).
-
-Q is smooth in logit(H), so it is computed at a few Chebyshev points, for all series at once, and
-each series' minimum is found on its interpolant.
-"""
-
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks, memory
-from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast.paths.covariance import autocovariance
+from qfbm_fast._support import checks, specs
+from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._support.buffers import Buffer
+from qfbm_fast._support.errors import Message
+from qfbm_fast._support.memory import require_all
+from qfbm_fast._support.threads import chunks
+from qfbm_fast.analysis import doubts, whittle
+from qfbm_fast.analysis.series import MIN_STEPS, check_time_axis, rounding_of
 
-MIN_STEPS = 16
-_EDGE = 0.001  # the search covers [_EDGE, 1 - _EDGE]
-_NODES = chebyshev.chebpts2(48)
+_VALUES_PER_BATCH = 2**18  # a batch stays in the cache, and Ctrl-C is seen between two
+_WORKING_COPIES = 8  # of a batch: scaled, differenced, centred, transformed, and the tables' own
 
 
+@specs.public
 @dataclass(frozen=True)
 class HurstEstimate:
-    """The result of `estimate_hurst`: numbers for one series, and arrays for several."""
+    """The result of `estimate_hurst`: numbers for one series, and arrays for several.
 
-    #: The estimate.
+    Parameters
+    ----------
+    hurst
+        The estimate of the Hurst index.
+    standard_error
+        Its asymptotic standard error, from the Fisher information.
+
+    Examples
+    --------
+    >>> import qfbm_fast as qf
+    >>> estimate = qf.estimate_hurst(qf.fbm(1000, 0.7, n_paths=3, seed=1), axis=1)
+    >>> estimate.hurst.shape, estimate.standard_error.shape
+    ((3,), (3,))
+    """
+
     hurst: Any
-    #: Its asymptotic standard error, from the Fisher information.
     standard_error: Any
 
 
-def _hurst_at(x: Any) -> Any:
-    """Map [-1, 1] to the range of the search."""
-    return 1 / (1 + (_EDGE / (1 - _EDGE)) ** x)
+def _scaled(series: Doubles) -> Doubles:
+    """Return rows whose largest value is 1, so that no square overflows or underflows."""
+    return series / np.maximum(abs(series).max(axis=1, keepdims=True), np.finfo(float).tiny)
 
 
-def _log_expected_periodogram(n: int, hurst: float) -> Doubles:
-    """Return log f, less its mean, at the Fourier frequencies between zero and Nyquist's."""
-    lags = np.arange(n)
-    tapered = autocovariance(lags, hurst) * (1 - lags / n)
-    logarithm = np.log(2 * np.fft.rfft(tapered).real[1 : (n + 1) // 2] - 1)
-    return logarithm - logarithm.mean()
-
-
-def _periodograms(series: Doubles, increments: bool, rounding: float) -> Floats:
-    series = series / np.maximum(abs(series).max(axis=1, keepdims=True), np.finfo(float).tiny)
-    steps = series if increments else np.diff(series)
-    n = steps.shape[1]
-    power = abs(np.fft.rfft(steps - steps.mean(axis=1, keepdims=True))[:, 1 : (n + 1) // 2]) ** 2
-    if (flat := np.flatnonzero(power.mean(axis=1) <= n * (2 * rounding) ** 2)).size:
+def _estimate(series: Doubles, first: int, increments: bool, rounding: float) -> whittle.Optimum:
+    """Estimate a batch of series, whose first has the given number."""
+    steps = _scaled(series) if increments else np.diff(_scaled(series))
+    n_steps = steps.shape[1]
+    power = whittle.periodograms(steps)
+    flat = np.flatnonzero(power.mean(axis=1) <= n_steps * (2 * rounding) ** 2)
+    if flat.size:
         raise ValueError(
-            f"data must vary at random, but the increments of series {flat[0]} are constant, or "
-            "only alternate. Leave such series out."
+            f"data must vary at random, but the increments of series {first + flat[0]} are "
+            "constant, or only alternate. Leave such series out."
         )
-    return power
+    return whittle.maximise(power, n_steps)
 
 
-def _minimise(coefficients: Doubles) -> Doubles:
-    """Return where in [-1, 1] each column's Chebyshev series is lowest."""
-    x = _NODES[np.argmin(chebyshev.chebvander(_NODES, len(_NODES) - 1) @ coefficients, axis=0)]
-    gap, slope = np.diff(_NODES).max(), chebyshev.chebder(coefficients)
-    low, high = np.maximum(x - gap, -1), np.minimum(x + gap, 1)
-    for _ in range(36):
-        x = (low + high) / 2
-        rising = chebyshev.chebval(x, slope, tensor=False) > 0
-        low, high = np.where(rising, low, x), np.where(rising, x, high)
-    return x
-
-
-def _warn_at_edges(x: Doubles, increments: bool) -> None:
-    causes = {
-        (1, True): "Likely the data are a path, not its increments: pass increments=False.",
-        (1, False): "The data are smoother than fBm, or have a curved trend.",
-        (-1, True): "The data may have been differenced twice.",
-        (-1, False): "Likely the data are increments, not a path: pass increments=True.",
-    }
-    for side in 1, -1:
-        if count := np.count_nonzero(side * x > 1 - 1e-6):
-            warnings.warn(
-                f"The estimate of hurst stopped at {_hurst_at(side):.3f}, the end of its range, "
-                f"for {count} of {x.size} series. {causes[side, increments]} "
-                "A short series can also do this by chance.",
-                stacklevel=3,
-            )
+def _is_misread(series: Doubles, hurst: Doubles, increments: bool) -> bool:
+    """Weigh both readings on the same periodograms, those of the values as they were given."""
+    rows = doubts.suspects(hurst, increments)
+    values = series[rows, : doubts.N_WEIGHED_VALUES]
+    power = whittle.periodograms(_scaled(values))
+    power = power[power.any(axis=1)]  # a long series may begin with a constant stretch
+    if power.size == 0:
+        return False
+    as_increments = whittle.maximise(power, values.shape[1])
+    as_path = whittle.maximise(power, values.shape[1], of_paths=True)
+    return doubts.is_misread(as_increments, as_path, increments, not values[:, 0].any())
 
 
 def estimate_hurst(
@@ -97,49 +80,71 @@ def estimate_hurst(
 ) -> HurstEstimate:
     """Return Whittle's estimate of the Hurst index of each series, with its standard error.
 
-    The data's offset, linear drift and scale do not matter. An estimate at either end of the
-    range searched, 0.001 to 0.999, comes with a warning.
+    The data's scale and offset do not matter, and neither does a path's linear drift. A trend in
+    increments does: it raises the estimate, so remove it first. For the scale and the mean too, or
+    for gaps, uneven times or measurement noise, use `fit`.
 
     Parameters
     ----------
     data
-        Paths at equally spaced times, of at least 16 steps.
+        Series at equally spaced times, of at least 16 steps, without gaps.
     axis
         The time axis. It is required when there are several axes.
     increments
-        The data are increments, not paths.
+        True if the data are increments, which vary about a level. False if they are paths.
+
+    Returns
+    -------
+    HurstEstimate
+        Numbers for one series. For several, arrays with the data's shape less the time axis.
+
+    Raises
+    ------
+    ValueError
+        If a series is too short or constant, if a value is not finite, or if `axis` is missing.
+    TypeError
+        If the data are not real numbers.
+
+    Warns
+    -----
+    UserWarning
+        If the other value of `increments` is clearly the more likely, or if an estimate is at an
+        end of the range searched, 0.001 to 0.999.
 
     Examples
     --------
-    >>> from qfbm_fast import fbm
-    >>> estimate = estimate_hurst(fbm(4096, 0.7, seed=1))
+    >>> import qfbm_fast as qf
+    >>> estimate = qf.estimate_hurst(qf.fbm(4096, 0.7, seed=1))
     >>> abs(estimate.hurst - 0.7) < 3 * estimate.standard_error, round(estimate.standard_error, 2)
     (True, 0.01)
     """
     array, increments = checks.numeric_array("data", data), checks.flag("increments", increments)
-    if array.ndim == 0 or array.size == 0:
-        raise ValueError(f"data must hold at least one series, got shape {array.shape}.")
-    if axis is None and array.ndim > 1:
-        raise ValueError(f"axis must name the time axis of data of shape {array.shape}, got None.")
-    axis = checks.integer("axis", 0 if axis is None else axis, -array.ndim, array.ndim - 1)
-    n = array.shape[axis] - (not increments)
-    if n < MIN_STEPS:
-        raise ValueError(f"data is too short: it needs at least {MIN_STEPS} steps, got {n}.")
-    memory.require(48 * array.size + 80 * n, "This estimate", "Pass fewer series at a time.")
-    series = np.moveaxis(checks.real_array("data", array), axis, -1)
-    rounding = np.finfo(array.dtype if array.dtype.kind == "f" else float).eps
-    power = _periodograms(series.reshape(-1, series.shape[-1]), increments, float(rounding))
+    axis = check_time_axis(array, axis)
+    n_values = array.shape[axis]
+    n_steps = n_values if increments else n_values - 1
+    if n_steps < MIN_STEPS:
+        raise ValueError(f"data is too short: it needs at least {MIN_STEPS} steps, got {n_steps}.")
+    per_batch = max(1, _VALUES_PER_BATCH // n_values)
+    needs = [
+        Buffer(array.shape).need("a copy of the data", "Pass fewer series at a time."),
+        Buffer((_WORKING_COPIES, per_batch, n_values)).need("transforms", "Pass shorter series."),
+    ]
+    require_all("This estimate", needs)
+    try:
+        checks.finite("data", array)
+    except ValueError as error:
+        raise ValueError(Message("{error} qf.fit takes NaN for a gap.", error=error)) from None
 
-    objective, information = np.empty((len(_NODES), len(power))), np.empty(len(_NODES))
-    for node, hurst in enumerate(_hurst_at(_NODES)):
-        log_f, step = _log_expected_periodogram(n, hurst), 1e-4 * min(hurst, 1 - hurst)
-        objective[node] = np.log(power @ np.exp(-log_f))
-        information[node] = np.sum(
-            ((_log_expected_periodogram(n, hurst + step) - log_f) / step) ** 2
-        )
-    to_series = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
-    x = _minimise(to_series @ objective)
-    _warn_at_edges(x, increments)
-    error = np.exp(-chebyshev.chebval(x, to_series @ np.log(information)) / 2)
-    results = (values.reshape(series.shape[:-1]) for values in (_hurst_at(x), error))
-    return HurstEstimate(*(values if values.ndim else float(values) for values in results))
+    array = np.moveaxis(array, axis, -1)
+    series = np.asarray(array, dtype=np.float64, order="C").reshape(-1, n_values)
+    hurst, standard_error = np.empty(len(series)), np.empty(len(series))
+    for rows in chunks(len(series), per_batch):
+        optimum = _estimate(series[rows], rows.start, increments, rounding_of(array))
+        hurst[rows], standard_error[rows] = optimum.hurst, optimum.standard_error
+    if _is_misread(series, hurst, increments):
+        doubts.warn_of_misreading(increments)
+    else:
+        doubts.warn_at_edges(hurst, increments)
+    if array.ndim == 1:
+        return HurstEstimate(float(hurst[0]), float(standard_error[0]))
+    return HurstEstimate(hurst.reshape(array.shape[:-1]), standard_error.reshape(array.shape[:-1]))

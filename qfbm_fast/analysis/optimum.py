@@ -1,0 +1,165 @@
+"""Find the Hurst index and the noise that make some records the most likely.
+
+The search runs in variables in which the log-likelihood is close to a parabola. For H that is its
+root, since the standard error of a small H is about proportional to √H. For the noise it is
+log(1 + variance / floor), which is linear at first, so that no noise is a point like any other.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qfbm_fast._support.arrays import Doubles, Indices
+from qfbm_fast.analysis import search
+from qfbm_fast.analysis.doubts import HIGHEST_HURST, LOWEST_HURST
+from qfbm_fast.analysis.likelihood import Likelihood
+from qfbm_fast.analysis.records import Records
+
+# The longest steps of the search, in √H and in the logarithm of the noise.
+_ROOT_STRIDE = 0.25
+_NOISE_STRIDE = 2.0
+_MOST_NOISE = 1e8  # over a typical step's variance
+
+# With noise there can be several maxima, so the search begins at the best of these points. The
+# noise is again a variance over that of a typical step.
+_TRIAL_HURSTS = (0.15, 0.4, 0.65, 0.9)
+_TRIAL_NOISES = (0.3, 3.0, 100.0)
+
+
+class Optimum(NamedTuple):
+    """The best fit of each group, in the units of `Records.layout`. NaN where there is none."""
+
+    hurst: Doubles
+    standard_error: Doubles
+    scale: Doubles
+    mean: Doubles
+    mean_error: Doubles
+    noise: Doubles  # a deviation
+    log_likelihood: Doubles
+
+
+class _Variables:
+    """The search's variables: first that of H unless it is held, then that of the noise if any."""
+
+    def __init__(self, records: Records, held_hurst: float | None, fits_noise: bool) -> None:
+        self._records, self._held_hurst, self._fits_noise = records, held_hurst, fits_noise
+        self._which = np.array([held_hurst is None, fits_noise])
+        edges = np.array([LOWEST_HURST, HIGHEST_HURST])
+        self.low = self.point(edges[:1], np.zeros(1))[0]
+        self.high = self.point(edges[1:], np.zeros(1))[0]
+        if fits_noise:
+            self.high[-1] = self.point(edges, np.full(2, _MOST_NOISE))[:, -1].max()
+
+    def _floor(self, hursts: Doubles) -> Doubles:
+        """Return about the least variance of noise that could show in the records."""
+        records, power = self._records, 2 * hursts
+        floor = records.clock.shortest**power
+        if records.increments:
+            # Below H = 1/2 the steps nearly cancel, so noise shows first in their sum.
+            duration = 1.0 if records.is_uneven else records.longest
+            floor = 1 / (1 / floor + records.longest / duration**power)
+        return floor * _share_left(hursts)
+
+    def point(self, hursts: Doubles, relative_noises: Doubles) -> Doubles:
+        """Return the variables, for variances of noise over that of a typical step."""
+        if self._held_hurst is not None:
+            hursts = np.full_like(hursts, self._held_hurst)
+        step_variances = self._records.clock.typical ** (2 * hursts) * _share_left(hursts)
+        logarithms = np.log1p(relative_noises * step_variances / self._floor(hursts))
+        both = np.stack([np.sqrt(hursts) / _ROOT_STRIDE, logarithms / _NOISE_STRIDE], axis=1)
+        return both[:, self._which]
+
+    def parameters(self, points: Doubles) -> tuple[Doubles, Doubles]:
+        """Return H, and the variance of the noise over the square of the scale."""
+        if self._held_hurst is None:
+            hursts = (_ROOT_STRIDE * points[:, 0]) ** 2
+        else:
+            hursts = np.full(len(points), self._held_hurst)
+        if not self._fits_noise:
+            return hursts, np.zeros(len(points))
+        return hursts, self._floor(hursts) * np.expm1(_NOISE_STRIDE * points[:, -1])
+
+    def standard_errors(self, maxima: search.Maxima) -> Doubles:
+        """Return those of H, from the curvature of the likelihood with the noise at its best."""
+        if self._held_hurst is not None:
+            return np.zeros(len(maxima.points))
+        information = maxima.curvatures[:, 0, 0]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self._fits_noise:
+                mixed, of_noise = maxima.curvatures[:, 0, 1], maxima.curvatures[:, 1, 1]
+                profiled = information - mixed**2 / of_noise
+                # If the noise is 0 and would rather be less, the point need not be a peak in both.
+                is_peak = (of_noise > 0) & (profiled > 0)
+                is_zero = maxima.points[:, 1] == 0
+                information = np.where(is_peak, profiled, np.where(is_zero, information, 0.0))
+            slope = 2 * _ROOT_STRIDE**2 * maxima.points[:, 0]  # of H, in its variable
+            return slope / np.sqrt(np.maximum(information, 0))
+
+
+def _share_left(hursts: Doubles) -> Doubles:
+    """Return half the variance of the difference of two unit steps.
+
+    As H nears 1, most of a step's variance is common to all steps, and counts as their mean.
+    """
+    return 2 - 2 ** (2 * hursts - 1)
+
+
+def _climb(
+    likelihood: Likelihood, variables: _Variables, groups: Indices, starts: Doubles
+) -> search.Maxima:
+    """Search from the best of each group's starts, which have the shape (groups, n, variables)."""
+
+    def objective(groups: Indices, points: Doubles) -> Doubles:
+        return likelihood(groups, *variables.parameters(points)).log_likelihood
+
+    n_starts, n_variables = starts.shape[1:]
+    best = np.zeros_like(groups)
+    if n_starts > 1:
+        values = objective(np.repeat(groups, n_starts), starts.reshape(-1, n_variables))
+        best = values.reshape(-1, n_starts).argmax(axis=1)
+    chosen = starts[np.arange(groups.size), best]
+    return search.maximise(objective, groups, chosen, variables.low, variables.high)
+
+
+def find_optimum(records: Records, held_hurst: float | None, fits_noise: bool) -> Optimum:
+    """Fit every group that is not hopeless."""
+    optimum = Optimum(*np.full((len(Optimum._fields), records.n_steps.size), math.nan))
+    groups = np.flatnonzero(~records.is_hopeless)
+    if groups.size == 0:
+        return optimum
+    likelihood, no_noise = Likelihood(records), np.zeros(groups.size)
+    hursts, noises, errors = records.rough_hurst[groups], no_noise, no_noise
+    settled = np.ones(groups.size, bool)
+    if held_hurst is None:
+        variables = _Variables(records, None, fits_noise=False)
+        maxima = _climb(likelihood, variables, groups, variables.point(hursts, no_noise)[:, None])
+        hursts, _ = variables.parameters(maxima.points)
+        errors, settled = variables.standard_errors(maxima), maxima.settled
+    else:
+        hursts = np.full(groups.size, held_hurst)
+    if fits_noise:
+        variables = _Variables(records, held_hurst, fits_noise=True)
+        trial_hursts = _TRIAL_HURSTS if held_hurst is None else (held_hurst,)
+        grid = variables.point(*np.transpose(list(itertools.product(trial_hursts, _TRIAL_NOISES))))
+        starts = np.empty((groups.size, 1 + len(grid), grid.shape[1]))
+        starts[:, 0], starts[:, 1:] = variables.point(hursts, no_noise), grid
+        maxima = _climb(likelihood, variables, groups, starts)
+        hursts, noises = variables.parameters(maxima.points)
+        errors, settled = variables.standard_errors(maxima), maxima.settled
+
+    best = likelihood(groups, hursts, noises)
+    found = Optimum(
+        hurst=hursts,
+        standard_error=errors,
+        scale=best.scale,
+        mean=best.mean,
+        mean_error=best.mean_error,
+        noise=best.scale * np.sqrt(noises),
+        log_likelihood=best.log_likelihood,
+    )
+    succeeded = settled & np.isfinite(best.log_likelihood)
+    for of_all, of_fitted in zip(optimum, found, strict=True):
+        of_all[groups[succeeded]] = of_fitted[succeeded]
+    return optimum
