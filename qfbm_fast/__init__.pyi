@@ -4,6 +4,8 @@ from . import plot as plot
 from ._support.version import __version__ as __version__
 from .analysis.crmd import CRMDError as CRMDError
 from .analysis.crmd import crmd_error as crmd_error
+from .analysis.fitting import Fit as Fit
+from .analysis.fitting import fit as fit
 from .analysis.hurst import HurstEstimate as HurstEstimate
 from .analysis.hurst import estimate_hurst as estimate_hurst
 from .analysis.power import estimate_spectrum as estimate_spectrum
