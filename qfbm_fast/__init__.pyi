@@ -18,8 +18,11 @@ from .paths.crmd.method import CRMD as CRMD
 from .sampling.fbm import FBM as FBM
 from .sampling.fbm import fbm as fbm
 from .sampling.fbm import fgn as fgn
+from .sampling.fou import FOU as FOU
 from .sampling.grf import grf as grf
 from .sampling.qfbm import QFBM as QFBM
+from .sampling.qfou import QFOU as QFOU
+from .sampling.riemann_liouville import RiemannLiouville as RiemannLiouville
 from .sampling.stream import Stream as Stream
 from .sphere.alm import from_alm as from_alm
 from .sphere.alm import to_alm as to_alm
