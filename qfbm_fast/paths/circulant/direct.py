@@ -11,14 +11,14 @@ from qfbm_fast._support.simd import LANES
 from qfbm_fast._support.threads import pieces, spread
 from qfbm_fast.noise.source import PAIR_BLOCK
 from qfbm_fast.paths.circulant.direct_kernels import BLOCK, TINY, draw_spectra, emit_rows
-from qfbm_fast.paths.circulant.embedding import first_rows, to_amplitudes
+from qfbm_fast.paths.circulant.embedding import to_amplitudes
 from qfbm_fast.paths.circulant.fftw import RowTransform, plan_need
+from qfbm_fast.paths.circulant.first_rows import Lags, fill_first_rows, lag_tables
 from qfbm_fast.paths.engine import Batch
 
 _BATCH_VALUES = 2**15  # of M, over the rows of a batch: both buffers then fit in the L2 cache
 _MOST_ROWS = 1024
 _LINE = 8  # reals in a cache line
-_TEMPORARIES = 6  # arrays as large as its result that NumPy holds while it sums the series for γ
 
 
 class DirectSizes:
@@ -56,7 +56,7 @@ class DirectSizes:
     def setup_needs(self) -> list[Need]:
         name = "the circulant method's eigenvalues"
         way_out = Message("They take a row for each value of `hurst`, so give fewer at a time.")
-        series = Buffer((_TEMPORARIES, self.batch_rows[0], self.half + 1))
+        series = Buffer((len(Lags._fields), self.half + 1))
         return [self.amplitudes.need(name, way_out), series.need(name)]
 
     def needs(self, n_paths: int, threads: int) -> list[Need]:
@@ -82,8 +82,8 @@ class _Workspace:
     def __init__(self, sizes: DirectSizes, n_rows: int, planner: str) -> None:
         self.spectra, self.steps = sizes.rows(n_rows).zeros()
         self.scratch = sizes.scratch.zeros()
-        self.source = self.spectra.view(complex)[:, : sizes.half + 1]
-        self.transform = RowTransform(self.source, self.steps[:, : 2 * sizes.half], planner)
+        source = self.spectra.view(complex)[:, : sizes.half + 1]
+        self.transform = RowTransform(source, self.steps[:, : 2 * sizes.half], planner)
 
 
 class DirectEngine:
@@ -93,22 +93,23 @@ class DirectEngine:
         self._sizes, self._planner = sizes, planner
         self._pools = {n_rows: Pool[_Workspace]() for n_rows in sizes.batch_rows}
         self._amplitudes = sizes.amplitudes.zeros()
+        lags = lag_tables(sizes.half)
         for n_rows, run in sizes.batches(len(hursts)):
-            self._find_amplitudes(n_rows, hursts[run], self._amplitudes[run])
+            self._find_amplitudes(lags, n_rows, hursts[run], self._amplitudes[run])
         self.nbytes = self._amplitudes.nbytes + total(sizes.needs(n_paths=1, threads=1))
 
     def _take_workspace(self, n_rows: int) -> _Workspace:
         return self._pools[n_rows].take(lambda: _Workspace(self._sizes, n_rows, self._planner))
 
-    def _find_amplitudes(self, n_rows: int, hursts: Doubles, out: Doubles) -> None:
+    def _find_amplitudes(self, lags: Lags, n_rows: int, hursts: Doubles, out: Doubles) -> None:
         """Get the eigenvalues from the same transform, with the circulant's first row for X."""
         half, work = self._sizes.half, self._take_workspace(n_rows)
         for rows in pieces(len(hursts), n_rows):
-            work.source[:] = first_rows(half, hursts[rows])
+            fill_first_rows(lags, hursts[rows].copy(), work.spectra)
             work.transform.execute()
-            eigenvalues = out[rows, : half + 1]
-            eigenvalues[:] = work.steps[:, : half + 1]
+            eigenvalues = work.steps[:, : half + 1].copy()  # NumPy is faster without the gaps
             to_amplitudes(eigenvalues, hursts[rows])
+            out[rows, : half + 1] = eigenvalues
         self._pools[n_rows].give_back(work)
 
     def fill(self, batch: Batch, out: Floats, threads: int) -> None:

@@ -50,13 +50,6 @@ def first_row(lags: Any, middle: float, hurst: float) -> Doubles:
     return row
 
 
-def first_rows(half: int, hursts: Doubles) -> Doubles:
-    """Return `first_row` at the lags 0, ..., M, with a row for each H."""
-    rows = np.array([autocovariance(np.arange(half + 1), hurst) for hurst in hursts.tolist()])
-    rows -= rows[:, -1:].copy()
-    return rows
-
-
 def to_amplitudes(eigenvalues: Doubles, hursts: Doubles) -> None:
     """Turn transforms of `first_row`, in place, into the factors on the normals of X_0..X_M.
 

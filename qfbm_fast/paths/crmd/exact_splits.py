@@ -7,10 +7,10 @@ full matrix for the leaves.
 
 from qfbm_fast._support.arrays import Row, Rows
 from qfbm_fast._support.jit import helper
-from qfbm_fast._support.simd import HALF, LANES, halves, load, multiply_add, splat, store
+from qfbm_fast._support.simd import HALF, LANES, halves, load, load_half, multiply_add, splat, store
 from qfbm_fast.paths.crmd.splits import dot
 
-ROWS_AT_ONCE = 4  # with HALF of the lanes, their sums just fit in the registers of AVX2
+ROWS_AT_ONCE = 6  # with HALF of the lanes, their sums just fit in the registers of AVX2
 
 
 @helper
@@ -21,22 +21,30 @@ def draw_exact_along(factor: Rows, size: int, z: Row, drawn: Row) -> None:
 
 
 @helper
-def draw_exact_across(factor: Rows, size: int, z: Row, drawn: Row) -> None:
+def draw_exact_across(factor: Rows, size: int, z: Row, spare: Row, drawn: Row) -> None:
     """Multiply the first normals of LANES paths by the factor, which has whole sets of rows."""
     for lane in range(0, LANES, HALF):
+        for j in range(size):  # side by side, these lanes' normals take half as much of the cache
+            store(spare, j * HALF, load_half(z, j * LANES + lane))
         for i in range(0, size, ROWS_AT_ONCE):
-            row_0, row_1, row_2, row_3 = factor[i], factor[i + 1], factor[i + 2], factor[i + 3]
-            sum_0 = sum_1 = sum_2 = sum_3 = halves(splat(0.0))[0]
+            row_0, row_1, row_2 = factor[i], factor[i + 1], factor[i + 2]
+            row_3, row_4, row_5 = factor[i + 3], factor[i + 4], factor[i + 5]
+            sum_0 = sum_1 = sum_2 = sum_3 = sum_4 = sum_5 = halves(splat(0.0))[0]
             for j in range(min(i + ROWS_AT_ONCE, size)):
-                normals = halves(load(z, j * LANES + lane))[0]
+                normals = load_half(spare, j * HALF)
                 sum_0 = multiply_add(normals, row_0[j], sum_0)
                 sum_1 = multiply_add(normals, row_1[j], sum_1)
                 sum_2 = multiply_add(normals, row_2[j], sum_2)
                 sum_3 = multiply_add(normals, row_3[j], sum_3)
-            store(drawn, i * LANES + lane, sum_0)
-            store(drawn, (i + 1) * LANES + lane, sum_1)
-            store(drawn, (i + 2) * LANES + lane, sum_2)
-            store(drawn, (i + 3) * LANES + lane, sum_3)
+                sum_4 = multiply_add(normals, row_4[j], sum_4)
+                sum_5 = multiply_add(normals, row_5[j], sum_5)
+            first = i * LANES + lane
+            store(drawn, first, sum_0)
+            store(drawn, first + LANES, sum_1)
+            store(drawn, first + 2 * LANES, sum_2)
+            store(drawn, first + 3 * LANES, sum_3)
+            store(drawn, first + 4 * LANES, sum_4)
+            store(drawn, first + 5 * LANES, sum_5)
 
 
 @helper

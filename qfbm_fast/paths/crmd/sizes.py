@@ -33,7 +33,7 @@ class TreeSizes:
         keep = LANES * math.ceil(max(2 * order, order + self.nu + PAIR_BLOCK) / LANES)
         self.along = Route(lanes=1, grain=PAIR_BLOCK, keep=keep, block=_BLOCK_ALONG)
         self.across = Route(lanes=LANES, grain=2, keep=max(self.mu, self.nu), block=_BLOCK_ACROSS)
-        self.skeleton = Buffer((max(self.n_exact, ROWS_AT_ONCE), self.n_exact))
+        self.skeleton = Buffer((self.n_exact + ROWS_AT_ONCE, self.n_exact))
         self.step_nanoseconds = _STEP_NANOSECONDS + _WEIGHT_NANOSECONDS * (self.mu + self.nu)
         # A path's first step needs the exact levels, and a window's worth of every other.
         self.start_nanoseconds = (
@@ -55,8 +55,8 @@ class TreeSizes:
     def levels(self, route: Route) -> Buffer:
         """Return the buffer for the normals, the parents and the children of one block."""
         lookahead = 2 * (self.nu + route.grain)
-        values = max(route.keep + route.block + lookahead, self.n_exact)
-        # Normals are written in whole blocks, and half a vector is loaded as part of a whole one.
+        values = max(route.keep + route.block + lookahead, self.n_exact + ROWS_AT_ONCE)
+        # Normals are written in whole blocks, and may start one before the first that is used.
         n_blocks = route.lanes * values // PAIR_BLOCK + 2
         return Buffer((3, PAIR_BLOCK * n_blocks))
 

@@ -89,7 +89,7 @@ def _draw_skeleton(
     if lanes == 1:
         draw_exact_along(tree.skeleton, size, scratch.z, drawn)
     else:
-        draw_exact_across(tree.skeleton, size, scratch.z, drawn)
+        draw_exact_across(tree.skeleton, size, scratch.z, scratch.levels[1], drawn)
     split_exact(drawn, size, lanes, out)
 
 
