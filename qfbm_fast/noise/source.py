@@ -6,6 +6,7 @@ import numpy as np
 
 from qfbm_fast._support import checks
 from qfbm_fast._support.arrays import ConstRows, Doubles, Floats, Indices, Row, Words
+from qfbm_fast._support.errors import Message
 from qfbm_fast._support.jit import helper
 from qfbm_fast._support.simd import (
     HALF,
@@ -22,6 +23,9 @@ from qfbm_fast.noise.generator import philox, rotate, squared_radius
 
 PAIR_BLOCK = 2 * LANES  # normals that one vector of counters gives
 MAX_MEMBERS = 2**32  # a member's number is the high half of its paths'
+
+_END_OF_PATHS = Message("`first_path` + `n_paths`")
+_END_OF_MEMBERS = Message("`first_member` + `n_members`")
 
 
 class Noise(NamedTuple):
@@ -62,7 +66,7 @@ def check_paths(n_paths: int | None, first_path: int) -> tuple[tuple[int, ...], 
     if n_paths is None:
         return (), range(first, first + 1)
     count = checks.integer("n_paths", n_paths, 1, 2**63 - 1)
-    checks.integer("first_path + n_paths", first + count, 1, 2**64, "Path numbers have 64 bits.")
+    checks.integer(_END_OF_PATHS, first + count, 1, 2**64, "Path numbers have 64 bits.")
     return (count,), range(first, first + count)
 
 
@@ -72,7 +76,7 @@ def check_members(n_members: int | None, first_member: int) -> tuple[tuple[int, 
     if n_members is None:
         return (), range(first, first + 1)
     count = checks.integer("n_members", n_members, 1, MAX_MEMBERS)
-    checks.integer("first_member + n_members", first + count, 1, MAX_MEMBERS)
+    checks.integer(_END_OF_MEMBERS, first + count, 1, MAX_MEMBERS)
     return (count,), range(first, first + count)
 
 

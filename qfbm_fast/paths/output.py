@@ -1,10 +1,10 @@
-"""The last step of both methods: scale unit-step increments, sum them and write them out."""
+"""The last step of the circulant method and of CRMD: scale unit steps, sum them, write them out."""
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Floats, Output, Row
+from qfbm_fast._support.arrays import Doubles, Floats, Output, Row
 from qfbm_fast._support.jit import helper, inline
-from qfbm_fast._support.simd import LANES, load, prefetch, store
+from qfbm_fast._support.simd import HALF, LANES, load, load_half, prefetch, store, transpose_halves
 
 GROUP = 8  # steps that are summed apart, and then join the total at once
 _AHEAD = 256  # values; between blocks the hardware loses track of the output
@@ -51,6 +51,43 @@ def emit_along(
     return total, _emit_part(steps[whole:], first, scale, total, out[whole:])
 
 
+@inline
+def transpose_square(
+    source: Doubles, at: int, pitch: int, out: Floats, to: int, out_pitch: int
+) -> None:
+    """Copy HALF rows of HALF values into the columns of out. Places count elements in memory."""
+    columns = transpose_halves(
+        (
+            load_half(source, at),
+            load_half(source, at + pitch),
+            load_half(source, at + 2 * pitch),
+            load_half(source, at + 3 * pitch),
+            load_half(source, at + 4 * pitch),
+            load_half(source, at + 5 * pitch),
+            load_half(source, at + 6 * pitch),
+            load_half(source, at + 7 * pitch),
+        )
+    )
+    for column in range(HALF):
+        store(out, to + column * out_pitch, columns[column])
+
+
+@helper
+def _write_rows(values: Row, out: Output) -> None:
+    """Fill out (paths <= LANES, n) from values[i * LANES + path]."""
+    n_paths, n = out.shape
+    pitch = out.strides[0] // out.itemsize
+    in_squares = n & -HALF if n_paths == LANES and out.strides[1] == out.itemsize else 0
+    for path in range(0, LANES, HALF):
+        for i in range(0, in_squares, HALF):
+            transpose_square(values, i * LANES + path, LANES, out, path * pitch + i, pitch)
+    if in_squares < n:
+        for path in range(n_paths):
+            row, column = out[path], values[path:]
+            for i in range(in_squares, n):
+                row[i] = column[i * LANES]
+
+
 @helper
 def emit_across(
     steps: Row, scales: Row, totals: Row, increments: bool, spare: Row, out: Output
@@ -74,7 +111,4 @@ def emit_across(
             store(spare, i * LANES, scale * total)
     store(totals, 0, total)
     if not direct:
-        for path in range(n_paths):
-            row, column = out[path], spare[path:]
-            for i in range(n):
-                row[i] = column[i * LANES]
+        _write_rows(spare, out)

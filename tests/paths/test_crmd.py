@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import scipy.linalg
 
 import qfbm_fast as qf
-from qfbm_fast.paths.crmd.weights import window_weights
+from qfbm_fast.paths.covariance import autocovariance
+from qfbm_fast.paths.crmd.weights import cholesky, window_weights
 from tests import twins
 from tests.helpers import assert_equal
 
@@ -35,6 +37,11 @@ def test_paths_of_several_blocks_equal_their_twin(method):
 @pytest.mark.parametrize("exact_levels", [1, 2, 5, 7, 12])
 def test_exact_levels_equal_their_twin(exact_levels):
     check_against_twin(100, 0.7, qf.CRMD(3, exact_levels=exact_levels))
+
+
+def test_a_factor_of_several_panels_is_the_plain_one():
+    covariance = scipy.linalg.toeplitz(autocovariance(np.arange(1100), 0.8))
+    assert_equal(cholesky(covariance.copy(), 0.8), np.linalg.cholesky(covariance))
 
 
 @pytest.mark.parametrize(("mu", "nu"), [(5, 3), (64, 32), (512, 256)])

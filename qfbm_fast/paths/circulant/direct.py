@@ -7,7 +7,7 @@ from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Buffer, Need, total
 from qfbm_fast._support.errors import Message
 from qfbm_fast._support.reuse import Pool
-from qfbm_fast._support.simd import LANES
+from qfbm_fast._support.simd import HALF, LANES
 from qfbm_fast._support.threads import pieces, spread
 from qfbm_fast.noise.source import PAIR_BLOCK
 from qfbm_fast.paths.circulant.direct_kernels import BLOCK, TINY, draw_spectra, emit_rows
@@ -34,7 +34,7 @@ class DirectSizes:
         self.amplitudes = Buffer((n_variants, LANES * math.ceil((half + 1) / LANES)))
         self.scratch = Buffer((2, BLOCK))
         if half <= TINY:
-            self._pitch = 2 * half + 2
+            self._pitch = max(2 * half + 2, HALF)  # `emit_rows` reads HALF values at once
         else:
             # Room for whole blocks of normals, and a cache line more: it holds X_M, and keeps the
             # rows from being a power of two apart.

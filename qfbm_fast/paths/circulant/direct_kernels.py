@@ -2,9 +2,9 @@
 
 from qfbm_fast._support.arrays import Indices, Output, Row, Rows
 from qfbm_fast._support.jit import kernel
-from qfbm_fast._support.simd import LANES, interleave, load, store
+from qfbm_fast._support.simd import HALF, LANES, interleave, load, store
 from qfbm_fast.noise.source import PAIR_BLOCK, Noise, draw_across, draw_along
-from qfbm_fast.paths.output import emit_across, emit_along
+from qfbm_fast.paths.output import emit_across, emit_along, transpose_square
 
 BLOCK = 1024  # normals are made and scaled in pieces that stay in the L1 cache
 TINY = 8  # up to this M, one path's normals would leave most of the lanes empty
@@ -44,16 +44,18 @@ def draw_spectra(
 def emit_rows(steps: Rows, scales: Row, increments: bool, scratch: Rows, out: Output) -> None:
     """Fill out from as many rows of unit steps."""
     n_paths, n = out.shape
+    # If the paths of one time lie side by side in out, they are written LANES at a time.
     grouped = n_paths & -LANES if out.strides[0] == out.itemsize else 0
-    lanes, totals = scratch[0], scratch[1]
+    lanes, totals, pitch = scratch[0], scratch[1], steps.shape[1]
     for first in range(0, grouped, LANES):
         totals[:LANES] = 0.0
         for at in range(0, n, BLOCK // LANES):
             block = out[first : first + LANES, at : at + BLOCK // LANES]
-            for lane in range(LANES):
-                row, column = steps[first + lane, at:], lanes[lane:]
-                for i in range(block.shape[1]):
-                    column[i * LANES] = row[i]
+            # The last square may pass the n-th step, but stays inside the row.
+            for lane in range(0, LANES, HALF):
+                for i in range(0, block.shape[1], HALF):
+                    place = (first + lane) * pitch + at + i
+                    transpose_square(steps, place, pitch, lanes, i * LANES + lane, LANES)
             emit_across(lanes, scales[first:], totals, increments, lanes, block)
     for path in range(grouped, n_paths):
         emit_along(steps[path], 0, scales[path], 0.0, increments, out[path])

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import as_strided
 from qfbm_fast._support.arrays import Doubles, Floats, Indices
 from qfbm_fast._support.reuse import Pool
 from qfbm_fast._support.threads import per_call, pieces, spread
+from qfbm_fast.paths.crmd.exact_splits import pack
 from qfbm_fast.paths.crmd.sizes import TreeSizes
 from qfbm_fast.paths.crmd.skeleton import drawn_factor
 from qfbm_fast.paths.crmd.walk import Route, Scratch, Tree, advance
@@ -28,9 +29,8 @@ class CRMDEngine:
     def __init__(self, sizes: TreeSizes, hurst: float) -> None:
         self.sizes = sizes
         level_scales = 2.0 ** (hurst * (sizes.depth - np.arange(sizes.depth + 1)))
-        factor = drawn_factor(sizes.top, hurst)
         skeleton = sizes.skeleton.zeros()
-        np.multiply(factor, level_scales[sizes.top], out=skeleton[: len(factor)])
+        pack(drawn_factor(sizes.top, hurst), level_scales[sizes.top], skeleton)
         windows = window_weights(sizes.mu, sizes.nu, sizes.depth, hurst)
         self._tree = Tree(
             sizes.top, sizes.depth, level_scales, skeleton, windows, block_filter(windows)

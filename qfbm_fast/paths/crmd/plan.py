@@ -42,7 +42,8 @@ class CRMDPlan:
 
     def setup_needs(self) -> list[Need]:
         sizes = self._sizes
-        exact = sizes.skeleton.need("CRMD's exact levels", Message("Lower `exact_levels`."))
+        covariance = Buffer((sizes.n_exact, sizes.n_exact))
+        exact = covariance.need("CRMD's exact levels", Message("Lower `exact_levels`."))
         width = sizes.mu + 2 * sizes.nu  # of a window, in fine increments
         windows = Buffer((width, width)).need("CRMD's windows", Message("Lower `mu`."))
         return [exact.times(_EXACT_MATRICES), windows.times(_WINDOW_MATRICES)]

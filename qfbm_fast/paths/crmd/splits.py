@@ -80,7 +80,7 @@ def _window(windows: Windows, n: int, k: int) -> tuple[int, int, int]:
 
 
 @summing
-def dot(weights: Row, values: Row) -> float:
+def _dot(weights: Row, values: Row) -> float:
     total = 0.0
     for i in range(weights.size):
         total += weights[i] * values[i]
@@ -113,8 +113,8 @@ def _split_one_by_one(windows: Windows, run: Run, z: Row, parents: Row, children
         row, left, right = _window(windows, run.n, run.first + i)
         parent, child = run.parent + i, run.child + 2 * i
         drawn = run.scale * windows.deviations[row] * z[i]
-        drawn += dot(windows.weights[row, mu : mu + right], parents[parent:])
-        drawn += dot(windows.weights[row, mu - left : mu], children[child - left :])
+        drawn += _dot(windows.weights[row, mu : mu + right], parents[parent:])
+        drawn += _dot(windows.weights[row, mu - left : mu], children[child - left :])
         children[child], children[child + 1] = drawn, parents[parent] - drawn
 
 

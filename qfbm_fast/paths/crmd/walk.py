@@ -23,7 +23,7 @@ class Tree(NamedTuple):
     top: int
     depth: int
     level_scales: Row  # the deviation of an increment on each level
-    skeleton: Rows  # the lower triangular factor of the increments that are drawn on those levels
+    skeleton: Row  # the packed factor of the increments that are drawn on those levels
     windows: Windows
     full: Filter
 
