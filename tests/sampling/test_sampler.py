@@ -7,7 +7,8 @@ import pytest
 import qfbm_fast as qf
 from qfbm_fast._support.reuse import ByteCache
 from qfbm_fast.sampling.sampler import source_of
-from tests.helpers import METHODS, assert_equal
+from tests import twins
+from tests.helpers import METHODS, assert_equal, covariance_of
 
 both_methods = pytest.mark.parametrize("method", METHODS)
 
@@ -125,3 +126,35 @@ SAMPLER = qf.FBM(8, 0.5)
 def test_bad_input(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize("hurst", [0, 1, 1.2, np.nan])
+def test_hurst_is_not_clamped(hurst):
+    with pytest.raises(ValueError, match="hurst must be strictly between 0 and 1"):
+        qf.fbm(8, hurst)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("n_steps", [64, 70_000])
+def test_results_and_normals_stand(method, n_steps):
+    sampler = qf.FBM(n_steps, 0.7, method=method)
+    z = qf.normals(sampler.n_normals, seed=1)
+    z.flags.writeable = False
+    first = sampler.from_normals(z)
+    sampler.sample(seed=2)
+    assert np.array_equal(z, qf.normals(sampler.n_normals, seed=1))
+    assert_equal(first, sampler.sample(seed=1))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_seed_fixes_parallel_output(method):
+    one, two = (qf.fbm(5000, 0.7, method=method, n_paths=7, seed=1, threads=k) for k in (1, 2))
+    assert np.array_equal(one, two)
+
+
+@pytest.mark.parametrize("method", [qf.Circulant(), qf.Cholesky(), qf.CRMD(64)])
+def test_no_table_of_another_call_is_reused(method):
+    """Each sampler differs from the one before in one thing, and must still have its own law."""
+    for n_steps, hurst, dt in (64, 0.3, 1), (64, 0.8, 1), (40, 0.8, 1), (40, 0.8, 2), (64, 0.3, 1):
+        sampler = qf.FBM(n_steps, hurst, dt=dt, method=method)
+        assert_equal(covariance_of(sampler), twins.fbm_covariance(sampler.times, hurst), 1e-10)
