@@ -1,86 +1,156 @@
-"""Fill a Zarr store from Dask workers.
+"""Fill a Zarr store from a Dask cluster: share out the chunks, and watch over the tasks."""
 
-A task is a path and two ranges. The worker takes the rest from the store, writes whole chunks that
-no other task has, and skips those that are there, so a task may run twice.
-"""
-
+import contextlib
+import functools
 import math
-import os
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from qfbm_fast._support.errors import Message
 from qfbm_fast._support.extras import import_extra
+from qfbm_fast._support.locks import Lock
 from qfbm_fast._support.threads import chunks
-from qfbm_fast.stores.blocks import compute_chunks, within_budget
-from qfbm_fast.stores.zarr_store import ZarrStore
+from qfbm_fast.stores import tasks
+from qfbm_fast.stores.chunking import Chunking, Mask, Place, ceil_divide, within_budget
+from qfbm_fast.stores.errors import ClusterError
+from qfbm_fast.stores.zarr3.sink import ZarrSink
+
+__all__ = ["Cluster", "ClusterError", "split_tasks"]
 
 _MAX_TASKS = 4096
 _ASSUMED_SLOTS = 16  # for a cluster whose workers are still in a queue
 _PATHS_SHARE = 0.15  # of a member's time, which every task that starts on it spends again
+_POLL_SECONDS = 0.02
+# What a task raises for a cause that it names itself, such as a full disk.
+_TASKS_OWN_ERRORS = (ClusterError, MemoryError, OSError, ValueError)
 
 
-def _identity(path: Path) -> tuple[int, int]:
-    """Return what changes when a store is replaced: its field's metadata is written only once."""
-    status = os.stat(path / "field" / "zarr.json")
-    return status.st_ino, status.st_mtime_ns
-
-
-def _write_part(path: str, rows: range, columns: range, threads: int, budget: int) -> None:
-    """Write the missing chunks (i, j) for i in rows and j in columns."""
-    if not Path(path).is_dir():
-        raise FileNotFoundError(f"A worker cannot see {path}. Write to a shared file system.")
-    opened, store = _identity(Path(path)), ZarrStore(Path(path))
-    frames = within_budget(store.chunking, threads, budget)
-    for block in compute_chunks(store.chunking, frames, rows, lambda i: store.missing(i, columns)):
-        # A running task outlives a client that was killed, and so the client's lock.
-        if _identity(store.path) != opened:
-            raise FileExistsError(f"{path} was replaced while a task was writing to it.")
-        store.put(*block)
-
-
-def split_tasks(rows: list[int], n_columns: int, slots: int) -> list[tuple[range, range]]:
-    """Share out rows of chunks, and cut them in time as far as that shortens the whole."""
+def split_tasks(missing: Mask, slots: int) -> list[list[Place]]:
+    """Share out the rows of chunks, and cut them in time as far as that shortens the whole."""
+    rows = np.flatnonzero(missing.any(axis=1))
+    columns = np.flatnonzero(missing.any(axis=0))
 
     def duration(n_parts: int) -> float:
-        return math.ceil(len(rows) * n_parts / slots) * (1 / n_parts + _PATHS_SHARE)
+        n_rounds = math.ceil(len(rows) * n_parts / slots)
+        return n_rounds * (1 / n_parts + _PATHS_SHARE)
 
-    n_parts = min(range(1, min(n_columns, slots) + 1), key=duration)
-    edges = [n_columns * part // n_parts for part in range(n_parts + 1)]
-    groups = [rows[part] for part in chunks(len(rows), -(-len(rows) // _MAX_TASKS))]
-    return [
-        (range(group[0], group[-1] + 1), range(edges[part], edges[part + 1]))
-        for group in groups
-        for part in range(n_parts)
+    n_parts = min(range(1, min(len(columns), slots) + 1), key=duration)
+    shares = [
+        [(int(row), int(column)) for row in rows[group] for column in part if missing[row, column]]
+        for group in chunks(len(rows), ceil_divide(len(rows), _MAX_TASKS))
+        for part in np.array_split(columns, n_parts)
     ]
+    return [places for places in shares if places]
 
 
-def check_client(client: Any) -> None:
-    distributed = import_extra("distributed", "xarray", "Writing from a cluster")
-    if not isinstance(client, distributed.Client):
-        raise TypeError(f"client must be a distributed.Client, got {client!r}.")
+class Cluster:
+    """The workers behind a Dask client."""
+
+    def __init__(self, client: Any, threads: int, budget: int) -> None:
+        self._distributed = import_extra("distributed", "xarray", "Writing from a cluster")
+        if not isinstance(client, self._distributed.Client):
+            raise TypeError(
+                Message("`client` must be a distributed.Client, got {got!r}.", got=client)
+            )
+        if client.status != "running" or client.asynchronous:
+            raise ValueError(
+                Message(
+                    "`client` must be connected to its scheduler, and not asynchronous, but it is "
+                    "{state}. Make a new distributed.Client.",
+                    state="asynchronous" if client.status == "running" else client.status,
+                )
+            )
+        self._client, self.threads, self.budget = client, threads, budget
+
+    def take_on(self, chunking: Chunking, lock: Lock) -> None:
+        within_budget(chunking, self.threads, self.budget, here=False)
+        self._run, self._lock_file, self._signature = chunking.run, lock.file, lock.sign()
+
+    def _order(self, store: Path) -> tasks.Order:
+        return tasks.Order(
+            str(store),
+            self._run.n_members,
+            self._run.request.mixture.source.axis.n_steps,
+            self.threads,
+            self.budget,
+            str(self._lock_file),
+            self._signature,
+        )
+
+    def try_out(self, store: Path, thoroughly: bool) -> None:
+        way_out = "Nothing was changed. See the cluster's logs, and try again."
+        for _ in self._finished(tasks.try_out, store, [thoroughly], way_out):
+            pass
+
+    def fill(self, sink: ZarrSink, missing: Mask, advance: Callable[[int], None]) -> None:
+        way_out = Message(
+            "What was written to {file} is kept. See the cluster's logs, and then {again}.",
+            file=sink.store.location,
+            again=sink.how_to_go_on,
+        )
+        with self._talking(way_out):
+            slots = sum(self._client.nthreads().values()) or _ASSUMED_SLOTS
+        shares = split_tasks(missing, slots)
+        with contextlib.closing(
+            self._finished(tasks.write_chunks, sink.store.location, shares, way_out)
+        ) as finished:
+            for places in finished:
+                advance(sink.chunking.count_frames(places))
+        sink.check_filled(missing)
+
+    def _finished(
+        self, task: Callable[..., None], store: Path, arguments: list[Any], way_out: str
+    ) -> Generator[Any, None, None]:
+        """Run a task for each of some arguments, and yield those as their tasks end well."""
+        order, pending = self._order(store), {}
+        try:
+            with self._talking(way_out):
+                for argument in arguments:
+                    # Bound to the function, the arguments are not searched for Dask's own keys.
+                    call = functools.partial(task, order, argument)
+                    pending[self._client.submit(call, pure=False)] = argument
+            while pending:
+                time.sleep(_POLL_SECONDS)
+                if self._client.status != "running":
+                    raise _failure("the client has lost its scheduler", way_out)
+                for future in [future for future in pending if future.done()]:
+                    self._check_outcome(future, way_out)
+                    yield pending.pop(future)
+        finally:
+            for future in pending:
+                with contextlib.suppress(Exception):  # the cause matters more than this
+                    future.release()  # which cancels it, without waiting for the scheduler
+
+    def _check_outcome(self, future: Any, way_out: str) -> None:
+        if future.status == "finished":
+            return
+        with self._talking(way_out):
+            error = future.exception()
+        if isinstance(error, _TASKS_OWN_ERRORS):
+            raise error
+        if isinstance(error, self._distributed.KilledWorker):
+            cause = Message(
+                "workers died again and again on one task. If they ran out of memory, give them "
+                "more than `max_memory` for each of their threads"
+            )
+            raise _failure(cause, way_out) from error
+        if error is not None:
+            raise _failure(f"a task ended with {error!r}", way_out) from error
+
+    @contextlib.contextmanager
+    def _talking(self, way_out: str) -> Iterator[None]:
+        """Give one kind of error for the many ways in which a call to the scheduler fails."""
+        try:
+            yield
+        except Exception as error:
+            raise _failure(f"the scheduler answered with {error!r}", way_out) from error
 
 
-def fill_from_cluster(
-    store: ZarrStore, client: Any, threads: int, budget: int, advance: Callable[[int], None]
-) -> None:
-    """Have the workers write every missing chunk."""
-    distributed = import_extra("distributed", "xarray", "Writing from a cluster")
-    n_rows, n_columns = store.chunking.counts
-    if not (rows := [i for i in range(n_rows) if store.missing(i)]):
-        return
-    slots = sum(client.nthreads().values()) or _ASSUMED_SLOTS
-    pending = {}
-    try:
-        for part, columns in split_tasks(rows, n_columns, slots):
-            todo = [(i, j) for i in part for j in store.missing(i, columns)]
-            if todo:
-                arguments = str(store.path), part, columns, threads, budget
-                future = client.submit(_write_part, *arguments, pure=False)
-                pending[future] = sum(store.chunking.count_maps(*chunk) for chunk in todo)
-        for future in distributed.as_completed(pending, loop=client.loop):
-            future.result()
-            advance(pending.pop(future))
-    finally:
-        if pending:
-            client.cancel(list(pending))
+def _failure(cause: str, way_out: str) -> ClusterError:
+    return ClusterError(
+        Message("The cluster has failed: {cause}. {way_out}", cause=cause, way_out=way_out)
+    )

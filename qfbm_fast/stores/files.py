@@ -1,75 +1,76 @@
-"""The formats that are a single file, written from start to end."""
+"""Write a NumPy file from start to end. A memory map would count as resident memory."""
 
-import io
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, ClassVar
 
 import numpy as np
 
+from qfbm_fast._support import disk
 from qfbm_fast._support.arrays import Floats
-from qfbm_fast.stores import variables
-from qfbm_fast.stores.blocks import Block
-from qfbm_fast.stores.identity import netcdf_library
-from qfbm_fast.stores.run import Run
+from qfbm_fast._support.destination import Destination
+from qfbm_fast.stores.chunking import Chunk, Chunking, Mask
+
+
+def _write_header(file: BinaryIO, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+    header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(file, header)
+
+
+def _append(file: BinaryIO, piece: Floats) -> None:
+    file.write(piece.data)
+    file.flush()
+    disk.begin_sync(file.fileno())
+
+
+@contextlib.contextmanager
+def _opened(draft: Path) -> Iterator[BinaryIO]:
+    file = draft.open("wb")
+    try:
+        yield file
+    except BaseException:
+        with contextlib.suppress(OSError):  # closing flushes, and that must not hide the cause
+            file.close()
+        raise
+    file.close()
 
 
 def write_npy(
-    path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], pieces: Iterable[Floats]
+    draft: Path, shape: tuple[int, ...], dtype: np.dtype[Any], pieces: Iterable[Floats]
 ) -> None:
-    """Write an array from its consecutive pieces. A memory map would count as resident memory."""
-    with path.open("wb") as file:
-        header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
-        np.lib.format.write_array_header_1_0(file, header)
+    """Write an array from its consecutive pieces."""
+    with _opened(draft) as file:
+        _write_header(file, shape, dtype)
         for piece in pieces:
-            file.write(piece.data)
+            _append(file, piece)
 
 
-class _ForgivingFile(io.FileIO):
-    """A file that keeps its first error for later: HDF5 crashes after a write has failed."""
+class NpySink:
+    """The bare array of a run. Its chunks must come in order."""
 
-    _error: OSError | None = None
+    has_labels: ClassVar[bool] = False
+    resumes: ClassVar[bool] = False
 
-    def write(self, data: Any) -> int:
-        rest = memoryview(data).cast("B")
-        size = len(rest)
-        try:
-            while rest and self._error is None:
-                rest = rest[super().write(rest) :]
-        except OSError as error:
-            self._error = error
-        return size
+    def __init__(self, file: BinaryIO, chunking: Chunking) -> None:
+        self._file, self.chunking = file, chunking
 
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self._error = self._error or error
-            return size or 0
+    @classmethod
+    @contextlib.contextmanager
+    def create(
+        cls, destination: Destination, chunking: Chunking, try_out: Callable[[Path, bool], None]
+    ) -> Iterator["NpySink"]:
+        run = chunking.run
+        destination.check_disk(run.field_bytes)
+        with destination.drafting() as draft, _opened(draft) as file:
+            _write_header(file, (*run.leading(*run.extent), *run.request.frame_shape), run.dtype)
+            yield cls(file, chunking)
 
-    def check(self) -> None:
-        if self._error is not None:
-            raise self._error
+    def missing(self) -> Mask:
+        return np.ones(self.chunking.counts, bool)
 
+    def put(self, chunk: Chunk) -> None:
+        _append(self._file, chunk.frames)
 
-def write_netcdf(path: Path, run: Run, blocks: Iterable[Block]) -> None:
-    """Write a store as NetCDF-4."""
-    field, others = variables.describe(run)
-    with _ForgivingFile(path, "w+") as disk:
-        with netcdf_library().File(disk, "w") as file:
-            file.attrs.update(run.attributes(complete=False))
-            for variable in others.values():
-                for name, size in zip(variable.dimensions, variable.shape, strict=True):
-                    if name not in file.dimensions:
-                        file.dimensions[name] = size
-            for name, variable in {**others, "field": field}.items():
-                array = file.create_variable(name, variable.dimensions, variable.dtype)
-                array.attrs.update(variable.attributes)
-                for index, values in () if variable is field else variable.pieces():
-                    array[index] = values
-                    disk.check()
-            for members, times, block in blocks:
-                array[variables.field_index(run, members, times)] = variables.as_stored(run, block)
-                disk.check()
-            file.attrs["complete"] = 1
-        disk.check()
+    def finish(self) -> None:
+        self._file.flush()

@@ -1,152 +1,140 @@
-"""A run: all that determines a stored sample, and its form as attributes and arrays."""
+"""A run: all that determines a stored sample."""
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.version import __version__
+from qfbm_fast._support import checks, specs
 from qfbm_fast.noise.seeds import Seed, SeedLike, parse_seed, resolve_seed, seed_text
 from qfbm_fast.noise.source import check_members
-from qfbm_fast.paths.methods import CRMD, Circulant, Method
-from qfbm_fast.sampling.frames import Frames
-from qfbm_fast.sampling.qfbm import QFBM, frames_on
-from qfbm_fast.sphere.grids import GaussLegendre, Grid, Healpix, LatLon, Points
-from qfbm_fast.sphere.spectrum import Spectrum
-from qfbm_fast.stores.identity import FORMAT_VERSION, SOFTWARE
+from qfbm_fast.sampling import catalogue
+from qfbm_fast.sampling.request import Request
+from qfbm_fast.sphere.grids.geometry import Geometry, geometry_of
+from qfbm_fast.stores.labels import Labels
 
-_GRIDS: dict[str, Any] = {"gauss_legendre": GaussLegendre, "lat_lon": LatLon, "healpix": Healpix}
-_METHODS: dict[str, Any] = {"circulant": Circulant, "crmd": CRMD}
-_FLAGS = ("poles", "nested")
+T = TypeVar("T")
 
 
-def _describe(key: str, value: Any, kinds: dict[str, Any]) -> dict[str, Any]:
-    name = next(name for name, kind in kinds.items() if isinstance(value, kind))
-    return {key: name, **dataclasses.asdict(value)}
-
-
-def _rebuild(key: str, attributes: Mapping[str, Any], kinds: dict[str, Any]) -> Any:
-    kind = kinds[attributes[key]]
-    fields = {field.name: attributes[field.name] for field in dataclasses.fields(kind)}
-    return kind(
-        **{name: bool(value) if name in _FLAGS else value for name, value in fields.items()}
-    )
-
-
-@dataclass(frozen=True)
+@specs.part("run")
+@dataclass(frozen=True, eq=False)
 class Run:
-    """Checked arguments of `QFBM.sample`, with the seed resolved."""
+    """The checked arguments of `write` that decide what a store holds, with the seed resolved."""
 
-    process: QFBM
-    grid: Grid
+    request: Request
     n_members: int | None
     seed: Seed
-    increments: bool
     dtype: np.dtype[Any]
+    labels: Labels
 
     @classmethod
     def checked(
-        cls, process: QFBM, grid: Grid, n_members: int | None, seed: SeedLike, increments: bool,
+        cls,
+        process: Any,
+        grid: Any,
+        n_members: int | None,
+        seed: SeedLike,
+        increments: bool,
         dtype: DTypeLike,
-    ) -> "Run":  # fmt: skip
-        frames, dtype = frames_on(process, grid, increments, 1), checks.float_dtype(dtype)
-        frames.check_dtype(dtype)
-        leading, _ = check_members(n_members, 0)
-        count = leading[0] if leading else None
-        return cls(process, grid, count, resolve_seed(seed), frames.increments, dtype)
+        labels: Labels,
+    ) -> "Run":
+        request, dtype = Request(process, grid, increments), checks.float_dtype(dtype)
+        request.check_dtype(dtype)
+        labels.date(request.mixture.source.axis.t_max)  # the last date must exist
+        _, members = check_members(n_members, 0)
+        count = None if n_members is None else len(members)
+        return cls(request, count, resolve_seed(seed), dtype, labels)
 
-    def frames(self, threads: int = 1) -> Frames:
-        return frames_on(self.process, self.grid, self.increments, threads)
+    def __qfbm_arguments__(self) -> dict[str, Any]:
+        return {
+            "process": self.request.process,
+            "grid": self.request.grid,
+            "n_members": self.n_members,
+            "seed": seed_text(self.seed),
+            "increments": self.request.increments,
+            "dtype": self.dtype.name,
+            **dataclasses.asdict(self.labels),
+        }
+
+    @classmethod
+    def __qfbm_restore__(
+        cls,
+        *,
+        process: Any,
+        grid: Any,
+        n_members: int | None,
+        seed: str,
+        increments: bool,
+        dtype: str,
+        **labels: Any,
+    ) -> "Run":
+        checked = Labels.checked(**labels)
+        return cls.checked(process, grid, n_members, parse_seed(seed), increments, dtype, checked)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore_run, (specs.describe(self),)  # Dask's tasks hold a run
+
+    @property
+    def geometry(self) -> Geometry:
+        return geometry_of(self.request.grid)
 
     @property
     def extent(self) -> tuple[int, int]:
         """The numbers of members and of times."""
-        return self.n_members or 1, self.process.n_steps + (not self.increments)
+        return self.n_members or 1, self.request.n_times
 
     @property
-    def map_bytes(self) -> int:
-        return math.prod(self.grid.shape) * self.dtype.itemsize
+    def frame_bytes(self) -> int:
+        return self.request.frame_size * self.dtype.itemsize
 
     @property
     def field_bytes(self) -> int:
-        return math.prod(self.extent) * self.map_bytes
+        return math.prod(self.extent) * self.frame_bytes
 
-    def parameters(self) -> dict[str, Any]:
-        """Return the run's scalars, as the numbers and text that both Zarr and NetCDF can hold."""
-        process, grid = self.process, self.grid
-        if isinstance(grid, Points):
-            where = {"grid": "points", "grid_shape": ",".join(map(str, grid.shape))}
-        else:
-            where = _describe("grid", grid, _GRIDS)
-        values = {
-            "seed": seed_text(self.seed),
-            "hurst": process.hurst,
-            "n_steps": process.n_steps,
-            "t_max": process.t_max,
-            "dt": process.dt,
-            "time_given_by": "dt" if self.frames().law.given_dt else "t_max",
-            "increments": self.increments,
-            **_describe("method", process.method, _METHODS),
-            "lmax": process.spectrum.lmax,
-            "ambient_dim": process.spectrum.ambient_dim,
-            **where,
-            **({} if self.n_members is None else {"n_members": self.n_members}),
-            "dtype": self.dtype.name,
-        }
-        return {name: int(v) if isinstance(v, bool) else v for name, v in values.items()}
+    # The axes of the stored field. They begin with the "leading" ones, for member and time.
 
-    def attributes(self, *, complete: bool) -> dict[str, Any]:
-        """Return the root attributes of a store."""
-        return {
-            "Conventions": "CF-1.13",
-            "title": "Isotropic Q-fractional Brownian motion",
-            "software": SOFTWARE,
-            "software_version": __version__,
-            "format_version": FORMAT_VERSION,
-            "complete": int(complete),
-            **self.parameters(),
-        }
+    @property
+    def frame_axes(self) -> dict[str, int]:
+        """The names and lengths of a stored frame's axes."""
+        return {**self.request.frame_axes, **self.geometry.stored_axes}
 
-    @classmethod
-    def restore(cls, attributes: Mapping[str, Any], read: Callable[[str], Any]) -> "Run":
-        """Return the run of a store, given its attributes and a way to read an array by name."""
-        spectrum = Spectrum(read("spectrum"), ambient_dim=attributes["ambient_dim"])
-        method: Method = _rebuild("method", attributes, _METHODS)
-        span = {(name := attributes["time_given_by"]): attributes[name]}
-        process = QFBM(spectrum, attributes["n_steps"], attributes["hurst"], method=method, **span)
-        if attributes["grid"] != "points":
-            grid = _rebuild("grid", attributes, _GRIDS)
-        elif spectrum.ambient_dim == 3:
-            shape = tuple(map(int, attributes["grid_shape"].split(",")))
-            grid = Points(lat=read("lat").reshape(shape), lon=read("lon").reshape(shape))
-        else:
-            grid = Points.from_vectors(read("vectors"))
-        seed, increments = parse_seed(attributes["seed"]), bool(attributes["increments"])
-        return cls.checked(
-            process, grid, attributes.get("n_members"), seed, increments, attributes["dtype"]
-        )
+    def leading(self, for_member: T, for_time: T) -> tuple[T, ...]:
+        """Put two things in the order of the leading axes. There may be no axis for the member."""
+        if self.n_members is None:
+            return (for_time,)
+        return (for_time, for_member) if self.labels.time_first else (for_member, for_time)
 
-    def differences(self, stored: "Run", *, ignore_seed: bool) -> list[str]:
-        """Name what keeps this run from continuing a stored one. Rounding does not."""
-        mine, theirs = self.parameters(), stored.parameters()
-        ignored, found = ["time_given_by", "planner", *["seed"] * ignore_seed], []
-        for name in {**theirs, **mine}:
-            new, old = mine.get(name), theirs.get(name)
-            close = name in ("t_max", "dt") and math.isclose(
-                mine[name], theirs[name], rel_tol=1e-15
-            )
-            if new != old and not close and name not in ignored:
-                found.append(f"{name} is {new}, but the store has {old}")
-        values = self.process.spectrum.values, stored.process.spectrum.values
-        if mine["lmax"] == theirs["lmax"] and not np.allclose(*values, rtol=1e-12, atol=0):
-            found.append("the spectrum has other values than the store's")
-        if isinstance(self.grid, Points) and isinstance(stored.grid, Points):
-            new, old = self.grid.vectors, stored.grid.vectors
-            if new.shape == old.shape and not np.allclose(new, old, rtol=0, atol=1e-14):
-                found.append("the grid has other points than the store's")
-        return found
+    def member_and_time(self, by_axis: tuple[int, ...], no_member: int) -> tuple[int, int]:
+        """Invert `leading`, given a number for each axis and one for a missing member axis."""
+        by_name = dict(zip(self.leading("member", "time"), by_axis, strict=False))
+        return by_name.get("member", no_member), by_name["time"]
+
+    def index(self, members: range, times: range) -> tuple[slice, ...]:
+        """Return where some members and times are in the stored field."""
+        return self.leading(slice(members.start, members.stop), slice(times.start, times.stop))
+
+    def as_stored(self, frames: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
+        """Return a view of frames (members, times, *frame_shape) with the stored field's axes."""
+        frames = frames.reshape(*frames.shape[:2], *self.frame_axes.values())
+        if self.n_members is None:
+            return frames[0]
+        return frames.swapaxes(0, 1) if self.labels.time_first else frames
+
+    def as_sampled(self, stored: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
+        """Invert `as_stored`."""
+        if self.n_members is None:
+            stored = stored[np.newaxis]
+        elif self.labels.time_first:
+            stored = stored.swapaxes(0, 1)
+        return stored.reshape(*stored.shape[:2], *self.request.frame_shape)
+
+
+def restore_run(spec: specs.Spec) -> Run:
+    """Return the run that a spec describes."""
+    run = catalogue.restore(spec)
+    if not isinstance(run, Run):
+        raise TypeError(f"The spec describes a {spec['kind']}, and not a run.")
+    return run

@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from qfbm_fast._support.threads import chunks
-from qfbm_fast.sphere.grids import Healpix, Points, TwoAxisGrid, flat_coordinates
+from qfbm_fast.stores.parameters import FBM_LAW, only_paths
 from qfbm_fast.stores.run import Run
 
-PIECE = 2**16  # rows of a coordinate that are made and stored at a time
+_PIECE = 2**16  # rows of a variable that are made and stored at a time
+_PIECE_VALUES = 2**19  # and fewer rows if they are long
 
-_LAT = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
-_LON = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
+# CDO would take a variable without a time for a constant field, and abort on its lack of a grid.
+_NOT_FOR_CDO = {"cdi": "ignore"}
 
 
 @dataclass(frozen=True)
@@ -25,99 +26,140 @@ class Variable:
     shape: tuple[int, ...]
     dtype: Any
     attributes: dict[str, Any]
-    values: Callable[[slice], Any] = field(default=lambda rows: 0)
+    values: Callable[[slice], Any]
 
     @property
     def nbytes(self) -> int:
         return math.prod(self.shape) * np.dtype(self.dtype).itemsize
 
+    @property
+    def piece_shape(self) -> tuple[int, ...]:
+        """The shape of a piece, which is also that of a stored chunk."""
+        if not self.shape:
+            return ()
+        n_rows = min(self.shape[0], _PIECE, max(1, _PIECE_VALUES // math.prod(self.shape[1:])))
+        return (n_rows, *self.shape[1:])
+
+    def at(self, index: tuple[slice, ...]) -> np.ndarray[Any, Any]:
+        """Return some whole rows, or a scalar's value for the empty index."""
+        return np.asarray(self.values(index[0] if index else slice(None)), self.dtype)
+
+    def piece_indices(self) -> Iterator[tuple[slice, ...]]:
+        """Yield indices for `at` until the array is covered."""
+        if not self.shape:
+            yield ()
+            return
+        for rows in chunks(self.shape[0], self.piece_shape[0]):
+            yield (rows,)
+
     def whole(self) -> np.ndarray[Any, Any]:
         array = np.empty(self.shape, self.dtype)
-        for index, values in self.pieces():
-            array[index] = values
+        for index in self.piece_indices():
+            array[index] = self.at(index)
         return array
 
-    def pieces(self) -> Iterator[tuple[Any, Any]]:
-        """Yield (index, values) until the array is covered."""
-        for rows in chunks(self.shape[0], PIECE) if self.shape else [slice(None)]:
-            yield rows if self.shape else ..., self.values(rows)
+    def matches(self, index: tuple[slice, ...], stored: np.ndarray[Any, Any]) -> bool:
+        """Say whether stored rows are this variable's. Another machine may round differently."""
+        expected = self.at(index)
+        if stored.shape != expected.shape or stored.dtype.kind not in "iuf":
+            return False
+        tolerance = 1e-12 * np.abs(expected).max(initial=0, where=~np.isnan(expected))
+        return np.allclose(stored, expected, rtol=0, atol=tolerance, equal_nan=True)
+
+    def hidden_from_cdo(self) -> "Variable":
+        return replace(self, attributes=self.attributes | _NOT_FOR_CDO)
+
+
+def holding(array: np.ndarray[Any, Any], dimensions: tuple[str, ...], long_name: str) -> Variable:
+    """Return the variable of an array that is at hand."""
+    about = {"long_name": long_name}
+    return Variable(dimensions, array.shape, array.dtype, about, array.__getitem__)
 
 
 def _numbering(name: str, size: int, attributes: dict[str, Any]) -> Variable:
-    return Variable((name,), (size,), np.int64, attributes, lambda s: np.arange(s.start, s.stop))
+    def numbers(rows: slice) -> Any:
+        return np.arange(*rows.indices(size))
+
+    return Variable((name,), (size,), np.int64, attributes, numbers)
 
 
-def _space(run: Run) -> dict[str, Variable]:
-    grid = run.grid
-    if isinstance(grid, TwoAxisGrid):
-        return {
-            "lat": Variable(("lat",), (grid.n_lat,), float, _LAT, lambda rows: grid.lat[rows]),
-            "lon": Variable(("lon",), (grid.n_lon,), float, _LON, lambda rows: grid.lon[rows]),
+def _time(run: Run) -> Variable:
+    request, labels = run.request, run.labels
+    when = " at the end of the step" if request.increments else ""
+    if labels.epoch is None:
+        about = {"long_name": f"model time{when}", "units": "1"}
+    else:
+        about = {
+            "standard_name": "time",
+            "long_name": f"time{when}",
+            "units": f"{labels.time_unit} since {labels.epoch}",
+            "calendar": "proleptic_gregorian",
+            "axis": "T",
         }
-    n = math.prod(grid.shape)
-    found = {"cell": _numbering("cell", n, {"long_name": "index of the point"})}
-    if isinstance(grid, Points) and grid.ambient_dim != 3:
-        about = {"long_name": "unit vector of the point"}
-        found["vectors"] = Variable(
-            ("cell", "axis"), (n, grid.ambient_dim), float, about, lambda rows: grid.vectors[rows]
-        )
-        return found
-    found["lat"] = Variable(("cell",), (n,), float, _LAT, lambda s: flat_coordinates(grid, s)[0])
-    found["lon"] = Variable(("cell",), (n,), float, _LON, lambda s: flat_coordinates(grid, s)[1])
-    if isinstance(grid, Healpix) and grid.nside.bit_count() == 1:  # CF can describe no others
-        found["cell"] = _numbering("cell", n, {"standard_name": "healpix_index", "units": "1"})
-        mapping = {
-            "grid_mapping_name": "healpix",
-            "indexing_scheme": "nested" if grid.nested else "ring",
-            "refinement_level": grid.nside.bit_length() - 1,
+
+    def times(rows: slice) -> Any:
+        return request.times(rows.start, rows.stop)
+
+    return Variable(("time",), (request.n_times,), float, about, times)
+
+
+def coordinates(run: Run) -> dict[str, Variable]:
+    """Return the variables that label the field's axes, by name."""
+    found = {"time": _time(run)}
+    if run.n_members is not None:
+        found["member"] = _numbering("member", run.n_members, {"standard_name": "realization"})
+    frame_axes = run.request.frame_axes
+    if "level" in frame_axes:
+        about_level = {"long_name": "index of the level or variable"}
+        found["level"] = _numbering("level", frame_axes["level"], about_level)
+    if "component" in frame_axes:
+        about_component = {
+            "long_name": "component of the vector",
+            "flag_values": [0, 1],
+            "flag_meanings": "east north",
         }
-        found["crs"] = Variable((), (), np.int32, mapping)
+        found["component"] = _numbering("component", frame_axes["component"], about_component)
+    for name, coordinate in run.geometry.variables().items():
+        found[name] = Variable(*coordinate)
     return found
 
 
-def describe(run: Run) -> tuple[Variable, dict[str, Variable]]:
-    """Return the variable `field`, and all others by name."""
-    law, spectrum, (n_members, n_times) = run.frames().law, run.process.spectrum, run.extent
-    first = int(run.increments)
-    about_time = {"long_name": "model time" + " at the end of the step" * first, "units": "1"}
-    others = {
-        "time": Variable(
-            ("time",), (n_times,), float, about_time,
-            lambda rows: law.times(rows.start + first, rows.stop + first),
-        ),
-        **_space(run),
+def by_degree(run: Run) -> dict[str, Variable]:
+    """Return the spectrum, unless the process is a sum, and a plain process's arrays by degree."""
+    terms = run.request.mixture.terms
+    if len(terms) > 1:
+        return {}
+    spectrum = terms[0].spectrum
+    found = {
         "degree": _numbering("degree", spectrum.lmax + 1, {"long_name": "harmonic degree l"}),
-        "spectrum": Variable(
-            ("degree",), (spectrum.lmax + 1,), float, {"long_name": "angular power spectrum A_l"},
-            lambda rows: spectrum.values[rows],
-        ),
-    }  # fmt: skip
-    dimensions: tuple[str, ...] = ("time", "cell") if "cell" in others else ("time", "lat", "lon")
-    if run.n_members is not None:
-        others["member"] = _numbering("member", n_members, {"standard_name": "realization"})
-        dimensions = ("member", *dimensions)
-    attributes = {"long_name": "increment of " * first + "Q-fractional Brownian motion"}
-    if "cell" in others:
-        attributes["coordinates"] = "vectors" if "vectors" in others else "lat lon"
-    if "crs" in others:
-        attributes["grid_mapping"] = "crs"
-    shape = tuple(others[name].shape[0] for name in dimensions)
-    return Variable(dimensions, shape, run.dtype, attributes), others
+        "spectrum": holding(spectrum.values, ("degree",), "angular power spectrum A_l"),
+    }
+    paths = only_paths(run)
+    for name, long_name in ("hurst", "Hurst index"), ("rate", "rate of mean reversion"):
+        values = paths["law"].get(name) if paths else None
+        if isinstance(values, np.ndarray) and values.shape == spectrum.values.shape:
+            found[name] = holding(values, ("degree",), long_name)
+    return found
 
 
-def stored_bytes(run: Run) -> int:
-    """Return the size of all arrays of a store."""
-    return run.field_bytes + sum(variable.nbytes for variable in describe(run)[1].values())
+def subject(run: Run) -> str:
+    """Return what the field is, in words."""
+    paths = only_paths(run)
+    if paths is not None and paths["law"]["kind"] == FBM_LAW:
+        return "Q-fractional Brownian motion"
+    return "Gaussian random field in time"
 
 
-def field_index(run: Run, members: range, times: range) -> tuple[slice, ...]:
-    """Return the index into `field` of a block of members and times."""
-    index = slice(members.start, members.stop), slice(times.start, times.stop)
-    return index[run.n_members is None :]
+def field(run: Run) -> Variable:
+    """Return the description of the field. Its values come from the sampler, chunk by chunk."""
 
+    def refuse(rows: slice) -> Any:
+        raise TypeError("The field's values come from `compute_chunks`.")
 
-def as_stored(run: Run, block: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
-    """Reshape a block (members, times, *grid.shape) to the axes of `field`."""
-    if not isinstance(run.grid, TwoAxisGrid):
-        block = block.reshape(*block.shape[:2], -1)
-    return block[0] if run.n_members is None else block
+    dimensions = (*run.leading("member", "time"), *run.frame_axes)
+    shape = (*run.leading(*run.extent), *run.frame_axes.values())
+    long_name = f"increment of {subject(run)}" if run.request.increments else subject(run)
+    about = {"long_name": long_name, **run.geometry.field_attributes()}
+    if run.labels.units is not None:
+        about["units"] = run.labels.units
+    return Variable(dimensions, shape, run.dtype, about, refuse)

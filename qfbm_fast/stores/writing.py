@@ -1,36 +1,29 @@
 """Stream a sample to disk."""
 
-import math
-import os
-from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from qfbm_fast._support import checks
-from qfbm_fast._support.sizes import parse_size
+from qfbm_fast._support.destination import is_vacant
+from qfbm_fast._support.errors import Message
+from qfbm_fast._support.file_names import FileName
 from qfbm_fast.noise.seeds import SeedLike
-from qfbm_fast.sampling.qfbm import QFBM
-from qfbm_fast.sphere.grids import Grid
-from qfbm_fast.stores import cluster, files, variables, zarr_store
-from qfbm_fast.stores.blocks import (
-    Block,
-    all_chunks,
-    choose_chunks,
-    compute_chunks,
-    within_budget,
-)
-from qfbm_fast.stores.destination import Destination
-from qfbm_fast.stores.identity import is_vacant
-from qfbm_fast.stores.progress import progress_bar
+from qfbm_fast.sampling.process import Process
+from qfbm_fast.sphere.grids.geometry import Grid
+from qfbm_fast.stores.chunking import choose_chunks
+from qfbm_fast.stores.labels import Epoch, Labels
+from qfbm_fast.stores.outputs import Output
+from qfbm_fast.stores.resuming import resume_store
 from qfbm_fast.stores.run import Run
-from qfbm_fast.stores.zarr_store import ZarrStore
+from qfbm_fast.stores.sinks import SINKS
+from qfbm_fast.stores.workers import checked_workers, complete
 
 
 def write(
-    path: str | os.PathLike[str],
-    process: QFBM,
+    path: FileName,
+    process: Process,
     grid: Grid,
     *,
     n_members: int | None = None,
@@ -43,32 +36,62 @@ def write(
     resume: bool = False,
     progress: bool = False,
     client: Any = None,
+    name: str = "field",
+    units: str | None = None,
+    epoch: Epoch | None = None,
+    time_unit: str | None = None,
+    time_first: bool = False,
 ) -> int | tuple[int, ...]:
-    """Write what `QFBM.sample` would return, in bounded memory.
+    """Write what a process's ``sample`` would return, in bounded memory.
 
     Arguments, memory and disk space are all checked before any work, and before anything is
-    replaced. A second writer on the same path is refused.
+    replaced. A second writer on the same path is refused. When this returns, the output is on the
+    disk.
 
     Parameters
     ----------
-    path
-        Its suffix picks the format. ``.zarr`` can be resumed and written by a cluster. ``.nc``
-        and ``.npy`` appear whole or not at all; ``.npy`` holds the maps alone.
-    process, grid, n_members, seed, increments, dtype, threads
-        As in `QFBM.sample`.
-    max_memory
+    path : str or path-like
+        Its suffix picks the format. ``.zarr`` can be resumed, extended and written by a cluster.
+        ``.nc`` and ``.npy`` appear whole or not at all; ``.npy`` holds the maps alone.
+    process : process
+        A `QFBM`, a `QFOU`, a combination of them, or the future that ``given`` returns.
+    grid : grid
+        Where the maps have their values.
+    n_members : int, optional
+        The number of independent members. Without it there is one, and no axis for it.
+    seed : int, tuple of int, SeedSequence or Generator, optional
+        What fixes the sample. Without it a fresh one is drawn, and returned.
+    increments : bool
+        Store the change over each step in place of the values.
+    dtype : dtype
+        ``float32`` or ``float64``.
+    threads : int
+        The number of threads to compute with. On a cluster, for each task.
+    max_memory : int or str
         The most memory to work in, in bytes or as text like ``"500MB"``. On a cluster, for each
         task.
-    overwrite
-        Replace an earlier output. A ``.npy`` file bears no mark of ours, so any NumPy array of
-        that name counts as one. Other files and folders are never replaced.
-    resume
-        Compute only what a ``.zarr`` store lacks, or start it if there is none. The parameters
-        must be the store's; without a seed, its own is taken.
-    progress
+    overwrite : bool
+        Replace an earlier output, if it is just as we wrote it. A ``.npy`` file bears no mark of
+        ours, so any NumPy array of that name counts as one.
+    resume : bool
+        Compute only the chunks of a ``.zarr`` store that are missing or damaged, or start it if
+        there is none. The parameters must be the store's; without a seed, its own is taken.
+    progress : bool
         Show a progress bar, in a terminal or notebook.
-    client
-        A ``distributed.Client`` whose workers see the same file system.
+    client : distributed.Client, optional
+        A cluster to compute on, whose workers see the same file system.
+    name : str
+        The name of the field's variable.
+    units : str, optional
+        The field's units, such as ``"m s-1"``. They label the values, and do not change them.
+    epoch : str, datetime or numpy.datetime64, optional
+        The date of time 0, such as ``"2024-01-01T06:00"``. Without a time zone it is in UTC. It
+        needs ``time_unit``.
+    time_unit : str, optional
+        What a time of 1 is: ``"seconds"``, ``"minutes"``, ``"hours"`` or ``"days"``. It needs
+        ``epoch``.
+    time_first : bool
+        Store time before member, which CDO needs. `load` returns the usual order all the same.
 
     Returns
     -------
@@ -77,104 +100,66 @@ def write(
 
     Raises
     ------
+    ValueError
+        If an argument is out of range, or the store to resume has other parameters or was changed
+        by another program.
     MemoryError
         If the run cannot keep to ``max_memory``.
     FileExistsError
         If the path is taken, or another writer has it.
     OSError
         If the disk is too small.
+    RuntimeError
+        If the cluster fails on the way.
+
+    Examples
+    --------
+    >>> import qfbm_fast as qf
+    >>> import tempfile
+    >>> process = qf.QFBM(qf.Spectrum.power_law(3, 7), 4, 0.7, dt=6)
+    >>> labels = {"name": "noise", "units": "K", "epoch": "2024-01-01", "time_unit": "hours"}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     seed = qf.write(f"{folder}/a.zarr", process, qf.LatLon(5, 8), seed=1, **labels)
+    ...     noise = qf.load(f"{folder}/a.zarr").noise.compute()
+    >>> print(noise.dims, noise.units, noise.time.values[-1].astype("datetime64[h]"))
+    ('time', 'lat', 'lon') K 2024-01-02T00
     """
-    destination = Destination(path, (".zarr", ".nc", ".npy"), overwrite)
-    threads, budget = checks.threads(threads), parse_size("max_memory", max_memory)
+    output = Output(path, tuple(SINKS), overwrite)
     resume, progress = checks.flag("resume", resume), checks.flag("progress", progress)
-    if resume and overwrite:
-        raise ValueError("Pass overwrite=True or resume=True, not both.")
-    if destination.suffix != ".zarr" and (resume or client is not None):
-        raise ValueError(
-            f"Only a .zarr store can be {'resumed' if resume else 'written by a cluster'}, "
-            f"got {os.fspath(path)!r}."
-        )
-    if client is not None:
-        cluster.check_client(client)
-    run = Run.checked(process, grid, n_members, seed, increments, dtype)
-    if destination.suffix != ".zarr":
-        _write_file(destination, run, threads, budget, progress)
-    else:
-        with destination.locked():
-            if resume and not is_vacant(destination.location):
-                store = _reopen(destination, run, keep_seed=seed is None)
-            else:
-                destination.overwrite |= resume  # of an empty folder
-                store = _begin(destination, run, threads, budget, here=client is None)
-            _finish(store, threads, budget, progress, client)
-        run = store.run
+    labels = Labels.checked(name, units, epoch, time_unit, time_first)
+    _check_format_allows(output, labels, resume, uses_cluster=client is not None)
+    workers = checked_workers(threads, max_memory, client)
+    run = Run.checked(process, grid, n_members, seed, increments, dtype, labels)
+    with output.locked() as lock:
+        if resume and not is_vacant(output.location):
+            run = resume_store(output, lock, run, seed is None, workers, progress)
+        else:
+            output.overwrite |= resume and output.location.exists()  # which is an empty folder
+            chunking = choose_chunks(run, workers.threads, workers.budget)
+            workers.take_on(chunking, lock)
+            output.check_replaceable()
+            with SINKS[output.suffix].create(output, chunking, workers.try_out) as sink:
+                complete(sink, workers, progress)
     return run.seed if len(run.seed) > 1 else run.seed[0]
 
 
-def _counted(blocks: Iterator[Block], advance: Callable[[int], None]) -> Iterator[Block]:
-    for members, times, block in blocks:
-        yield members, times, block
-        advance(len(members) * len(times))
-
-
-def _write_file(
-    destination: Destination, run: Run, threads: int, budget: int, progress: bool
-) -> None:
-    chunking = choose_chunks(run, threads, budget)
-    frames = within_budget(chunking, threads, budget)
-    is_npy = destination.suffix == ".npy"
-    with (
-        destination.whole_file(run.field_bytes if is_npy else variables.stored_bytes(run)) as draft,
-        progress_bar(progress, "maps", math.prod(run.extent)) as advance,
-    ):
-        blocks = _counted(all_chunks(chunking, frames), advance)
-        if is_npy:
-            shape = (*run.extent[run.n_members is None :], *run.grid.shape)
-            files.write_npy(draft, shape, run.dtype, (block for _, _, block in blocks))
-        else:
-            files.write_netcdf(draft, run, blocks)
-
-
-def _begin(destination: Destination, run: Run, threads: int, budget: int, here: bool) -> ZarrStore:
-    destination.check_replaceable()
-    chunking = choose_chunks(run, threads, budget)
-    frames = within_budget(chunking, threads, budget, here=here)
-    freed = zarr_store.occupied_bytes(destination.location)
-    destination.check_disk(zarr_store.disk_bytes(chunking), freed)
-    if freed and frames.law.shape.streams:
-        _ = frames.law.engine  # CRMD's tables can refuse a hurst, and the old store must then stay
-    with destination.drafting() as draft:
-        zarr_store.create(draft, chunking)
-    return ZarrStore(destination.location)
-
-
-def _reopen(destination: Destination, run: Run, keep_seed: bool) -> ZarrStore:
-    store = ZarrStore(destination.location)
-    if differences := run.differences(store.run, ignore_seed=keep_seed):
+def _check_format_allows(output: Output, labels: Labels, resume: bool, uses_cluster: bool) -> None:
+    sink_class, name = SINKS[output.suffix], output.location.name
+    if resume and output.overwrite:
+        raise ValueError(Message("Pass `overwrite=True` or `resume=True`, not both."))
+    if (resume or uses_cluster) and not sink_class.resumes:
         raise ValueError(
-            f"Cannot resume {store.path} with other parameters: {'; '.join(differences)}. "
-            "Pass the store's, or overwrite=True to start again."
+            Message(
+                "Only a .zarr store can be {what}, got {name!r}.",
+                what="resumed" if resume else "written by a cluster",
+                name=name,
+            )
         )
-    destination.check_disk(zarr_store.disk_bytes(store.chunking, store.maps_done()))
-    return store
-
-
-def _finish(store: ZarrStore, threads: int, budget: int, progress: bool, client: Any) -> None:
-    if store.shortfall() is None:
-        return
-    chunking, total = store.chunking, math.prod(store.run.extent)
-    frames = within_budget(chunking, threads, budget, here=client is None)
-    store.mark(complete=False)
-    with progress_bar(progress, "maps", total, store.maps_done()) as advance:
-        if client is None:
-            blocks = compute_chunks(chunking, frames, range(chunking.counts[0]), store.missing)
-            for block in _counted(blocks, advance):
-                store.put(*block)
-        else:
-            cluster.fill_from_cluster(store, client, threads, budget, advance)
-    if store.maps_done() != total:
-        raise OSError(
-            f"{store.path} {store.shortfall()}, though all were written. Do the workers share "
-            "this file system? Pass resume=True to try again."
+    if labels != Labels() and not sink_class.has_labels:
+        raise ValueError(
+            Message(
+                "{name!r} would be a bare array, with no room for `name`, `units`, `epoch` or "
+                "`time_first=True`. Leave those out, or write a .zarr or .nc store.",
+                name=name,
+            )
         )
-    store.mark(complete=True)

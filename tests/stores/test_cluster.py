@@ -3,6 +3,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import distributed
+import numpy as np
 import psutil
 import pytest
 
@@ -86,7 +87,7 @@ def test_without_a_client_nothing_listens(tmp_path):
 def test_tasks_cover_each_chunk_once_and_split_time_for_few_members(
     n_rows, n_columns, slots, n_tasks
 ):
-    tasks = cluster.split_tasks(list(range(n_rows)), n_columns, slots)
-    covered = sorted((i, j) for rows, columns in tasks for i in rows for j in columns)
+    tasks = cluster.split_tasks(np.ones((n_rows, n_columns), bool), slots)
+    covered = sorted(place for places in tasks for place in places)
     assert covered == [(i, j) for i in range(n_rows) for j in range(n_columns)]
     assert len(tasks) == n_tasks

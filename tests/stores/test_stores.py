@@ -7,7 +7,7 @@ import pytest
 import xarray
 
 import qfbm_fast as qf
-from qfbm_fast.sampling.frames import FrameReader
+from qfbm_fast.sampling.reader import FrameReader
 from qfbm_fast.stores.reading import StoreReader
 from tests.helpers import METHODS, assert_equal
 
@@ -31,6 +31,14 @@ def field(path):
         return dataset.field.values
 
 
+def remade(path):
+    """Sample a store's run again, from nothing but the store."""
+    store = StoreReader(path)
+    run = store.run
+    options = {"n_members": run.n_members, "seed": run.seed, "increments": run.request.increments}
+    return store.process.sample(store.grid, **options)
+
+
 @formats
 @pytest.mark.parametrize("grid", GRIDS)
 @pytest.mark.parametrize(
@@ -49,9 +57,7 @@ def test_a_store_holds_the_sample_and_all_that_remakes_it(tmp_path, suffix, grid
     assert stored.dtype == np.float32
     assert_equal(stored.reshape(expected.shape), expected, 1e-7)
     if suffix != ".npy":
-        run = StoreReader(path).run
-        again = {"n_members": run.n_members, "seed": run.seed, "increments": run.increments}
-        assert_equal(run.process.sample(run.grid, **again), expected)
+        assert_equal(remade(path), expected)
 
 
 @pytest.mark.parametrize("suffix", [".zarr", ".nc"])
@@ -64,7 +70,7 @@ def test_plain_xarray_finds_labelled_coordinates(tmp_path, suffix):
         assert_equal(data.lat, GRID.lat)
         assert_equal(data.spectrum, SPECTRUM.values)
         assert (data.lat.units, data.lon.units) == ("degrees_north", "degrees_east")
-        assert (data.seed, data.complete, data.format_version) == ("1", 1, 1)
+        assert (data.seed, data.complete, data.format_version) == ("1", 1, 2)
         lazy = qf.to_xarray(PROCESS, GRID, n_members=2, increments=True, seed=1, dtype="float32")
         xarray.testing.assert_identical(data, lazy)
     qf.write(tmp_path / f"b{suffix}", PROCESS, qf.Healpix(4, nested=True))
@@ -136,7 +142,7 @@ LONG = qf.QFBM(qf.Spectrum.power_law(3, 255), 10**4, 0.7)
         ("a.zarr", PROCESS, {"max_memory": "lots"}, ValueError, "max_memory"),
         ("a.zarr", PROCESS, {"client": "tcp://"}, TypeError, "client"),
         ("a.zarr", qf.FBM(4, 0.5), {}, TypeError, "QFBM"),
-        ("a.zarr", LONG, {}, MemoryError, r"needs 5\.\d+ GB.*2 GB.*CRMD.*raise max_memory"),
+        ("a.zarr", LONG, {}, MemoryError, r"needs 5\.\d+ GB.*2 GB.*Cholesky.*raise max_memory"),
         ("a.zarr", qf.QFBM(SPECTRUM, 2**45, 0.5, method=qf.CRMD(2)), {}, OSError, "disk space"),
         ("a.npy", qf.QFBM(SPECTRUM, 2**45, 0.5, method=qf.CRMD(2)), {}, OSError, "disk space"),
     ],
@@ -155,7 +161,7 @@ def test_load_refuses_what_it_cannot_vouch_for(tmp_path):
     with pytest.raises(FileNotFoundError):
         qf.load(tmp_path / "b.zarr")
     root = json.loads((tmp_path / "a.zarr/zarr.json").read_text())
-    root["attributes"]["format_version"] = 2
+    root["attributes"]["format_version"] = 3
     (tmp_path / "a.zarr/zarr.json").write_text(json.dumps(root))
     with pytest.raises(ValueError, match="Upgrade"):
         qf.load(tmp_path / "a.zarr")
@@ -174,7 +180,7 @@ def test_a_lazy_slice_computes_only_its_chunk(monkeypatch):
     process, grid = qf.QFBM(SPECTRUM, 200, 0.7, method=qf.CRMD(4)), qf.LatLon(100, 200)
     read, counts = FrameReader.read, []
     monkeypatch.setattr(
-        FrameReader, "read", lambda s, out: (counts.append(out.shape[:2]), read(s, out))
+        FrameReader, "read", lambda s, at, out: (counts.append(out.shape[:2]), read(s, at, out))
     )
     lazy = qf.to_xarray(process, grid, n_members=1000)
     assert not counts
@@ -204,6 +210,6 @@ def test_stores_of_format_1_open_whole(name):
 def test_a_store_of_format_1_can_be_resumed(tmp_path):
     path = shutil.copytree(FIXTURES / "healpix.zarr", tmp_path / "a.zarr")
     shutil.rmtree(path / "field" / "c")
-    run = StoreReader(path).run
-    qf.write(path, run.process, run.grid, n_members=2, increments=True, resume=True)
+    store = StoreReader(path)
+    qf.write(path, store.process, store.grid, n_members=2, increments=True, resume=True)
     assert_equal(field(path), field(FIXTURES / "healpix.zarr"), 1e-7)

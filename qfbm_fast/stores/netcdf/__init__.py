@@ -1,0 +1,1 @@
+"""The NetCDF format: one file, written from start to end."""

@@ -1,0 +1,123 @@
+"""Call HDF5 safely. It crashes if a write fails or a signal's handler raises inside it."""
+
+import contextlib
+import io
+import os
+import weakref
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qfbm_fast._support import interrupts
+from qfbm_fast._support.extras import import_extra
+from qfbm_fast._support.forks import no_fork
+
+# NetCDF's own hidden attribute, in which the libraries that made a file name themselves. We add the
+# checksum of the field there, since no reader shows it and no copy takes it along.
+_PROVENANCE = "_NCProperties"
+_OUR_KEY = "qfbm_fast_crc32c"
+
+
+def libraries() -> tuple[Any, Any]:
+    """Return h5py and h5netcdf."""
+    return import_extra("h5py", "xarray", "NetCDF"), import_extra("h5netcdf", "xarray", "NetCDF")
+
+
+@contextlib.contextmanager
+def undisturbed() -> Iterator[None]:
+    """Hold back signals and other threads' forks during a short use of HDF5."""
+    with interrupts.deferred(), no_fork():
+        yield
+
+
+class ForgivingFile(io.FileIO):
+    """A new file that keeps its first error for `check`, and lets HDF5 believe that all is well."""
+
+    def __init__(self, file: Path) -> None:
+        self._error: OSError | None = None
+        with no_fork():
+            super().__init__(file, "w+")
+            _BEING_WRITTEN.add(self)
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and self._error is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self._error = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._error = self._error or error
+            return size or 0
+
+    def check(self) -> None:
+        if self._error is not None:
+            raise self._error
+
+
+_BEING_WRITTEN: weakref.WeakSet[ForgivingFile] = weakref.WeakSet()
+
+
+def _detach_in_child() -> None:
+    """Keep a forked child's HDF5, which flushes its files at exit, out of the parent's drafts."""
+    for file in _BEING_WRITTEN:
+        if not file.closed:
+            with open(os.devnull, "r+b") as nowhere:
+                os.dup2(nowhere.fileno(), file.fileno())
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_detach_in_child)
+
+
+def encoded(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return attributes with their text as NC_CHAR, the only kind that C, Fortran and NCO read."""
+    h5py, _ = libraries()
+
+    def encode(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        text = value.encode()
+        return np.array(text, h5py.string_dtype("utf-8", len(text)))
+
+    return {name: encode(value) for name, value in attributes.items()}
+
+
+def decoded(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return attributes as plain Python values. h5netcdf gives a text of one letter as bytes."""
+
+    def decode(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, str):
+            value = value.encode(errors="surrogateescape")  # NetCDF's library calls UTF-8 ASCII
+        return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+    return {name: decode(value) for name, value in attributes.items()}
+
+
+def _provenance(file: Any) -> str:
+    return str(decoded({_PROVENANCE: file.attrs.get(_PROVENANCE, "")})[_PROVENANCE])
+
+
+def sign(file: Any, checksum: int) -> None:
+    """Put the checksum of the field's values into an open file of h5py."""
+    text = f"{_provenance(file)},{_OUR_KEY}={checksum:08x}"
+    file.attrs[_PROVENANCE] = np.bytes_(text.encode())
+
+
+def signature(file: Any) -> str | None:
+    """Return the checksum that `sign` has put, as eight hexadecimal digits, or None."""
+    for entry in _provenance(file).split(","):
+        key, _, value = entry.partition("=")
+        if key == _OUR_KEY:
+            return value
+    return None

@@ -1,0 +1,1 @@
+"""The Zarr format, which can be resumed, extended, and written by a cluster."""

@@ -1,0 +1,111 @@
+"""Answer what readers ask of an existing Zarr store."""
+
+import math
+from collections import Counter
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from qfbm_fast._support.errors import Message
+from qfbm_fast._support.forks import no_fork
+from qfbm_fast.stores.contents import Contents
+from qfbm_fast.stores.errors import ForeignChange, LostParameters
+from qfbm_fast.stores.findings import Verification, conclude
+from qfbm_fast.stores.progress import progress_bar
+from qfbm_fast.stores.zarr3 import entries
+from qfbm_fast.stores.zarr3.arrays import Array
+from qfbm_fast.stores.zarr3.store import Root, ZarrStore
+from qfbm_fast.stores.zarr3.survey import RESUME, Depth, Survey
+
+
+def survey_with_progress(store: ZarrStore, depth: Depth, progress: bool) -> Survey:
+    with progress_bar(progress, "maps checked", math.prod(store.run.extent)) as advance:
+        return Survey(store, depth, advance)
+
+
+class OpenedZarr:
+    """A folder with our root attributes. All else is checked when it is asked for."""
+
+    def __init__(self, location: Path) -> None:
+        self._root = Root(location)
+        self.location, self.attributes = location, self._root.attributes
+
+    @cached_property
+    def _store(self) -> ZarrStore:
+        return ZarrStore(self.location)
+
+    def contents(self) -> Contents:
+        return self._store.contents
+
+    def shortfall(self) -> Message | None:
+        survey = Survey(self._store, Depth.SIZES)
+        survey.check_unchanged()
+        if not survey.is_whole:
+            self._store.check_exact_metadata()  # a copy may leave chunks out, and is not to resume
+        return survey.shortfall()
+
+    def frame(self, member: int, position: int) -> Array:
+        chunking = self._store.chunking
+        row, member_within = divmod(member, chunking.members)
+        column, position_within = divmod(position, chunking.times)
+        stored = self._store.read_chunk((row, column))
+        if stored is None:
+            raise ValueError(
+                Message("{file} has a damaged chunk. {way_out}", file=self.location, way_out=RESUME)
+            )
+        return chunking.run.as_sampled(stored)[member_within, position_within]
+
+    def verify(self, progress: bool) -> Verification:
+        way_out = RESUME
+        try:
+            store = self._store
+        except LostParameters:
+            # Without its run, a store can still be held against its own metadata.
+            arrays = [
+                self._root.array(name) for name in self._root.consolidated if self._is_array(name)
+            ]
+            states = Counter(array.state(index) for array in arrays for index in array.indices())
+        else:
+            survey = survey_with_progress(store, Depth.DAMAGE, progress)
+            states = survey.states
+            if survey.changed:
+                way_out = Message(
+                    "Another program has changed {count} of them, first {key}, and `resume=True` "
+                    "will not undo that. Write the run again under another name.",
+                    count=len(survey.changed),
+                    key=survey.changed[0],
+                )
+            elif not survey.is_whole:
+                store.check_exact_metadata()
+        return conclude(
+            self.location,
+            states,
+            complete=bool(self.attributes.get("complete")),
+            has_checksums=self.attributes["format_version"] > 1,
+            way_out=way_out,
+        )
+
+    def _is_array(self, name: str) -> bool:
+        return self._root.consolidated[name].get("node_type") == "array"
+
+    def check_ours(self, *, thoroughly: bool) -> None:
+        store = self._store
+        store.check_exact_metadata()
+        attribute = store.contents.foreign_attribute(store.attributes)
+        if attribute is not None:
+            raise ForeignChange.at(self.location, f"its attribute {attribute} is not ours")
+        entry = entries.foreign_entry(store)
+        if entry is not None:
+            raise ForeignChange.at(self.location, f"it holds {entry}, which we did not write")
+        if thoroughly:
+            Survey(store, Depth.ORIGIN).check_unchanged()
+
+    def dataset(self, xarray: Any, **options: Any) -> Any:
+        shortfall = self.shortfall()
+        if shortfall is not None:
+            raise ValueError(Message("{file} {shortfall}", file=self.location, shortfall=shortfall))
+        with no_fork():
+            from zarr.storage import LocalStore
+
+            # Given a name, Zarr would look for a URL in it.
+            return xarray.open_zarr(LocalStore(self.location, read_only=True), **options)

@@ -1,0 +1,148 @@
+"""Find the chunks of a Zarr store that are missing, damaged, or changed by another program."""
+
+from collections import Counter
+from collections.abc import Callable
+from enum import Enum
+
+import numpy as np
+
+from qfbm_fast._support.errors import Message
+from qfbm_fast.stores.chunking import Mask, Place, compare_with_run, marked
+from qfbm_fast.stores.errors import ForeignChange
+from qfbm_fast.stores.findings import State
+from qfbm_fast.stores.zarr3.arrays import Index
+from qfbm_fast.stores.zarr3.record import Record
+from qfbm_fast.stores.zarr3.store import ZarrStore
+
+RESUME = Message("Run the same write with `resume=True`.")
+
+
+class Depth(Enum):
+    """How closely to look."""
+
+    #: Only the size of each file, and the first chunk of each coordinate.
+    SIZES = "sizes"
+    #: Whose chunks they are: the field's checksums are compared with the record, but not tested.
+    #: In format 1, which has neither, the whole field is computed again.
+    ORIGIN = "origin"
+    #: Every checksum is tested too. In format 1 only the coordinates are read.
+    DAMAGE = "damage"
+
+
+class Survey:
+    """The states of a store's chunks.
+
+    Attributes
+    ----------
+    states
+        How many chunks are in each state. An array's zarr.json is counted only if it is lost.
+    lost_frames
+        Marks the chunks of the field that are missing or damaged.
+    lost_others, lost_metadata
+        Such chunks of the other variables, and the arrays that have lost their zarr.json.
+    changed
+        The keys of the chunks that another program has changed.
+    proved
+        The chunks of the field that the record lacks, and that are ours all the same.
+    """
+
+    def __init__(
+        self, store: ZarrStore, depth: Depth, advance: Callable[[int], None] = lambda count: None
+    ) -> None:
+        self._store, self._depth, self._advance = store, depth, advance
+        self.states: Counter[State] = Counter()
+        self.lost_frames: Mask = np.zeros(store.chunking.counts, bool)
+        self.lost_others: list[tuple[str, Index]] = []
+        self.lost_metadata: list[str] = []
+        self.changed: list[str] = []
+        self.proved: list[Place] = []
+        for name in store.arrays:
+            state = store.metadata_state(name)
+            if state is not State.SOUND:
+                self.states[state] += 1
+                self.lost_metadata.append(name)
+        for name in store.contents.others:
+            self._look_at_variable(name)
+        self._look_at_field()
+
+    def _look_at_variable(self, name: str) -> None:
+        array, variable = self._store.arrays[name], self._store.contents.others[name]
+        for index in array.indices():
+            state = array.state_by_size(index)
+            if state is State.SOUND and (self._depth is not Depth.SIZES or not any(index)):
+                values = array.read(index)
+                if values is None:
+                    state = State.DAMAGED
+                elif not variable.matches(array.region(index), values):
+                    state = State.CHANGED
+            self.states[state] += 1
+            if state is State.CHANGED:
+                self.changed.append(array.key(index))
+            elif state is not State.SOUND:
+                self.lost_others.append((name, index))
+
+    def _look_at_field(self) -> None:
+        chunking, field, depth = self._store.chunking, self._store.field, self._depth
+        record = None
+        if field.has_checksums and depth is not Depth.SIZES:
+            record = Record(self._store.location)
+        contradicted, unknown = [], []
+        for place in chunking.places():
+            index = chunking.stored_index(place)
+            state = field.state(index) if depth is Depth.DAMAGE else field.state_by_size(index)
+            in_doubt = depth is Depth.ORIGIN and not field.has_checksums
+            if state is State.SOUND and record and not record.vouches_for(field.key(index)):
+                state, in_doubt = field.state(index), True
+            if state is not State.SOUND or not in_doubt:
+                self.states[state] += 1
+                self.lost_frames[place] = state is not State.SOUND
+                self._advance(chunking.count_frames([place]))
+            elif record and record.knows(field.key(index)):
+                contradicted.append(place)
+            else:
+                unknown.append(place)
+        # Where the record has another checksum, it is wrong only if the values are our very bits.
+        self._compute_again(contradicted, exactly=True)
+        self._compute_again(unknown, exactly=False)
+
+    def _compute_again(self, places: list[Place], *, exactly: bool) -> None:
+        store = self._store
+        for place, is_ours in compare_with_run(store.chunking, places, store.read_chunk, exactly):
+            self._advance(store.chunking.count_frames([place]))
+            self.states[State.SOUND if is_ours else State.CHANGED] += 1
+            if is_ours:
+                self.proved.append(place)
+                continue
+            self.changed.append(store.field.key(store.chunking.stored_index(place)))
+            if self._depth is Depth.ORIGIN:
+                return  # one is enough to refuse, and the rest may take long
+
+    def check_unchanged(self) -> None:
+        """Refuse a store in which another program has changed values."""
+        if self.changed:
+            detail = f"its chunk {self.changed[0]} has other values than we wrote"
+            raise ForeignChange.at(self._store.location, detail)
+
+    @property
+    def is_whole(self) -> bool:
+        all_sound = self.states[State.SOUND] == self.states.total()
+        return all_sound and bool(self._store.attributes.get("complete"))
+
+    def shortfall(self) -> Message | None:
+        """Say how far an unfinished or damaged store got, and what to do; None if it is whole."""
+        if self.is_whole:
+            return None
+        chunking = self._store.chunking
+        n_members, n_times = chunking.run.extent
+        total = n_members * n_times
+        done = total - chunking.count_frames(marked(self.lost_frames))
+        others = sorted({*self.lost_metadata, *(name for name, _ in self.lost_others)})
+        return Message(
+            "{state}: it holds {done} of {total} maps ({share} %){others}. {way_out}",
+            state="has lost chunks" if self._store.attributes.get("complete") else "is unfinished",
+            done=done,
+            total=total,
+            share=100 * done // total,
+            others=f", and lacks part of {', '.join(others)}" if others else "",
+            way_out=RESUME,
+        )
