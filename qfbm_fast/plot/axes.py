@@ -3,14 +3,15 @@
 from matplotlib.axes import Axes
 
 from qfbm_fast._support import checks
+from qfbm_fast._support.extras import import_extra
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
     """Return the caller's axes, checked, or those of a new figure of a size in inches."""
     if ax is None:
-        from matplotlib import pyplot  # not before: it picks a window system
-
-        return pyplot.subplots(figsize=size, layout="constrained")[1]
+        # Importing pyplot picks a window system, which a caller with axes may not want.
+        pyplot = import_extra("matplotlib.pyplot", "plot", "Plotting")
+        return pyplot.subplots(figsize=size, layout="compressed")[1]
     checks.instance("ax", ax, Axes, "Matplotlib axes")
     if ax.name != "rectilinear":
         raise ValueError(

@@ -1,86 +1,36 @@
-"""Maps on S², still and moving, in colours that diverge from zero."""
+"""Single maps on S²: the whole sphere, a globe, or a region."""
 
-import math
-import warnings
-from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Any
 
-import numpy as np
-from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
-from matplotlib.patches import Ellipse
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast.plot.axes import axes_or_new
-from qfbm_fast.plot.projections import Mollweide, Orthographic, Projection
-from qfbm_fast.plot.raster import Raster
-from qfbm_fast.sphere.grids import Grid, Points, check_grid, flat_coordinates
+from qfbm_fast.plot.animation import animate  # noqa: F401
+from qfbm_fast.plot.colours import DIVERGING, Colours, range_of
+from qfbm_fast.plot.picture import Picture
+from qfbm_fast.plot.values import checked_map, label_of
+from qfbm_fast.plot.views import View, view_for
+from qfbm_fast.sphere.grids.geometry import Grid
 
-COLOURS = "RdBu_r"
-_PROJECTIONS: dict[str, Projection] = {"mollweide": Mollweide(), "globe": Orthographic()}
-
-
-def _checked_map(name: str, values: ArrayLike, grid: Grid) -> Doubles:
-    check_grid(grid)
-    if grid.ambient_dim != 3:
-        raise ValueError(f"grid must be on S² to be drawn, got {grid}.")
-    array = checks.real_array(name, values)
-    if array.shape != grid.shape:
-        raise ValueError(
-            f"{name} must be one map, of the grid's shape {grid.shape}, got {array.shape}. "
-            "Pick one member and one time, as in maps[-1]."
-        )
-    return array
-
-
-def _add_artist(
-    ax: Axes, grid: Grid, projection: Projection, style: dict[str, Any]
-) -> tuple[Any, Callable[[Doubles], None]]:
-    """Return what shows the grid, and a function that gives it values."""
-    if isinstance(grid, Points):
-        x, y = projection.to_plane(*np.radians(flat_coordinates(grid)))
-        seen = ~np.isnan(x)
-        if not seen.any():
-            warnings.warn(
-                "All points are on the globe's far side. Use Mollweide's map.", stacklevel=5
-            )
-        size = min(40.0, max(1.0, 40_000 / x.size))
-        dots = ax.scatter(
-            x[seen], y[seen], size, np.zeros(seen.sum()), linewidths=0.3 * (size > 20),
-            edgecolors="0.3", **style,
-        )  # fmt: skip
-        return dots, lambda values: dots.set_array(values.ravel()[seen])
-    raster, width = Raster(grid, projection), projection.half_width
-    image = ax.imshow([[0.0]], origin="lower", extent=(-width, width, -1, 1), **style)
-    return image, lambda values: image.set_data(raster(values))
-
-
-def _prepare(
-    ax: Axes | None, grid: Grid, projection: Projection, limit: float, cmap: Any, colorbar: bool
-) -> tuple[Axes, Callable[[Doubles], None]]:
-    width, colorbar = projection.half_width, checks.flag("colorbar", colorbar)
-    style = {"norm": Normalize(-checks.positive("limit", limit), limit), "cmap": cmap}
-    ax = axes_or_new(ax, (1 + 3.5 * width, 3.9))
-    artist, show = _add_artist(ax, grid, projection, style)
-    ax.add_patch(Ellipse((0, 0), 2 * width, 2, fill=False, edgecolor="0.2", linewidth=1))
-    ax.set(xlim=(-width - 0.02, width + 0.02), ylim=(-1.02, 1.02), aspect="equal")
-    ax.set_axis_off()
-    if colorbar:
-        ax.figure.colorbar(artist, ax=ax, shrink=0.8)
-    return ax, show
+COLOURS = DIVERGING
 
 
 def _draw(
-    values: ArrayLike, grid: Grid, projection: Projection, ax: Axes | None, limit: float | None,
-    cmap: Any, colorbar: bool,
-) -> Axes:  # fmt: skip
-    array = _checked_map("values", values, grid)
-    limit = (abs(array).max() or 1.0) if limit is None else limit
-    ax, show = _prepare(ax, grid, projection, limit, cmap, colorbar)
-    show(array)
+    values: ArrayLike,
+    grid: Grid,
+    view: View,
+    colours: Colours,
+    ax: Axes | None,
+    colorbar: bool,
+    label: str | None,
+    graticule: bool | float,
+) -> Axes:
+    flat = checked_map("values", values, grid)
+    label = label_of(values) if label is None else label
+    picture = Picture(grid, view, colorbar=colorbar, label=label, graticule=graticule)
+    picture.warn_if_empty(stacklevel=3)
+    ax = picture.set_up(ax, colours.scale(range_of([picture.for_scale(flat)])))
+    picture.show(flat)
     return ax
 
 
@@ -90,32 +40,63 @@ def mollweide(
     *,
     ax: Axes | None = None,
     limit: float | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
     lon: float = 0.0,
-    cmap: Any = COLOURS,
+    cmap: Any = DIVERGING,
     colorbar: bool = True,
+    label: str | None = None,
+    graticule: bool | float = False,
 ) -> Axes:
-    """Draw a whole map, with north up and east to the right, and return its axes.
+    """Draw a whole map with true areas, with north up and east to the right.
 
     Parameters
     ----------
     values
-        One map, of the grid's shape.
+        One map, of the grid's shape. NaN, masked values and healpy's UNSEEN are grey, and left out
+        of the colour scale. The coordinates of an xarray object must be the grid's.
     grid
-        Any grid on S². `Points` are drawn as dots.
+        Any grid on S². `Points` are drawn as dots. Outside a regional grid, all is light grey.
     ax
         Ordinary axes, without a projection. The default is a new figure.
     limit
-        The colours run from ``-limit`` to ``limit``. The default is the largest absolute value;
-        pass one limit to maps that are to be compared.
+        The colours run from ``-limit`` to ``limit``. The default is the largest absolute value.
+    vmin, vmax
+        The ends of the colour scale, instead of ``limit``. If only one is given, the values set the
+        other: ``vmin=0`` suits a speed or a variance.
     lon
         The longitude in the middle, in degrees.
     cmap
-        A Matplotlib colour map.
+        A Matplotlib colour map. The default is white at zero, or viridis if the scale lies on one
+        side of zero.
     colorbar
-        Add a colour bar.
+        Whether to add a colour bar.
+    label
+        The colour bar's label. The default is the name and unit that the values carry, if any.
+    graticule
+        True for parallels and meridians, or the number of degrees between them.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on. Save the picture with ``ax.figure.savefig``.
+
+    Raises
+    ------
+    ValueError
+        If the values are not one map of the grid, or the colour scale does not rise.
+
+    Examples
+    --------
+    >>> import qfbm_fast as qf
+    >>> grid = qf.Healpix(8)
+    >>> ax = qf.plot.mollweide(grid.lat, grid, limit=90, label="latitude", graticule=True)
+    >>> ax.images[0].get_clim()
+    (-90.0, 90.0)
     """
-    projection = Mollweide(math.radians(checks.real("lon", lon)))
-    return _draw(values, grid, projection, ax, limit, cmap, colorbar)
+    view = view_for("mollweide", grid, lon=lon)
+    colours = Colours(limit, vmin, vmax, cmap)
+    return _draw(values, grid, view, colours, ax, colorbar, label, graticule)
 
 
 def globe(
@@ -124,65 +105,128 @@ def globe(
     *,
     ax: Axes | None = None,
     limit: float | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
     lat: float = 20.0,
     lon: float = 0.0,
-    cmap: Any = COLOURS,
+    cmap: Any = DIVERGING,
     colorbar: bool = True,
+    label: str | None = None,
+    graticule: bool | float = False,
 ) -> Axes:
-    """Draw a map as a globe, seen from above ``lat`` and ``lon``. The rest is as in `mollweide`."""
-    if abs(checks.real("lat", lat)) > 90:
-        raise ValueError(f"lat must be between -90 and 90 degrees, got {lat}.")
-    projection = Orthographic(math.radians(lat), math.radians(checks.real("lon", lon)))
-    return _draw(values, grid, projection, ax, limit, cmap, colorbar)
-
-
-def animate(
-    maps: Sequence[ArrayLike] | np.ndarray[Any, Any],
-    grid: Grid,
-    *,
-    ax: Axes | None = None,
-    times: ArrayLike | None = None,
-    projection: Literal["mollweide", "globe"] = "mollweide",
-    limit: float | None = None,
-    cmap: Any = COLOURS,
-    colorbar: bool = True,
-) -> FuncAnimation:
-    """Return an animation on one colour scale, at ten maps a second. Show it, or ``save`` it.
+    """Draw a map as a globe, seen from afar.
 
     Parameters
     ----------
-    maps
-        A sequence of maps. They are read one at a time, so a lazy array will do.
-    times
-        The time of each map, for the title.
-    projection
-        Which of the two pictures to draw.
-    grid, ax, limit, cmap, colorbar
-        As in `mollweide`. The default limit is the largest absolute value in all the maps.
+    values
+        One map, of the grid's shape. NaN, masked values and healpy's UNSEEN are grey, and left out
+        of the colour scale. The coordinates of an xarray object must be the grid's.
+    grid
+        Any grid on S². `Points` are drawn as dots. Outside a regional grid, all is light grey.
+    ax
+        Ordinary axes, without a projection. The default is a new figure.
+    limit
+        The colours run from ``-limit`` to ``limit``. The default is the largest absolute value.
+    vmin, vmax
+        The ends of the colour scale, instead of ``limit``. If only one is given, the values set the
+        other: ``vmin=0`` suits a speed or a variance.
+    lat, lon
+        The place in the middle, in degrees.
+    cmap
+        A Matplotlib colour map. The default is white at zero, or viridis if the scale lies on one
+        side of zero.
+    colorbar
+        Whether to add a colour bar.
+    label
+        The colour bar's label. The default is the name and unit that the values carry, if any.
+    graticule
+        True for parallels and meridians, or the number of degrees between them.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on. Save the picture with ``ax.figure.savefig``.
+
+    Raises
+    ------
+    ValueError
+        If the values are not one map of the grid, or the colour scale does not rise.
+
+    Examples
+    --------
+    >>> import qfbm_fast as qf
+    >>> grid = qf.ReducedGaussian.octahedral(8)
+    >>> ax = qf.plot.globe(grid.lon, grid, lat=60, lon=15, vmin=0, vmax=360)
+    >>> ax.images[0].get_cmap().name
+    'viridis'
     """
-    if projection not in _PROJECTIONS:
-        raise ValueError(f"projection must be 'mollweide' or 'globe', got {projection!r}.")
-    if not hasattr(maps, "__len__"):
-        raise TypeError(f"maps must be a sequence, got {maps!r}. Make a list of a stream's frames.")
-    if len(maps) == 0:
-        raise ValueError("maps must hold at least one map, got none.")
-    stamps = None if times is None else checks.real_array("times", times)
-    if stamps is not None and stamps.shape != (len(maps),):
-        raise ValueError(f"times must have one value a map, {len(maps)}, got {stamps.shape}.")
+    view = view_for("globe", grid, lat, lon)
+    colours = Colours(limit, vmin, vmax, cmap)
+    return _draw(values, grid, view, colours, ax, colorbar, label, graticule)
 
-    def read(index: int) -> Doubles:
-        return _checked_map(f"maps[{index}]", maps[index], grid)
 
-    read(0)
-    if limit is None:
-        limit = max(abs(read(index)).max() for index in range(len(maps))) or 1.0
-    axes, show = _prepare(ax, grid, _PROJECTIONS[projection], limit, cmap, colorbar)
+def region(
+    values: ArrayLike,
+    grid: Grid,
+    *,
+    ax: Axes | None = None,
+    limit: float | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    lat: tuple[float, float] | None = None,
+    lon: tuple[float, float] | None = None,
+    cmap: Any = DIVERGING,
+    colorbar: bool = True,
+    label: str | None = None,
+    graticule: bool | float = False,
+) -> Axes:
+    """Draw a box of latitudes and longitudes, with true shapes on its middle parallel.
 
-    def draw(index: int) -> Any:
-        show(read(index))
-        if stamps is not None:
-            axes.set_title(f"t = {stamps[index]:.6g}")
+    Parameters
+    ----------
+    values
+        One map, of the grid's shape. NaN, masked values and healpy's UNSEEN are grey, and left out
+        of the colour scale. The coordinates of an xarray object must be the grid's.
+    grid
+        Any grid on S². `Points` are drawn as dots. Outside a regional grid, all is light grey.
+    ax
+        Ordinary axes, without a projection. The default is a new figure.
+    limit
+        The colours run from ``-limit`` to ``limit``. The default is the largest absolute value.
+    vmin, vmax
+        The ends of the colour scale, instead of ``limit``. If only one is given, the values set the
+        other: ``vmin=0`` suits a speed or a variance.
+    lat, lon
+        The box, as (south, north) and (west, east) in degrees. The default holds the whole grid.
+        Only the values in the box set the colours.
+    cmap
+        A Matplotlib colour map. The default is white at zero, or viridis if the scale lies on one
+        side of zero.
+    colorbar
+        Whether to add a colour bar.
+    label
+        The colour bar's label. The default is the name and unit that the values carry, if any.
+    graticule
+        True for parallels and meridians, or the number of degrees between them.
 
-    draw(0)
-    figure: Any = axes.get_figure(root=True)
-    return FuncAnimation(figure, draw, len(maps), interval=100)
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on. Save the picture with ``ax.figure.savefig``.
+
+    Raises
+    ------
+    ValueError
+        If the values are not one map of the grid, or the colour scale does not rise.
+
+    Examples
+    --------
+    >>> import qfbm_fast as qf
+    >>> grid = qf.Rectilinear(lat=[50, 60], lon=[-10, 0, 10])
+    >>> ax = qf.plot.region([[1, 2, 3], [4, 5, 6]], grid, vmin=0)
+    >>> [float(edge) for edge in ax.get_xlim()]
+    [-15.0, 15.0]
+    """
+    view = view_for("region", grid, lat, lon)
+    colours = Colours(limit, vmin, vmax, cmap)
+    return _draw(values, grid, view, colours, ax, colorbar, label, graticule)

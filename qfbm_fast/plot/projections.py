@@ -9,16 +9,22 @@ from qfbm_fast._support.arrays import Doubles
 
 _Pair = tuple[Doubles, Doubles]
 
+_TABULATED_ANGLES = 2001  # enough to place a point within a hundredth of a pixel
+
 
 @dataclass(frozen=True)
 class Mollweide:
-    """The whole sphere, with true areas, in an ellipse with the half axes 2 and 1."""
+    """The whole sphere, with true areas, in an ellipse with the half axes 2 and 1.
+
+    A parallel is at the height sin(angle), where 2 angle + sin(2 angle) = π sin(lat).
+    """
 
     half_width: ClassVar[int] = 2
     lon: float = 0.0
 
     def to_plane(self, lat: Doubles, lon: Doubles) -> _Pair:
-        table = np.linspace(-np.pi / 2, np.pi / 2, 2001)
+        """Return x and y of places on the sphere."""
+        table = np.linspace(-np.pi / 2, np.pi / 2, _TABULATED_ANGLES)
         angle = np.interp(np.pi * np.sin(lat), 2 * table + np.sin(2 * table), table)
         east = (lon - self.lon + np.pi) % (2 * np.pi) - np.pi
         return 2 * east / np.pi * np.cos(angle), np.sin(angle)
@@ -32,14 +38,18 @@ class Mollweide:
 
 @dataclass(frozen=True)
 class Orthographic:
-    """The half of the sphere around a point, as seen from afar, in the unit disc."""
+    """The half of the sphere around a point, as seen from afar, in the unit disc.
+
+    Below, `up` is a place's height along the polar axis, and `front` is how far it lies from that
+    axis towards the viewer's meridian. The view tilts these two by the viewer's latitude.
+    """
 
     half_width: ClassVar[int] = 1
-    lat: float = np.radians(20)
-    lon: float = 0.0
+    lat: float
+    lon: float
 
     def to_plane(self, lat: Doubles, lon: Doubles) -> _Pair:
-        """Return NaN for places on the far side."""
+        """Return x and y of places on the sphere. On the far side, x is NaN."""
         front, up = np.cos(lat) * np.cos(lon - self.lon), np.sin(lat)
         hidden = front * np.cos(self.lat) + up * np.sin(self.lat) < 0
         x = np.where(hidden, np.nan, np.cos(lat) * np.sin(lon - self.lon))
@@ -51,6 +61,3 @@ class Orthographic:
         front = depth * np.cos(self.lat) - y * np.sin(self.lat)
         up = depth * np.sin(self.lat) + y * np.cos(self.lat)
         return np.arctan2(up, np.hypot(x, front)), self.lon + np.arctan2(x, front)
-
-
-Projection = Mollweide | Orthographic

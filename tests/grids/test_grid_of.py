@@ -4,6 +4,7 @@ import xarray
 
 import qfbm_fast as qf
 from tests.grids.cases import EVERY_KIND
+from tests.helpers import assert_equal
 
 NORTH, EAST = {"units": "degrees_north"}, {"units": "degrees_east"}
 LAT, LON = np.float32([-30.1, 0.2, 30.3]), np.float32([-170.1, -10, 20, 100.7])
@@ -19,6 +20,7 @@ MODEL = xarray.Dataset(
     },
 )
 GRID = qf.Rectilinear(lat=LAT, lon=LON)
+PROCESS = qf.QFBM(qf.Spectrum.power_law(3, 2), 2, 0.7)
 
 
 def cells(lat, lon, **attributes):
@@ -43,6 +45,23 @@ def test_a_dataset_and_its_variable():
 def test_files_are_known_by_their_content(tmp_path, save):
     save(tmp_path / "model")
     assert qf.grid_of((tmp_path / "model").rename(tmp_path / "a::b.dat")) == GRID
+
+
+@pytest.mark.parametrize("name", EVERY_KIND)
+@pytest.mark.parametrize("suffix", [".zarr", ".nc"])
+def test_our_stores_give_the_grid_that_they_were_written_on(tmp_path, name, suffix):
+    grid, file = EVERY_KIND[name], tmp_path / f"a{suffix}"
+    qf.write(file, PROCESS, grid, seed=1, dtype=np.float64)
+    assert qf.grid_of(file) == grid
+    with qf.load(file) as data:
+        assert np.array_equal(data.lat.values.ravel(), grid.lat.ravel())
+        assert np.array_equal(data.lon.values.ravel(), grid.lon.ravel())
+        # A single variable has no root attributes, and a sorted copy has stale ones.
+        assert_equal(PROCESS.sample(qf.grid_of(data.field), seed=1), data.field)
+        shuffled = data.sortby("lon", ascending=False)
+        assert_equal(
+            PROCESS.sample(qf.grid_of(shuffled), seed=1).ravel(), shuffled.field.values.ravel()
+        )
 
 
 @pytest.mark.parametrize("name", ["O12", "lopsided", "Healpix", "nested Healpix"])
