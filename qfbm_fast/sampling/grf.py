@@ -13,9 +13,10 @@ from qfbm_fast._support.threads import spread
 from qfbm_fast.noise.seeds import SeedLike, field_key
 from qfbm_fast.noise.source import check_members
 from qfbm_fast.noise.standard import fill_normals
+from qfbm_fast.sampling.ranges import check_range
 from qfbm_fast.sphere.grids import Grid, check_grid
 from qfbm_fast.sphere.spectrum import Spectrum, check_spectrum
-from qfbm_fast.sphere.synthesis import Synthesis, check_range
+from qfbm_fast.sphere.synthesis import Synthesis
 
 _NORMALS_PER_THREAD = 2**17  # fewer do not pay for starting a thread
 
@@ -41,23 +42,22 @@ def grf(
 
     Parameters
     ----------
-    spectrum
+    spectrum : Spectrum
         The A_l, and with them the sphere's dimension.
-    grid
+    grid : GaussLegendre, LatLon, Rectilinear, ReducedGaussian, Healpix or Points
         Where to evaluate. One too coarse for ``lmax`` gets the exact point values.
-    n_members
+    n_members : int, optional
         The number of independent fields. None gives one, without the leading axis.
-    seed
-        An integer, a tuple of integers, a NumPy ``SeedSequence`` or ``Generator``, or None for
-        fresh entropy.
-    first_member
+    seed : int, tuple of int, SeedSequence or Generator, optional
+        The same seed gives the same fields. None takes fresh entropy.
+    first_member : int
         Row ``i`` is member ``first_member + i`` of the seed. Members number below ``2**32``.
-    dtype
+    dtype : data-type
         float64, or float32 for the same sample rounded.
-    out
+    out : numpy.ndarray, optional
         A float64 or float32 array of the result's shape, with any strides, to fill and return. It
         sets the dtype.
-    threads
+    threads : int
         The number of threads to use.
 
     Returns
@@ -84,10 +84,8 @@ def grf(
     leading, members = check_members(n_members, first_member)
     threads = checks.threads(threads)
     result = Buffer((*leading, *grid.shape), checks.float_dtype(dtype))
-    typical = math.sqrt(spectrum.variance)
     needs = []
     if out is None:
-        check_range(np.dtype(result.dtype), typical, "dtype")
         way_out = Message("Ask for fewer members at a time, with `first_member`.")
         needs.append(
             result.need("the maps", way_out if len(members) > 1 else "Use a coarser grid.")
@@ -95,7 +93,9 @@ def grf(
         memory.require_all("This sample", needs)  # before a huge grid's rings are listed
     else:
         maps = checks.output(out, result.shape)
-        check_range(maps.dtype, typical, "out")
+    deviation = math.sqrt(spectrum.variance)
+    if deviation > 0:
+        check_range(np.dtype(result.dtype) if out is None else maps.dtype, deviation, deviation)
 
     synthesis = Synthesis(grid, spectrum.lmax, len(members), threads)
     batch = Buffer((synthesis.batch_maps, spectrum.n_modes))

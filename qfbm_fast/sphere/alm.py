@@ -11,11 +11,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._support.buffers import Buffer, Need
+from qfbm_fast._support.errors import Message
 from qfbm_fast._support.reuse import ByteCache
 from qfbm_fast.sphere.modes import lmax_of
-from qfbm_fast.sphere.transforms.slots import Slots
+from qfbm_fast.sphere.transforms.slots import Slots, slots_need
 
+_FEWER_ROWS = "Pass fewer rows at a time."
 _LAYOUTS: ByteCache[Slots] = ByteCache(32 * 2**20)
+
+
+def count_slots(lmax: int) -> int:
+    """Return the number of real and imaginary parts of the a_lm."""
+    return (lmax + 1) * (lmax + 2)
 
 
 def alm_slots(lmax: int) -> Slots:
@@ -25,9 +33,9 @@ def alm_slots(lmax: int) -> Slots:
         m, l = np.triu_indices(lmax + 1)
         modes, factors = np.empty((m.size, 2), np.int64), np.empty((m.size, 2))
         modes[:, 0], modes[:, 1] = l * (l + 1) + m, l * (l + 1) - m
-        factors[:, 0] = math.sqrt(0.5) * (1 - 2 * (m & 1))
+        factors[:, 0] = math.sqrt(0.5) * (-1.0) ** m
         factors[:, 1] = -factors[:, 0]
-        factors[: lmax + 1] = 1, 0
+        factors[m == 0] = 1, 0  # a_l0 is real
         return Slots(modes.ravel(), factors.ravel())
 
     return _LAYOUTS.get(lmax, build)
@@ -45,16 +53,36 @@ def wind_slots(lmax: int) -> Slots:
 
 
 def to_alm(coefficients: ArrayLike) -> NDArray[np.complex128]:
-    """Return real coefficients on S², ``(..., n_modes)``, as healpy's and ducc0's complex a_lm.
+    """Return real coefficients on S² as the complex a_lm of healpy and ducc0.
+
+    Parameters
+    ----------
+    coefficients : array_like
+        Of shape ``(..., (lmax + 1)**2)``. Mode (l, m) has the index ``l**2 + l + m``.
+
+    Returns
+    -------
+    numpy.ndarray
+        Complex, of shape ``(..., (lmax + 1) * (lmax + 2) // 2)``. It has the orders m >= 0, sorted
+        by m and then by l.
+
+    Raises
+    ------
+    ValueError
+        If the coefficients are not finite or do not end with a whole degree.
 
     Examples
     --------
-    >>> to_alm([1, 0, 2, 0]).real  # (0, 0), (1, 0), (1, 1)
+    >>> import qfbm_fast as qf
+    >>> qf.to_alm([1, 0, 2, 0]).real  # (0, 0), (1, 0), (1, 1)
     array([ 1.,  2., -0.])
     """
     array = checks.numeric_array("coefficients", coefficients)
     lmax = lmax_of("coefficients", array.shape, 3)
-    memory.require(24 * array.size + 32 * array.shape[-1], "This conversion", "Pass fewer rows.")
+    n_slots = count_slots(lmax)
+    result = Buffer((*array.shape[:-1], n_slots)).need("the a_lm", _FEWER_ROWS)
+    converted = Need("the coefficients as float64", checks.conversion_bytes(array), _FEWER_ROWS)
+    memory.require_all("This conversion", [result, converted, slots_need(n_slots)])
     return alm_slots(lmax).pack(checks.real_array("coefficients", array)).view(np.complex128)
 
 
@@ -62,19 +90,52 @@ def from_alm(alm: ArrayLike) -> Doubles:
     """Return the real coefficients of a_lm in healpy's layout, with ``mmax = lmax``.
 
     This inverts `to_alm`. As in healpy, the imaginary parts at m = 0 are no part of a real field.
+
+    Parameters
+    ----------
+    alm : array_like
+        Complex, of shape ``(..., (lmax + 1) * (lmax + 2) // 2)``. It has the orders m >= 0, sorted
+        by m and then by l.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of shape ``(..., (lmax + 1)**2)``. Mode (l, m) has the index ``l**2 + l + m``.
+
+    Raises
+    ------
+    ValueError
+        If the a_lm are not finite, or their number fits no lmax.
+
+    Examples
+    --------
+    >>> import qfbm_fast as qf
+    >>> qf.from_alm(qf.to_alm([1, 2, 3, 4]))
+    array([1., 2., 3., 4.])
     """
     array = checks.numeric_array("alm", alm, "iufc")
     count = array.shape[-1] if array.ndim else 0
     lmax = (math.isqrt(8 * count + 1) - 3) // 2
     if count == 0 or (lmax + 1) * (lmax + 2) != 2 * count:
         raise ValueError(
-            f"alm must have (lmax + 1)(lmax + 2) / 2 values on its last axis, got {array.shape}."
+            Message(
+                "`alm` must have (lmax + 1)(lmax + 2) / 2 values on its last axis, got {shape}.",
+                shape=array.shape,
+            )
         )
-    memory.require(64 * array.size + 64 * count, "This conversion", "Pass fewer rows.")
+    result = Buffer((*array.shape[:-1], (lmax + 1) ** 2))
+    needs = [
+        Buffer(array.shape, np.complex128).need("the a_lm as complex128", _FEWER_ROWS),
+        result.need("the coefficients", _FEWER_ROWS),
+        slots_need(2 * count).times(2),  # and its inverse
+    ]
+    memory.require_all("This conversion", needs)
     checks.finite("alm", array)
     modes, factors = alm_slots(lmax)
     used = np.flatnonzero(factors)
+    slot_of_mode = np.empty_like(used)
+    slot_of_mode[modes[used]] = used
     slots = np.ascontiguousarray(array, np.complex128).view(np.float64)
-    coefficients = np.empty((*array.shape[:-1], (lmax + 1) ** 2))
-    coefficients[..., modes[used]] = slots[..., used] / factors[used]
+    coefficients = slots.take(slot_of_mode, axis=-1)
+    coefficients /= factors[slot_of_mode]
     return coefficients

@@ -12,93 +12,124 @@ needs no angles and no division, and the poles are points like any other.
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
-from qfbm_fast._support.arrays import ConstRows, Doubles, Rows
+from qfbm_fast._support.arrays import ConstRows, Doubles, Row, Rows
+from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.jit import helper, kernel
-from qfbm_fast.sphere.modes import multiplicities
+from qfbm_fast.sphere.modes import count_modes, multiplicities
 
 
 @helper
 def _circle(x: ConstRows, lmax: int, out: Rows) -> None:
+    """Fill out with the harmonics of the first two coordinates, as powers of x_1 + i x_2."""
     out[0] = 1 / math.sqrt(2 * math.pi)
     for l in range(1, lmax + 1):
-        for p in range(len(x)):
-            sine = out[2 * l - 3, p] if l > 1 else 0.0
-            cosine = out[2 * l - 2, p] if l > 1 else 1 / math.sqrt(math.pi)
-            out[2 * l - 1, p] = sine * x[p, 0] + cosine * x[p, 1]
-            out[2 * l, p] = cosine * x[p, 0] - sine * x[p, 1]
+        for point in range(len(x)):
+            sine = out[2 * l - 3, point] if l > 1 else 0.0
+            cosine = out[2 * l - 2, point] if l > 1 else 1 / math.sqrt(math.pi)
+            out[2 * l - 1, point] = sine * x[point, 0] + cosine * x[point, 1]
+            out[2 * l, point] = cosine * x[point, 0] - sine * x[point, 1]
 
 
 @helper
 def _off_diagonal(n: int, index: float) -> float:
     """Return b_n of the recurrence b_{n+1} Q_{n+1} = x Q_n - b_n r^2 Q_{n-1}."""
-    return math.sqrt(n * (n + 2 * index - 1) / (4 * (n + index) * (n + index - 1))) if n else 0.0
+    if n == 0:
+        return 0.0
+    return math.sqrt(n * (n + 2 * index - 1) / (4 * (n + index) * (n + index - 1)))
 
 
 @helper
-def _lift(k: int, counts: Doubles, axis: Doubles, radii: Doubles, below: Rows, out: Rows) -> None:
-    """Fill out with the harmonics in R^k, from those below, of which counts[j] have degree j."""
-    start = last = before = 0  # of the degrees l, l - 1 and l - 2 in out
+def _lift(k: int, counts: Doubles, axis: Doubles, squares: Doubles, below: Rows, out: Rows) -> None:
+    """Fill out with the harmonics in R^k, from those below, of which counts[j] have degree j.
+
+    At each point, axis has the new coordinate x_k, and squares has r^2 = x_1^2 + ... + x_k^2.
+    """
+    start = last_start = earlier_start = 0  # the rows of out where degrees l, l - 1 and l - 2 begin
     for l in range(counts.size):
-        first = 0
+        first = 0  # the row of below where degree j begins
         for j in range(l + 1):
             stop, index = first + int(counts[j]), j + (k - 2) / 2
-            if j == l:
+            if j == l:  # Q_0 is a constant
                 log_norm = math.lgamma(index + 1) - math.lgamma(index + 0.5)
                 constant = math.exp(log_norm / 2) / math.pi**0.25
-                for i in range(first, stop):
-                    for p in range(axis.size):
-                        out[start + i, p] = constant * below[i, p]
+                for row in range(first, stop):
+                    for point in range(axis.size):
+                        out[start + row, point] = constant * below[row, point]
             else:
                 up = 1 / _off_diagonal(l - j, index)
                 down = up * _off_diagonal(l - j - 1, index)
-                for i in range(first, stop):
-                    new, one = out[start + i], out[last + i]
-                    two = out[before + i] if j < l - 1 else one
-                    for p in range(axis.size):
-                        new[p] = up * axis[p] * one[p] - down * radii[p] * two[p]
+                for row in range(first, stop):
+                    new, last = out[start + row], out[last_start + row]
+                    # Q_1 has no earlier term. Its factor is zero, so any finite row will do.
+                    earlier = out[earlier_start + row] if j < l - 1 else last
+                    for point in range(axis.size):
+                        rising = up * axis[point] * last[point]
+                        new[point] = rising - down * squares[point] * earlier[point]
             first = stop
-        start, last, before = start + first, start, last
+        start, last_start, earlier_start = start + first, start, last_start
 
 
 @kernel
-def _evaluate(x: ConstRows, counts: Rows, scratch: Rows, spare: Rows, out: Rows) -> None:
+def _evaluate(x: ConstRows, counts: Rows, axis: Row, squares: Row, spare: Rows, out: Rows) -> None:
     n_points, ambient_dim = x.shape
-    axis, radii = scratch[0], scratch[1]
-    current, other = (spare, out) if ambient_dim & 1 else (out, spare)
+    # Each lift moves the harmonics to the other array, and the last must end in out.
+    current, other = (out, spare) if ambient_dim % 2 == 0 else (spare, out)
     _circle(x, counts.shape[1] - 1, current)
-    for p in range(n_points):
-        radii[p] = x[p, 0] ** 2 + x[p, 1] ** 2
+    for point in range(n_points):
+        squares[point] = x[point, 0] ** 2 + x[point, 1] ** 2
     for k in range(3, ambient_dim + 1):
-        for p in range(n_points):
-            axis[p] = x[p, k - 1]
-            radii[p] += axis[p] ** 2
-        _lift(k, counts[k - 3], axis, radii, current, other)
+        for point in range(n_points):
+            axis[point] = x[point, k - 1]
+            squares[point] += axis[point] ** 2
+        _lift(k, counts[k - 3], axis, squares, current, other)
         current, other = other, current
+
+
+def basis_buffers(lmax: int, ambient_dim: int, n_points: int) -> dict[str, Buffer]:
+    """Return the scratch arrays with which a `Basis` is evaluated at up to n_points."""
+    n_below = count_modes(lmax, ambient_dim - 1) if ambient_dim > 2 else 0
+    return {
+        "axis": Buffer((n_points,)),
+        "squares": Buffer((n_points,)),
+        "sphere below": Buffer((n_below * n_points,)),
+    }
 
 
 class Basis:
     """Evaluates the harmonics up to lmax."""
 
     def __init__(self, lmax: int, ambient_dim: int) -> None:
+        self._lmax, self._ambient_dim = lmax, ambient_dim
         self._counts = np.array([multiplicities(lmax, k) for k in range(2, ambient_dim + 1)], float)
-        self.n_modes = int(self._counts[-1].sum())
-        self._n_below = int(self._counts[-1, -1])
+        self._n_modes = count_modes(lmax, ambient_dim)
+        self._n_below = count_modes(lmax, ambient_dim - 1) if ambient_dim > 2 else 0
 
-    def __call__(self, vectors: Doubles, memory: Doubles | None = None) -> Doubles:
-        """Return the values (n_modes, n) at n unit vectors, in a flat array if one is lent."""
+    def __call__(self, vectors: Doubles) -> Doubles:
+        """Return the values (n_modes, n) at n unit vectors."""
+        buffers = basis_buffers(self._lmax, self._ambient_dim, len(vectors))
+        scratch = {name: buffer.empty() for name, buffer in buffers.items()}
+        return self.fill(vectors, np.empty(self._n_modes * len(vectors)), scratch)
+
+    def fill(self, vectors: Doubles, flat: Doubles, scratch: Mapping[str, Doubles]) -> Doubles:
+        """Put those values at the start of a flat array, and return that part of it."""
         n = len(vectors)
-        out = np.empty(self.n_modes * n) if memory is None else memory[: self.n_modes * n]
-        out = out.reshape(self.n_modes, n)
-        spare = np.empty((self._n_below, n))
-        _evaluate(np.ascontiguousarray(vectors), self._counts, np.empty((2, n)), spare, out)
+        out = flat[: self._n_modes * n].reshape(self._n_modes, n)
+        spare = scratch["sphere below"][: self._n_below * n].reshape(self._n_below, n)
+        axis, squares = scratch["axis"][:n], scratch["squares"][:n]
+        _evaluate(np.ascontiguousarray(vectors), self._counts, axis, squares, spare, out)
         return out
 
 
-def rows_of_s2_modes(lmax: int) -> np.ndarray[tuple[int], np.dtype[np.int64]]:
-    """Return the index l² + l + m of each harmonic on S², which here come as m = 0, -1, 1, ...."""
-    l = np.repeat(np.arange(lmax + 1), multiplicities(lmax, 3))
-    place = np.arange(l.size) - l * l
-    return l * (l + 1) + np.where(place & 1, -(place + 1) // 2, place // 2)
+def sort_s2_modes(values: Doubles) -> None:
+    """Put the rows of a `Basis` on S² in the order of l² + l + m.
+
+    Within each degree they come as m = 0, -1, 1, -2, 2, and so on.
+    """
+    for l in range(1, math.isqrt(len(values))):
+        degree = values[l * l : (l + 1) ** 2]
+        negative_orders, other_orders = degree[1::2], degree[0::2]
+        degree[...] = np.concatenate([negative_orders[::-1], other_orders])

@@ -17,7 +17,7 @@ from qfbm_fast._support.threads import chunks, spread
 from qfbm_fast.sphere import grids
 from qfbm_fast.sphere.alm import Slots, alm_slots
 from qfbm_fast.sphere.grids import Grid, Healpix, Points
-from qfbm_fast.sphere.hypersphere import Basis, rows_of_s2_modes
+from qfbm_fast.sphere.hypersphere import Basis, sort_s2_modes
 from qfbm_fast.sphere.modes import count_modes
 
 # Up to so many entries, a product with the basis matrix beats ducc0's fixed cost a map.
@@ -168,12 +168,14 @@ class _Matrix(Synthesis):
     def __init__(self, grid: Grid, lmax: int) -> None:
         super().__init__(grid, lmax)
         self._basis, self._vectors = Basis(lmax, grid.ambient_dim), grids.flat_vectors(grid)
-        n_modes = self._basis.n_modes
-        modes = rows_of_s2_modes(lmax) if grid.ambient_dim == 3 else np.arange(n_modes)
+        n_modes = count_modes(lmax, grid.ambient_dim)
+        modes = np.arange(n_modes)
         self.slots = Slots(modes, np.ones(n_modes))
         self.best_count = max(1, min(64, _BASIS_BLOCK // self.n_points))  # a call reads the basis
         self._block = max(1, _BASIS_BLOCK // n_modes)
         self._matrix = self._basis(self._vectors) if self.n_points <= self._block else None
+        if self._matrix is not None and grid.ambient_dim == 3:
+            sort_s2_modes(self._matrix)
         self._table_bytes = self.slots.nbytes + 2 * self._vectors.nbytes
         self._table_bytes += 0 if self._matrix is None else self._matrix.nbytes
 
@@ -187,9 +189,8 @@ class _Matrix(Synthesis):
             return
 
         def fill_points(share: slice) -> None:  # off S² a grid has one axis
-            lent = np.empty(self._basis.n_modes * self._block)
             for points in chunks(share.stop, self._block, share.start):
-                basis = self._basis(self._vectors[points], lent)
+                basis = self._basis(self._vectors[points])
                 for rows in chunks(len(maps), max(1, _STAGED // self._block)):
                     maps[rows, points] = slots[rows] @ basis
 

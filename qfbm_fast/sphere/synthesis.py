@@ -64,21 +64,17 @@ class Synthesis:
             )
 
 
-def check_range(dtype: np.dtype[Any], typical: float, argument: str) -> None:
+def _check_range(dtype: np.dtype[Any], typical: float) -> None:
     """Check that maps whose values are of a typical size will not round to zero or infinity."""
-    limits = np.finfo(dtype)
-    too_small = dtype == np.float32 and 0 < typical < _HEADROOM * float(limits.tiny)
+    limits, is_single = np.finfo(dtype), dtype == np.float32
+    too_small = is_single and 0 < typical < _HEADROOM * float(limits.tiny)
     if too_small or typical > float(limits.max) / _HEADROOM:
         raise ValueError(
             Message(
-                "The maps' values are about {typical:.3g}, which `{argument}` cannot hold in "
-                "{dtype}. {way_out}",
+                "The maps' values are about {typical:.3g}, which {dtype} cannot hold. {way_out}",
                 typical=typical,
-                argument=argument,
                 dtype=dtype,
-                way_out="Use float64, or other units."
-                if dtype == np.float32
-                else "Use other units.",
+                way_out="Use float64, or other units." if is_single else "Use other units.",
             )
         )
 
@@ -98,19 +94,19 @@ def synthesize(
 
     Parameters
     ----------
-    coefficients
+    coefficients : array_like
         Of shape ``(..., n_modes)``. On S², mode (l, m) has the index ``l**2 + l + m``.
-    grid
+    grid : GaussLegendre, LatLon, Rectilinear, ReducedGaussian, Healpix or Points
         Where to evaluate. It also says on which sphere.
-    derivative
+    derivative : {"curl", "gradient"}, optional
         Return a wind on the unit sphere S² instead of the field ψ, as its components east and
         north. ``"gradient"`` is (∂ψ/∂lon / cos lat, ∂ψ/∂lat), and ``"curl"`` is
         (−∂ψ/∂lat, ∂ψ/∂lon / cos lat), with angles in radians. At a pole, east and north are their
         limits along the point's own longitude.
-    out
+    out : numpy.ndarray, optional
         A float64 or float32 array of the result's shape, with any strides, to fill and return.
         float32 gets the float64 values, rounded.
-    threads
+    threads : int
         The number of threads to use.
 
     Returns
@@ -155,21 +151,27 @@ def synthesize(
             )
     synthesis = Synthesis(grid, lmax, math.prod(leading), threads, derivative)
     memory.require_all("This synthesis", needs + synthesis.needs())
-    array = checks.real_array("coefficients", array)
+    array = np.require(array, np.float64, ["C_CONTIGUOUS", "ALIGNED"])
     if out is None:
         maps = np.empty(result.shape)
-    if maps.dtype == np.float32:
-        check_range(maps.dtype, _largest_rms(array, grid, lmax, derivative), "out")
+    # This is the root mean square of the largest map over the sphere, or a bound on it for a wind.
+    steepest = 1 if derivative is None else lmax + 1
+    typical = steepest * _largest_norm(array) / math.sqrt(area(grid.ambient_dim))
+    _check_range(maps.dtype, typical)
     _fill_all(synthesis, array, maps)
     return maps if out is None else out
 
 
-def _largest_rms(coefficients: Doubles, grid: Grid, lmax: int, derivative: str | None) -> float:
-    """Return the root mean square of the largest map over the sphere. For a wind it is a bound."""
-    with np.errstate(over="ignore", under="ignore"):
-        norm = math.sqrt(np.einsum("...i,...i", coefficients, coefficients).max(initial=0))
-    steepest = 1 if derivative is None else lmax + 1
-    return steepest * norm / math.sqrt(area(grid.ambient_dim))
+def _largest_norm(coefficients: Doubles) -> float:
+    """Return the largest Euclidean norm of a row of coefficients, and check that all are finite."""
+    with np.errstate(all="ignore"):
+        squares = np.einsum("...i,...i", coefficients, coefficients).max(initial=0)
+    if 0 < squares < math.inf:  # the usual case, in one pass
+        return math.sqrt(squares)
+    checks.finite("coefficients", coefficients)
+    # The squares have left the range of float64. A bound will do.
+    largest = max(coefficients.max(initial=0), -coefficients.min(initial=0))
+    return float(largest) * math.sqrt(coefficients.shape[-1])
 
 
 def _fill_all(synthesis: Synthesis, coefficients: Doubles, maps: Floats) -> None:

@@ -3,38 +3,7 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast.sphere import synthesis
-from tests import twins
 from tests.helpers import assert_equal
-
-RNG = np.random.default_rng(8)
-SCATTERED = qf.Points(
-    lat=[90, -90, 0, *RNG.uniform(-90, 90, 2500)], lon=[0, 1, 360, *RNG.uniform(-999, 999, 2500)]
-)
-WAYS = [
-    (qf.GaussLegendre(24), 23, "_EqualRings"),
-    (qf.LatLon(19, 41), 20, "_EqualRings"),
-    (qf.LatLon(18, 64, poles=False), 20, "_EqualRings"),
-    (qf.LatLon(19, 40), 20, "_Rings"),
-    (qf.GaussLegendre(9, 7), 40, "_Rings"),
-    (qf.Healpix(5), 20, "_Rings"),
-    (qf.Healpix(8, nested=True), 20, "_NestedRings"),
-    (SCATTERED, 22, "_Scattered"),
-    (SCATTERED, 6, "_Matrix"),
-    (qf.Points(lat=[[1, 2], [3, 90]], lon=77), 120, "_Matrix"),
-    (qf.LatLon(1, 1, poles=False), 30, "_Matrix"),
-    (qf.Healpix(2, nested=True), 5, "_Matrix"),
-]
-
-
-@pytest.mark.parametrize(("grid", "lmax", "way"), WAYS)
-@pytest.mark.parametrize("threads", [1, 2])
-def test_every_way_to_synthesize_equals_scipy(grid, lmax, way, threads):
-    assert type(synthesis.synthesis_for(grid, lmax)).__name__ == way
-    coefficients = qf.normals((lmax + 1) ** 2, seed=1, n_paths=10).reshape(5, 2, -1)
-    expected = np.tensordot(coefficients, twins.harmonics(grid, lmax), 1)
-    assert_equal(qf.synthesize(coefficients, grid, threads=threads), expected, 1e-11)
-    assert_equal(qf.synthesize(coefficients[0, 0], grid, threads=threads), expected[0, 0], 1e-11)
 
 
 @pytest.mark.parametrize("nested", [False, True])

@@ -1,36 +1,68 @@
 """Every route gives the right maps, and keeps the promises of `Transform.fill`."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
 import qfbm_fast as qf
+from qfbm_fast._support.buffers import Buffer, total
+from qfbm_fast.sphere.grids import geometry_of
+from qfbm_fast.sphere.transforms.tables import TABLES
 from qfbm_fast.sphere.transforms.transform import plans_for
 from tests import twins
 from tests.helpers import assert_equal
+from tests.transforms.examples import UntidyRings, batched_plan
 
 RNG = np.random.default_rng(8)
 SCATTERED = qf.Points(
     lat=[90, -90, 0, *RNG.uniform(-90, 90, 2500)], lon=[0, 1, 360, *RNG.uniform(-999, 999, 2500)]
 )
-ROUTES = [
+BOX = qf.Rectilinear(lat=np.linspace(30, 70, 21), lon=np.arange(-20, 41, 2))
+WESTWARD_AND_CLOSED = qf.Rectilinear(lat=np.linspace(-90, 90, 19), lon=np.arange(360, -1, -15))
+MODEL = qf.Rectilinear(lat=np.linspace(-90, 90, 67), lon=np.arange(-180, 180, 8))
+STRETCHED = qf.Rectilinear(lat=RNG.uniform(-90, 90, 50), lon=RNG.uniform(0, 360, 53))
+ON_RINGS = [
     (qf.GaussLegendre(24), 23, "EqualRingsPlan"),
     (qf.LatLon(67, 41), 20, "EqualRingsPlan"),
     (qf.LatLon(18, 64, poles=False), 20, "EqualRingsPlan"),
+    (MODEL, 21, "EqualRingsPlan"),
     (qf.LatLon(19, 40), 20, "RingsPlan"),
     (qf.GaussLegendre(9, 7), 40, "RingsPlan"),
     (qf.Healpix(5), 20, "RingsPlan"),
-    (qf.Healpix(8, nested=True), 20, "RingsPlan"),
+    (qf.Healpix(16, nested=True), 12, "RingsPlan"),
+    (qf.ReducedGaussian.octahedral(8), 21, "RingsPlan"),
+    (BOX, 15, "RingsPlan"),
+    (WESTWARD_AND_CLOSED, 16, "RingsPlan"),
+    (UntidyRings(), 19, "RingsPlan"),
+]
+ROUTES = [
+    *ON_RINGS,
+    *((grid, lmax, "BatchedPlan") for grid, lmax, _ in ON_RINGS),
+    (qf.LatLon(130, 600, poles=False), 0, "BatchedPlan"),
+    (qf.LatLon(101, 180), 1, "BatchedPlan"),
+    (STRETCHED, 22, "AxesPlan"),
     (SCATTERED, 22, "ScatteredPlan"),
     (SCATTERED, 6, "MatrixPlan"),
     (qf.Points(lat=[[1, 2], [3, 90]], lon=77), 120, "MatrixPlan"),
     (qf.LatLon(1, 1, poles=False), 30, "MatrixPlan"),
     (qf.Healpix(2, nested=True), 5, "MatrixPlan"),
 ]
+ON_S3 = qf.Points.from_vectors(RNG.standard_normal((2300, 4)))
+ROUTES_ON_ANY_SPHERE = [*ROUTES, (ON_S3, 3, "MatrixPlan"), (ON_S3, 12, "MatrixPlan")]
+
+pytestmark = pytest.mark.usefixtures("eager_threads")
 
 
-def plan_named(name, grid, lmax, derivatives=()):
-    plans = plans_for(grid, lmax, 100, derivatives)
-    return next(plan for plan in plans if type(plan).__name__ == name)
+def plan_named(name, grid, lmax):
+    if name == "BatchedPlan":  # also where it would not be the quickest
+        return batched_plan(grid, lmax)
+    return next(plan for plan in plans_for(grid, lmax, 100) if type(plan).__name__ == name)
+
+
+def random_slots(transform, n_maps):
+    n_modes = transform.slots.modes.max() + 1
+    return transform.slots.pack(qf.normals(n_modes, seed=2, n_paths=n_maps))
 
 
 def maps_of(transform, slots, grid, threads=1):
@@ -42,21 +74,22 @@ def maps_of(transform, slots, grid, threads=1):
 @pytest.mark.parametrize(("grid", "lmax", "name"), ROUTES)
 def test_maps_equal_scipys_harmonics(grid, lmax, name):
     plan = plan_named(name, grid, lmax)
-    transform, coefficients = plan.build(), qf.normals((lmax + 1) ** 2, seed=1, n_paths=11)
+    transform, coefficients = plan.build(), qf.normals((lmax + 1) ** 2, seed=1, n_paths=19)
     slots = transform.slots.pack(coefficients)
     assert slots.shape[1] == plan.n_slots
     assert plan.takes_coefficients == np.array_equal(slots, coefficients)
-    expected = np.tensordot(coefficients, twins.harmonics(grid, lmax), 1)
-    assert_equal(maps_of(transform, slots, grid), expected, 1e-11)
+    lat, lon = geometry_of(grid).flat_coordinates()
+    expected = coefficients @ twins.harmonics(qf.Points(lat=lat, lon=lon), lmax)
+    assert_equal(maps_of(transform, slots, grid), expected.reshape(-1, *grid.shape), 1e-11)
 
 
-@pytest.mark.parametrize(("grid", "lmax", "name"), ROUTES)
+@pytest.mark.parametrize(("grid", "lmax", "name"), ROUTES_ON_ANY_SPHERE)
 def test_bits_depend_on_neither_threads_nor_batch_nor_layout(grid, lmax, name):
     transform = plan_named(name, grid, lmax).build()
-    slots = transform.slots.pack(qf.normals((lmax + 1) ** 2, seed=2, n_paths=19))
+    slots = random_slots(transform, 19)
     slots.flags.writeable = False
     expected = maps_of(transform, slots, grid)
-    for rows in slice(None), slice(5, 6), slice(3, 14), slice(None, None, -2):
+    for rows in slice(None), slice(5, 6), slice(3, 14), slice(15, None, -2), slice(0):
         for threads in 1, 2, 3:
             assert np.array_equal(maps_of(transform, slots[rows], grid, threads), expected[rows])
     for dtype in np.float64, np.float32:
@@ -64,3 +97,45 @@ def test_bits_depend_on_neither_threads_nor_batch_nor_layout(grid, lmax, name):
             maps = np.empty(expected.shape, dtype, order)
             transform.fill(np.asarray(slots, order=order), maps, 2)
             assert np.array_equal(maps, expected.astype(dtype))
+        backward = np.flip(np.empty(expected.shape, dtype), axis=(0, 1))
+        transform.fill(slots, backward, 1)
+        assert np.array_equal(backward, expected.astype(dtype))
+
+
+@pytest.mark.parametrize(("grid", "lmax", "name"), ROUTES_ON_ANY_SPHERE)
+def test_nothing_is_touched_outside_the_buffers(grid, lmax, name, guards):
+    transform = plan_named(name, grid, lmax).build()
+    for n_maps in 1, 13, 16:
+        unguarded = random_slots(transform, n_maps)
+        slots = Buffer(unguarded.shape).empty()
+        slots[...] = unguarded
+        for dtype in np.float64, np.float32:
+            # Gaps between the rows are guard zones too.
+            wider = Buffer((n_maps, *grid.shape[:-1], grid.shape[-1] + 9), dtype).empty()
+            wider[...] = 7
+            transform.fill(slots, wider[..., 1:-8], 2)
+            assert np.all(wider[..., 0] == 7)
+            assert np.all(wider[..., -8:] == 7)
+            assert np.isfinite(wider).all()  # a guard zone that is read would bring in NaN
+    guards.check()
+
+
+@pytest.mark.parametrize(("grid", "lmax", "name"), ROUTES_ON_ANY_SPHERE)
+def test_the_needs_cover_what_is_allocated(grid, lmax, name):
+    plan = plan_named(name, grid, lmax)
+    slots, maps = random_slots(plan.build(), 16), np.empty((16, *grid.shape), np.float32)
+    plan.build().fill(slots, maps, 1)  # compiles
+    TABLES.clear()
+    small_objects = 2**16
+    tracemalloc.start()
+    try:
+        transform = plan.build()
+        transform.fill(slots, maps, 1)
+        held, peak = tracemalloc.get_traced_memory()
+        tracemalloc.reset_peak()
+        transform.fill(slots, maps, 1)
+        second_peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak <= total(plan.needs(1)) + small_objects
+    assert second_peak <= held + 2 * small_objects  # NumPy has a buffer for casts and strides

@@ -17,6 +17,9 @@ GRIDS = [
     qf.LatLon(7, 5),  # too coarse for the orders
     qf.GaussLegendre(7),
     qf.Healpix(2, nested=True),
+    qf.ReducedGaussian.octahedral(2),
+    qf.Rectilinear(lat=[-90, -30, 30, 90], lon=np.arange(-180, 180, 20)),
+    qf.Rectilinear(lat=[12, 90, -47], lon=[-3.3, 0.1, 100 / 7]),  # on no rings
     qf.Points(lat=[[90, 90, -90], [-90, 89.999, -33]], lon=[[0, 77, 0], [200, 5, -140]]),
 ]
 

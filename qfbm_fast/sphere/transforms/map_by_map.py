@@ -19,7 +19,7 @@ from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Buffer, Need
 from qfbm_fast._support.forks import no_fork
 from qfbm_fast._support.threads import no_room_for, pieces, spread
-from qfbm_fast.sphere.alm import alm_slots, wind_slots
+from qfbm_fast.sphere.alm import alm_slots, count_slots, wind_slots
 from qfbm_fast.sphere.grids import Grid
 from qfbm_fast.sphere.transforms.slots import slots_need
 from qfbm_fast.sphere.transforms.tables import COARSER_GRID, LOWER_LMAX
@@ -49,7 +49,7 @@ class MapByMapPlan(ABC):
 
     @property
     def n_slots(self) -> int:
-        return (self.lmax + 1) * (self.lmax + 2)  # a real and an imaginary part for each m >= 0
+        return count_slots(self.lmax)
 
     @property
     def n_points(self) -> int:
@@ -85,7 +85,7 @@ class MapByMap(ABC):
     def __init__(self, plan: MapByMapPlan) -> None:
         self._lmax, self._derivatives = plan.lmax, plan.derivatives
         self._values_shape = plan.n_components, plan.n_points
-        self._workspaces = Workspaces(plan.buffers())
+        self._workspaces = Workspaces(plan, plan.buffers())
         self.slots = wind_slots(plan.lmax) if plan.derivatives else alm_slots(plan.lmax)
         # The arguments that all of ducc0's transforms take.
         self._harmonics: dict[str, Any] = {"lmax": plan.lmax, "spin": 1 if plan.derivatives else 0}

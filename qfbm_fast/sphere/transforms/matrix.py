@@ -10,12 +10,12 @@ from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Buffer, Need
 from qfbm_fast._support.threads import pieces, spread
 from qfbm_fast.sphere.grids import Grid, geometry_of
-from qfbm_fast.sphere.hypersphere import Basis, rows_of_s2_modes
+from qfbm_fast.sphere.hypersphere import Basis, basis_buffers, sort_s2_modes
 from qfbm_fast.sphere.modes import count_modes
 from qfbm_fast.sphere.transforms.product import ROWS, Product
 from qfbm_fast.sphere.transforms.slots import Slots, natural_slots, slots_need
 from qfbm_fast.sphere.transforms.tables import COARSER_GRID, LOWER_LMAX, TABLES
-from qfbm_fast.sphere.transforms.workspaces import Workspaces, workspace_need
+from qfbm_fast.sphere.transforms.workspaces import Workspaces, allocate, bytes_of, workspace_need
 
 MAX_ENTRIES = 2**20  # of the matrix that are held at once
 _PRODUCTS_PER_THREAD = 2**22  # less work than this does not pay for starting a thread
@@ -56,24 +56,26 @@ class MatrixPlan:
     def product(self) -> Product:
         return Product(self.n_slots, self.run_points)
 
+    def making_buffers(self) -> dict[str, Buffer]:
+        """Return the arrays in which the basis of a run of points is made."""
+        scratch = basis_buffers(self.lmax, self.grid.ambient_dim, self.run_points)
+        return {**scratch, "basis": self.product.basis_buffer()}
+
     def buffers(self) -> dict[str, Buffer]:
-        buffers = self.product.buffers()
-        if not self.keeps_basis:
-            buffers["basis"] = self.product.basis_buffer()
-        return buffers
+        """Return the arrays of one thread."""
+        if self.keeps_basis:
+            return self.product.buffers()
+        return {**self.product.buffers(), **self.making_buffers()}
 
     def needs(self, threads: int) -> list[Need]:
         vectors = Buffer((self.n_points, self.grid.ambient_dim))
-        basis = self.product.basis_buffer()
         needs = [
             slots_need(self.n_slots),
             vectors.need("the grid's points", COARSER_GRID),
             workspace_need(self.buffers(), threads, LOWER_LMAX),
-            # Making the basis takes the harmonics of the sphere below, which are never more.
-            basis.need("making the basis", LOWER_LMAX).times(1 if self.keeps_basis else threads),
         ]
         if self.keeps_basis:
-            needs.append(basis.need("the basis", LOWER_LMAX))
+            needs.append(Need("the basis", bytes_of(self.making_buffers()), LOWER_LMAX))
         return needs
 
     def build(self) -> "MatrixTransform":
@@ -96,10 +98,11 @@ def _make_tables(plan: MatrixPlan) -> _Tables:
     harmonics = Basis(plan.lmax, plan.grid.ambient_dim)
     basis = np.empty(0)
     if plan.keeps_basis:
-        basis = plan.product.basis_buffer().zeros()
-        values = harmonics(vectors, basis)
+        arrays = allocate(plan.making_buffers())
+        basis = arrays["basis"]
+        values = harmonics.fill(vectors, basis, arrays)
         if plan.grid.ambient_dim == 3:
-            values[rows_of_s2_modes(plan.lmax)] = values.copy()
+            sort_s2_modes(values)
     return _Tables(natural_slots(plan.n_slots), vectors, harmonics, basis)
 
 
@@ -109,7 +112,7 @@ class MatrixTransform:
     def __init__(self, plan: MatrixPlan, tables: _Tables) -> None:
         self.slots, self._plan, self._tables = tables.slots, plan, tables
         self._product = plan.product
-        self._workspaces = Workspaces(plan.buffers())
+        self._workspaces = Workspaces(plan, plan.buffers())
 
     def fill(self, slots: Doubles, maps: Floats, threads: int) -> None:
         plan = self._plan
@@ -122,7 +125,7 @@ class MatrixTransform:
             with self._workspaces.borrow() as workspace:
                 basis = workspace["basis"]
                 for points in pieces(share.stop, plan.run_points, share.start):
-                    self._tables.harmonics(self._tables.vectors[points], basis)
+                    self._tables.harmonics.fill(self._tables.vectors[points], basis, workspace)
                     # Off S² a grid has one axis.
                     self._product.fill(slots, basis, maps[:, points], workspace)
 

@@ -5,10 +5,11 @@ from typing import Protocol
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Need
 from qfbm_fast._support.errors import Message
-from qfbm_fast.sphere.grids import Grid, Rings, geometry_of
+from qfbm_fast.sphere.grids import Grid, geometry_of
 from qfbm_fast.sphere.modes import count_modes
 from qfbm_fast.sphere.transforms import matrix
-from qfbm_fast.sphere.transforms.rings import AxesPlan, EqualRingsPlan, RingsPlan, have_equal_layout
+from qfbm_fast.sphere.transforms.on_rings import plans_on_rings
+from qfbm_fast.sphere.transforms.rings import AxesPlan
 from qfbm_fast.sphere.transforms.scattered import ScatteredPlan
 from qfbm_fast.sphere.transforms.slots import Slots
 
@@ -109,7 +110,7 @@ def plans_for(
     if entries <= max_entries and not derivatives:
         return [matrix.MatrixPlan(grid, lmax)]
     if rings is not None:
-        return _plans_on_rings(grid, rings, lmax, n_maps, derivatives)
+        return [*plans_on_rings(grid, rings, lmax, n_maps, derivatives)]
     axes = geometry.axes
     if axes is not None and lmax <= _MAX_LMAX_FOR_AXES:
         return [AxesPlan(grid, lmax, derivatives, axes)]
@@ -117,13 +118,3 @@ def plans_for(
         ScatteredPlan(grid, lmax, derivatives, batch_maps, splits_maps=not same_bits)
         for batch_maps in (_SCATTERED_BATCH, 1)
     ]
-
-
-def _plans_on_rings(
-    grid: Grid, rings: Rings, lmax: int, n_maps: int, derivatives: tuple[str, ...]
-) -> list[TransformPlan]:
-    plans: list[TransformPlan] = []
-    if have_equal_layout(rings) and rings.n_points[0] > 2 * lmax:
-        plans.append(EqualRingsPlan(grid, lmax, derivatives, rings))
-    plans.append(RingsPlan(grid, lmax, derivatives, rings))
-    return plans

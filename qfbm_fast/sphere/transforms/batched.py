@@ -1,0 +1,198 @@
+"""Many maps on rings at once: our own Legendre stage, and then ducc0's FFTs.
+
+A *pass* makes a few groups of maps. It packs their coefficients, and then takes one band of rings
+after another through the Legendre stage (`legendre`) and the FFT (`fourier`), so that what lies
+between the two stays in the cache.
+
+No lane sees another, and every call of the FFT gets whole groups, for which ducc0 never leaves its
+vector code. So a map's bits depend neither on its neighbours nor on how the work is shared out.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+import ducc0
+import numpy as np
+
+from qfbm_fast._support.arrays import Doubles, Floats
+from qfbm_fast._support.buffers import Buffer, Need
+from qfbm_fast._support.forks import no_fork
+from qfbm_fast._support.threads import chunks, pieces, spread, stop_if_abandoned
+from qfbm_fast.sphere.grids import Grid, Rings
+from qfbm_fast.sphere.transforms import fourier, legendre, legendre_tables, ring_tables
+from qfbm_fast.sphere.transforms.lanes import GROUP
+from qfbm_fast.sphere.transforms.legendre import BAND, PARITIES, WAVES, Band, Recurrence
+from qfbm_fast.sphere.transforms.ring_tables import RingTables, Run
+from qfbm_fast.sphere.transforms.slots import Slots, natural_slots, slots_need
+from qfbm_fast.sphere.transforms.tables import LOWER_LMAX, TABLES
+from qfbm_fast.sphere.transforms.workspaces import Workspace, Workspaces, workspace_need
+
+_BANDS_PER_THREAD = 3  # with fewer, the threads of one pass wait too long for the last of them
+_VALUES_PER_THREAD = 2**17  # fewer do not pay for starting a thread
+
+
+@dataclass(frozen=True)
+class BatchedPlan:
+    """Makes up to `n_groups` groups of maps in a pass. Their number does not change the bits."""
+
+    grid: Grid
+    lmax: int
+    n_groups: int
+    rings: Rings = field(compare=False, repr=False)
+    n_pairs: int = field(compare=False, repr=False)
+    time_major: ClassVar[bool] = True
+    takes_coefficients: ClassVar[bool] = True
+
+    @property
+    def n_slots(self) -> int:
+        return (self.lmax + 1) ** 2
+
+    @property
+    def batch_maps(self) -> int:
+        return self.n_groups * GROUP
+
+    @property
+    def n_bands(self) -> int:
+        return math.ceil(self.n_pairs / BAND)
+
+    def most_passes(self, threads: int) -> int:
+        """Return how many passes may run side by side. Threads rather share one, and its memory."""
+        return math.ceil(threads / math.ceil(self.n_bands / _BANDS_PER_THREAD))
+
+    def pass_buffers(self) -> dict[str, Buffer]:
+        """Return the arrays of one pass. The places that no mode has must stay zero."""
+        per_group = PARITIES * legendre_tables.count_steps(self.lmax) * WAVES
+        return {"packed": Buffer((self.n_groups, per_group))}
+
+    def band_buffers(self) -> dict[str, Buffer]:
+        """Return the arrays with which one thread makes a band."""
+        # The extra cache line keeps the rows of a strip out of each other's cache sets.
+        pitch = (self.lmax + 1) * self.n_groups * PARITIES * WAVES + GROUP
+        longest = int(self.rings.n_points.max())
+        n_points, n_parts = ring_tables.stretch_sizes(longest)
+        return {
+            **legendre_tables.scratch_buffers(),
+            "sums": Buffer((BAND, pitch)),
+            "waves": Buffer((ring_tables.pitch_of(longest) * GROUP,)),
+            "series": Buffer((n_parts * self.batch_maps,)),
+            "rings": Buffer((n_points * self.batch_maps,)),
+        }
+
+    def needs(self, threads: int) -> list[Need]:
+        table_bytes = legendre_tables.table_bytes(self.lmax, self.n_bands)
+        return [
+            slots_need(self.n_slots),
+            Need("the Legendre tables", table_bytes, LOWER_LMAX),
+            *ring_tables.needs(self.rings, self.grid.shape, self.lmax),
+            workspace_need(self.pass_buffers(), self.most_passes(threads), LOWER_LMAX),
+            workspace_need(self.band_buffers(), threads, LOWER_LMAX),
+        ]
+
+    def build(self) -> "BatchedTransform":
+        tables = TABLES.get(("batched", self.grid, self.lmax), lambda: _make_tables(self))
+        return BatchedTransform(self, tables)
+
+
+class _Tables(NamedTuple):
+    slots: Slots
+    recurrence: Recurrence
+    bands: list[Band]
+    rings: RingTables
+
+    @property
+    def nbytes(self) -> int:
+        arrays = [*self.slots, *self.recurrence, *(array for band in self.bands for array in band)]
+        return sum(array.nbytes for array in arrays) + self.rings.nbytes
+
+
+def _make_tables(plan: BatchedPlan) -> _Tables:
+    recurrence, pairing = (
+        legendre_tables.make_recurrence(plan.lmax),
+        ring_tables.pair_up(plan.rings),
+    )
+    bands = [
+        legendre_tables.make_band(recurrence, plan.lmax, pairing.colatitudes[pairs])
+        for pairs in pieces(plan.n_pairs, BAND)
+    ]
+    rings = ring_tables.make_ring_tables(plan.rings, plan.grid.shape, plan.lmax, pairing, bands)
+    return _Tables(natural_slots(plan.n_slots), recurrence, bands, rings)
+
+
+class BatchedTransform:
+    """Runs a `BatchedPlan`."""
+
+    def __init__(self, plan: BatchedPlan, tables: _Tables) -> None:
+        self.slots, self._plan, self._tables = tables.slots, plan, tables
+        self._for_passes = Workspaces((plan, "pass"), plan.pass_buffers())
+        self._for_bands = Workspaces((plan, "band"), plan.band_buffers())
+
+    def fill(self, slots: Doubles, maps: Floats, threads: int) -> None:
+        if len(maps) == 0:
+            return
+        by_row = maps if maps.ndim == 3 else maps[:, None]
+        threads = min(threads, max(1, (slots.size + maps.size) // _VALUES_PER_THREAD))
+        n_passes = min(self._plan.most_passes(threads), math.ceil(len(maps) / GROUP))
+
+        def make_pass(rows: slice) -> None:
+            self._make_pass(slots[rows], by_row[rows], threads // n_passes)
+
+        spread(make_pass, len(maps), n_passes, GROUP, most=self._plan.batch_maps)
+
+    def _make_pass(self, slots: Doubles, maps: Floats, threads: int) -> None:
+        groups, recurrence = chunks(len(maps), GROUP), self._tables.recurrence
+        with self._for_passes.borrow() as shared:
+            packed = shared["packed"][: len(groups)]
+
+            def pack(modes: slice) -> None:
+                for rows, target in zip(groups, packed, strict=True):
+                    legendre.pack(slots[rows], recurrence, modes.start, modes.stop, target)
+
+            def make_band(one: slice) -> None:
+                with self._for_bands.borrow() as workspace:
+                    self._make_band(one.start, packed, maps, workspace)
+
+            spread(pack, slots.shape[1], threads, GROUP)
+            spread(make_band, len(self._tables.bands), threads, most=1)
+
+    def _make_band(self, number: int, packed: Doubles, maps: Floats, workspace: Workspace) -> None:
+        tables, n_groups = self._tables, len(packed)
+        sums, series, staged = workspace["sums"], workspace["series"], workspace["rings"]
+        band, state, values = tables.bands[number], workspace["state"], workspace["values"]
+        legendre.sum_degrees(packed, tables.recurrence, band, state, values, sums)
+        n_lanes = n_groups * GROUP
+        suits_ducc = maps.dtype == np.float64 and maps.strides[2] == maps.itemsize
+        is_direct = suits_ducc and tables.rings.are_rows and len(maps) == n_lanes
+        for rings, runs in tables.rings.stretches[number]:
+            stop_if_abandoned()
+            fourier.fill_series(
+                sums, n_groups, tables.rings.turns, rings, workspace["waves"], series
+            )
+            if is_direct:
+                _sum_waves(series, runs, [maps[:, run.rows].swapaxes(0, 1) for run in runs])
+            else:
+                _sum_waves(series, runs, _staged_rows(staged, runs, n_lanes))
+                fourier.scatter(staged, n_groups, rings, tables.rings.picks, maps)
+
+
+def _staged_rows(staged: Doubles, runs: list[Run], n_lanes: int) -> list[Doubles]:
+    """Cut a flat array into one of shape (ring, lane, point) for each run."""
+    start, parts = 0, []
+    for run in runs:
+        stop = start + run.n_rings * n_lanes * run.length
+        parts.append(staged[start:stop].reshape(run.n_rings, n_lanes, run.length))
+        start = stop
+    return parts
+
+
+def _sum_waves(series: Doubles, runs: list[Run], targets: list[Doubles]) -> None:
+    """Fill each run's target (ring, lane, point) with the values of its Fourier series."""
+    start = 0
+    with no_fork():
+        for run, target in zip(runs, targets, strict=True):
+            n_lanes = target.shape[1]
+            stop = start + run.n_rings * n_lanes * run.pitch
+            rows = series[start:stop].view(np.complex128).reshape(run.n_rings, n_lanes, -1)
+            waves = rows[:, :, : run.length // 2 + 1]
+            ducc0.fft.c2r(waves, axes=(2,), lastsize=run.length, forward=False, out=target)
+            start = stop

@@ -1,0 +1,123 @@
+"""The kernels around the batched FFT: from a band's sums to series, and from values to maps.
+
+Between the kernels, series and values lie in flat arrays: ring after ring, and for each ring a row
+for every lane of every group. A series has its waves 0 to length // 2 as complex numbers.
+"""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qfbm_fast._support.arrays import Floats, Indices, Layout, Row, Rows
+from qfbm_fast._support.jit import helper, inline, kernel
+from qfbm_fast._support.simd import Vector, halves, load_half, load_one, multiply_add, splat, store
+from qfbm_fast.sphere.transforms.lanes import GROUP, lane_offsets, load_transposed
+from qfbm_fast.sphere.transforms.legendre import PARITIES, WAVES
+
+Maps = Annotated[Floats, Layout(None, 3, order="A")]  # (map, row, column)
+Picks = Annotated[NDArray[np.int32], Layout("int32", 2)]
+
+
+class SomeRings(NamedTuple):
+    """Rings of one band that go through the FFT together. Each array has a value for each ring."""
+
+    lengths: Indices
+    pitches: Indices  # doubles in a row of series: a multiple of GROUP
+    pairs: Indices  # its pair's number in the band
+    signs: Row  # of the odd terms: 1 in the north, and -1 in the south
+    n_orders: Indices  # that are not negligible
+    turns: Indices  # its row in the table of exp(i m first_longitude)
+    # A ring is either copied whole into a row of the maps, or some of its points are picked.
+    rows: Indices
+    columns: Indices
+    first_picks: Indices
+    stop_picks: Indices
+
+
+@inline
+def _add(waves: Row, wave: int, real: Vector, imaginary: Vector) -> None:
+    at = wave * WAVES
+    store(waves, at, load_half(waves, at) + real)
+    store(waves, at + GROUP, load_half(waves, at + GROUP) + imaginary)
+
+
+@helper
+def _gather_waves(
+    sums: Row, stride: int, n_orders: int, sign: float, turn: Row, length: int, waves: Row
+) -> None:
+    """Fill waves (wave, real and imaginary part, GROUP) from one group's sums for a ring."""
+    wave = 0  # m modulo the length
+    for m in range(n_orders):
+        at = m * stride
+        cosines = multiply_add(load_half(sums, at + WAVES), sign, load_half(sums, at))
+        sines = multiply_add(load_half(sums, at + WAVES + GROUP), sign, load_half(sums, at + GROUP))
+        turn_real, turn_imaginary = load_one(turn, 2 * m), load_one(turn, 2 * m + 1)
+        real = multiply_add(cosines, turn_real, sines * -turn_imaginary)
+        imaginary = multiply_add(cosines, turn_imaginary, sines * turn_real)
+        # The FFT adds each wave's conjugate, but for wave 0 and wave length / 2. On a ring that is
+        # too short for it, an order has the values of a lower wave, or of its conjugate.
+        if m > 0 and (wave == 0 or 2 * wave == length):
+            real, imaginary = real * 2.0, imaginary * 0.0
+        if 2 * m <= length:
+            store(waves, m * WAVES, real)
+            store(waves, m * WAVES + GROUP, imaginary)
+        elif 2 * wave <= length:
+            _add(waves, wave, real, imaginary)
+        else:
+            _add(waves, length - wave, real, imaginary * -1.0)
+        wave = wave + 1 if wave + 1 < length else 0
+
+
+@kernel
+def fill_series(
+    sums: Rows, n_groups: int, turns: Rows, rings: SomeRings, waves: Row, series: Row
+) -> None:
+    """Fill series from a band's sums. Waves is scratch for one group of one ring."""
+    start, zeros = 0, halves(splat(0.0))[0]
+    per_group, in_turn = PARITIES * WAVES, lane_offsets(GROUP, GROUP)
+    for ring in range(len(rings.lengths)):
+        length, pitch, n_orders = rings.lengths[ring], rings.pitches[ring], rings.n_orders[ring]
+        sign, turn = rings.signs[ring], turns[rings.turns[ring]]
+        n_parts = 2 * min(n_orders, length // 2 + 1)
+        n_transposed = (n_parts + GROUP - 1) // GROUP * GROUP
+        for part in range(n_parts, n_transposed):
+            store(waves, part * GROUP, zeros)
+        for group in range(n_groups):
+            own_sums = sums[rings.pairs[ring], group * per_group :]
+            _gather_waves(own_sums, n_groups * per_group, n_orders, sign, turn, length, waves)
+            for part in range(0, n_transposed, GROUP):
+                by_map = load_transposed(waves, part * GROUP, in_turn)
+                for lane in range(GROUP):
+                    store(series, start + lane * pitch + part, by_map[lane])
+            for lane in range(GROUP):
+                for part in range(n_transposed, pitch, GROUP):
+                    store(series, start + lane * pitch + part, zeros)
+            start += GROUP * pitch
+
+
+@kernel
+def scatter(values: Row, n_groups: int, rings: SomeRings, picks: Picks, maps: Maps) -> None:
+    """Copy the rings' values into the maps: whole if there are no picks at all, or else picked.
+
+    Each pick is a place on its ring, a row and a column.
+    """
+    start = 0
+    for ring in range(len(rings.lengths)):
+        length = rings.lengths[ring]
+        own_picks = picks[rings.first_picks[ring] : rings.stop_picks[ring]]
+        for number in range(len(maps)):
+            source, target = values[start + number * length :], maps[number]
+            if len(picks):
+                for pick in range(len(own_picks)):
+                    # Unsigned indices spare Numba its tests for negative ones.
+                    row, column = np.uint64(own_picks[pick, 1]), np.uint64(own_picks[pick, 2])
+                    target[row, column] = load_one(source, own_picks[pick, 0])
+                continue
+            line = target[rings.rows[ring], rings.columns[ring] :]
+            in_vectors = length // GROUP * GROUP if line.strides[0] == line.itemsize else 0
+            for point in range(0, in_vectors, GROUP):
+                store(line, point, load_half(source, point))
+            for point in range(in_vectors, length):
+                line[point] = source[point]
+        start += n_groups * GROUP * length

@@ -1,0 +1,144 @@
+"""The tables of the batched Legendre stage. `legendre` explains the words."""
+
+import math
+
+import numpy as np
+
+from qfbm_fast._support.arrays import Doubles, Row
+from qfbm_fast._support.buffers import Buffer
+from qfbm_fast._support.jit import helper, kernel
+from qfbm_fast.sphere.transforms.lanes import GROUP
+from qfbm_fast.sphere.transforms.legendre import (
+    BAND,
+    PARITIES,
+    RUN_STEPS,
+    STRIP,
+    STRIPS,
+    WAVES,
+    Band,
+    Recurrence,
+    recur,
+)
+from qfbm_fast.sphere.transforms.workspaces import allocate, bytes_of
+
+# The harmonics are of size 1 where they matter, so terms below this change no map beyond rounding.
+_NEGLIGIBLE = 1e-16
+# A P_mm below this is taken for zero, which keeps slow subnormal numbers away. At most it is
+# multiplied by exp(lmax / e) on the way to lmax, so up to lmax 1400 it stays negligible.
+_VANISHING = 1e-250
+
+
+def count_steps(lmax: int) -> int:
+    """Return the steps of all orders together. An odd number of degrees is padded by one."""
+    return (lmax + 2) ** 2 // 4
+
+
+def _recurrence_buffers(lmax: int) -> dict[str, Buffer]:
+    n_modes = (lmax + 1) ** 2
+    return {
+        "first_steps": Buffer((lmax + 2,), np.int64),
+        "factors": Buffer((2 * count_steps(lmax),)),
+        "places": Buffer((n_modes,), np.int64),
+        "scales": Buffer((n_modes,)),
+    }
+
+
+def _band_buffers(lmax: int) -> dict[str, Buffer]:
+    return {
+        "versines": Buffer((BAND,)),
+        "n_orders": Buffer((STRIPS,), np.int64),
+        "skipped": Buffer((lmax + 1, STRIPS), np.int64),
+        "starts": Buffer((lmax + 1, 2 * BAND)),
+    }
+
+
+def table_bytes(lmax: int, n_bands: int) -> int:
+    """Return the memory of a `Recurrence` and of some `Band`s."""
+    return bytes_of(_recurrence_buffers(lmax)) + n_bands * bytes_of(_band_buffers(lmax))
+
+
+def scratch_buffers() -> dict[str, Buffer]:
+    """Return the arrays that `legendre.recur` works on."""
+    return {"state": Buffer((2 * BAND,)), "values": Buffer((PARITIES * RUN_STEPS * BAND,))}
+
+
+@kernel
+def _fill_recurrence(lmax: int, recurrence: Recurrence) -> None:
+    # The orthonormal P_lm obey P_l = a_l (cos θ P_(l-1) - P_(l-2) / a_(l-1)). The scales
+    # s_l = s_(l-2) a_l / a_(l-1) turn the second factor into 1.
+    all_steps = recurrence.first_steps[-1]
+    for m in range(lmax + 1):
+        offset = recurrence.first_steps[m]
+        scale, last_scale, last_a = 1.0, 1.0, 1.0
+        for l in range(m, lmax + 1):
+            step, parity = divmod(l - m, 2)
+            place, mode = (parity * all_steps + offset + step) * WAVES, l * (l + 1)
+            if m == 0:
+                recurrence.places[mode], recurrence.scales[mode] = place, scale
+            else:
+                # The FFT takes the amplitude (c - i s) / √2 of exp(imφ), and adds its conjugate.
+                recurrence.places[mode + m] = place
+                recurrence.scales[mode + m] = scale * math.sqrt(0.5)
+                recurrence.places[mode - m] = place + GROUP
+                recurrence.scales[mode - m] = -scale * math.sqrt(0.5)
+            a = math.sqrt((4 * (l + 1) ** 2 - 1) / ((l + 1) ** 2 - m**2))
+            next_scale = 1.0 if l == m else last_scale * a / last_a
+            recurrence.factors[2 * offset + l - m] = a * scale / next_scale
+            scale, last_scale, last_a = next_scale, scale, a
+
+
+def make_recurrence(lmax: int) -> Recurrence:
+    recurrence = Recurrence(**allocate(_recurrence_buffers(lmax)))
+    steps_of_orders = (lmax - np.arange(lmax + 1)) // 2 + 1
+    np.cumsum(steps_of_orders, out=recurrence.first_steps[1:])
+    _fill_recurrence(lmax, recurrence)
+    return recurrence
+
+
+@helper
+def _negligible_steps(factors: Row, n_steps: int, versine: float, start: float) -> int:
+    """Return the number of an order's first steps at which one pair's values are negligible."""
+    odd, even = 0.0, start
+    for step in range(n_steps):
+        odd = factors[2 * step] * (1 - versine) * even - odd
+        if max(abs(even), abs(odd)) > _NEGLIGIBLE:
+            return step
+        even = factors[2 * step + 1] * (1 - versine) * odd - even
+    return n_steps
+
+
+@kernel
+def _fill_band(recurrence: Recurrence, sines: Row, sectoral: Row, values: Row, band: Band) -> None:
+    """Fill a band's tables. Sectoral begins as each pair's P_00, and runs through the P_mm."""
+    for m in range(len(band.skipped)):
+        offset = recurrence.first_steps[m]
+        n_steps = recurrence.first_steps[m + 1] - offset
+        factors, state = recurrence.factors[2 * offset :], band.starts[m]
+        for strip in range(STRIPS):
+            # Until they begin to oscillate, the values are largest on the ring nearest the equator.
+            pair = strip * STRIP
+            skipped = _negligible_steps(factors, n_steps, band.versines[pair], sectoral[pair])
+            band.skipped[m, strip] = skipped
+            if skipped < n_steps:
+                band.n_orders[strip] = m + 1
+        if band.n_orders[0] <= m:
+            return
+        for pair in range(BAND):
+            state[BAND + pair] = sectoral[pair]
+            following = sectoral[pair] * sines[pair] * math.sqrt((2 * m + 3) / (2 * m + 2))
+            sectoral[pair] = following if following > _VANISHING else 0.0
+        for first in range(0, band.skipped[m, 0], RUN_STEPS):
+            count = min(RUN_STEPS, band.skipped[m, 0] - first)
+            recur(factors[2 * first :], count, band.versines, state, values)
+
+
+def make_band(recurrence: Recurrence, lmax: int, colatitudes: Doubles) -> Band:
+    """Return the tables of up to BAND pairs, whose colatitudes fall from at most π / 2."""
+    band = Band(**allocate(_band_buffers(lmax)))
+    count, sines, sectoral = len(colatitudes), np.zeros(BAND), np.zeros(BAND)
+    band.versines[:count] = 2 * np.sin(colatitudes / 2) ** 2
+    sines[:count] = np.sin(colatitudes)
+    sectoral[:count] = 1 / math.sqrt(4 * math.pi)
+    _fill_band(recurrence, sines, sectoral, scratch_buffers()["values"].empty(), band)
+    n_orders = band.n_orders[0]
+    return band._replace(skipped=band.skipped[:n_orders], starts=band.starts[:n_orders])

@@ -1,0 +1,185 @@
+"""How the batched route goes through a grid's rings.
+
+Rings are put in pairs, and the pairs in bands from the equator to the poles. A band's rings are cut
+into *stretches* that fit in the cache, and a stretch into *runs* for one call of the FFT each.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._support.buffers import Buffer, Need
+from qfbm_fast._support.threads import chunks
+from qfbm_fast.sphere.grids import Rings
+from qfbm_fast.sphere.transforms.fourier import Picks, SomeRings
+from qfbm_fast.sphere.transforms.lanes import GROUP
+from qfbm_fast.sphere.transforms.legendre import BAND, STRIP, Band
+from qfbm_fast.sphere.transforms.tables import COARSER_GRID, LOWER_LMAX
+
+# Rings whose distances from their poles differ by no more than rounding are mirror images.
+_MIRROR_TOLERANCE = 2 * math.ulp(math.pi)
+_STRETCH_POINTS = 2**13  # at most, unless a single pair has more
+_STRETCH_RINGS = 2 * BAND  # at most
+
+Integers = NDArray[np.int64]
+
+
+class Pairing(NamedTuple):
+    """Rings in pairs that share their Legendre values. A ring with no partner is a pair too."""
+
+    colatitudes: Doubles  # of each pair in the north, from the equator to the pole
+    rings: Integers  # the numbers of all rings, in the order of their pairs
+    pairs: Integers  # the pair of each of these
+
+
+def pair_up(rings: Rings) -> Pairing:
+    from_pole = np.minimum(rings.colatitudes, np.pi - rings.colatitudes)
+    poleward = np.argsort(-from_pole, kind="stable")
+    from_pole = from_pole[poleward]
+    starts_pair = np.concatenate([[True], from_pole[:-1] - from_pole[1:] > _MIRROR_TOLERANCE])
+    pairs = np.cumsum(starts_pair) - 1
+    # A northern colatitude is the more exact, since it has not been rounded to the size of π.
+    colatitudes = from_pole[starts_pair]
+    is_northern = rings.colatitudes[poleward] <= np.pi / 2
+    colatitudes[pairs[is_northern]] = from_pole[is_northern]
+    return Pairing(colatitudes, poleward, pairs)
+
+
+class Run(NamedTuple):
+    """Rings of one length that follow each other in a stretch."""
+
+    n_rings: int
+    length: int
+    pitch: int  # doubles in a row of series
+    rows: slice  # of the map that these rings are, if the grid's rings are its rows
+
+
+class Stretch(NamedTuple):
+    """Rings whose series are made together."""
+
+    rings: SomeRings
+    runs: list[Run]
+
+
+class RingTables(NamedTuple):
+    """All that the stage after the Legendre sums needs to know of a grid."""
+
+    stretches: list[list[Stretch]]  # of each band
+    turns: Doubles  # exp(i m φ) as pairs of reals, with a row for each distinct first longitude φ
+    picks: Picks  # empty if rings are copied whole
+    are_rows: bool  # whether each ring is one row of the map, so that the FFT can write it there
+
+    @property
+    def nbytes(self) -> int:
+        return self.turns.nbytes + self.picks.nbytes
+
+
+def pitch_of(length: int) -> int:
+    """Return the doubles in a row of series, for a ring of a length: whole vectors."""
+    return math.ceil(2 * (length // 2 + 1) / GROUP) * GROUP
+
+
+def stretch_sizes(longest: int) -> tuple[int, int]:
+    """Return the most points in a stretch, and the most doubles in its series, for one map."""
+    n_points = max(_STRETCH_POINTS, 2 * longest)
+    return n_points, n_points + _STRETCH_RINGS * GROUP  # a pitch is at most GROUP over its length
+
+
+def are_rows(rings: Rings, shape: tuple[int, ...]) -> bool:
+    """Say whether each ring is one row of the map."""
+    return rings.order is None and bool(np.all(rings.n_points == shape[-1]))
+
+
+def _are_copied_whole(rings: Rings, shape: tuple[int, ...]) -> bool:
+    return are_rows(rings, shape) or (rings.order is None and len(shape) == 1)
+
+
+def needs(rings: Rings, shape: tuple[int, ...], lmax: int) -> list[Need]:
+    """Return the memory for making and holding a grid's `RingTables`."""
+    turns = Buffer((len(np.unique(rings.first_longitudes)), lmax + 1), np.complex128)
+    found = [turns.need("the rings' first longitudes", LOWER_LMAX)]
+    if not _are_copied_whole(rings, shape):
+        picks, index = Buffer((*shape, 3), np.int32), Buffer(shape, np.int64)
+        # The picks are made from three indices: the order, its sorting, and the sorted order.
+        found.append(Need("the order of the points", picks.nbytes + 3 * index.nbytes, COARSER_GRID))
+    return found
+
+
+def make_ring_tables(
+    rings: Rings, shape: tuple[int, ...], lmax: int, pairing: Pairing, bands: list[Band]
+) -> RingTables:
+    longitudes, rows_of_turns = np.unique(rings.first_longitudes, return_inverse=True)
+    turns = np.outer(1j * longitudes, np.arange(lmax + 1))
+    np.exp(turns, out=turns)
+    picks, first_picks, stop_picks = _picks_of(rings, shape)
+    rows, columns = np.divmod(rings.starts, shape[-1])
+    in_pairs, pairs = pairing.rings, pairing.pairs
+    everything = SomeRings(
+        lengths=rings.n_points[in_pairs],
+        pitches=np.array([pitch_of(length) for length in rings.n_points[in_pairs].tolist()]),
+        pairs=pairs % BAND,
+        signs=np.where(rings.colatitudes[in_pairs] <= np.pi / 2, 1.0, -1.0),
+        n_orders=np.concatenate([band.n_orders for band in bands])[pairs // STRIP],
+        turns=rows_of_turns[in_pairs],
+        rows=rows[in_pairs],
+        columns=columns[in_pairs],
+        first_picks=first_picks[in_pairs],
+        stop_picks=stop_picks[in_pairs],
+    )
+    by_rows = are_rows(rings, shape)
+    bounds = np.searchsorted(pairs, BAND * np.arange(len(bands) + 1)).tolist()
+    stretches = [
+        _stretches_of(_selected(everything, slice(first, stop)), by_rows)
+        for first, stop in itertools.pairwise(bounds)
+    ]
+    return RingTables(stretches, turns.view(np.float64), picks, by_rows)
+
+
+def _picks_of(rings: Rings, shape: tuple[int, ...]) -> tuple[Picks, Integers, Integers]:
+    """Return the picks of `fourier.scatter`, and where each ring's begin and end among them."""
+    if _are_copied_whole(rings, shape):
+        none = np.zeros(len(rings.starts), np.int64)
+        return np.empty((0, 3), np.int32), none, none
+    order = np.arange(rings.size) if rings.order is None else rings.order()
+    cells = np.argsort(order, kind="stable")
+    places = order[cells]
+    first_picks = np.searchsorted(places, rings.starts)
+    stop_picks = np.searchsorted(places, rings.starts + rings.n_points)
+    picks = np.empty((len(cells), 3), np.int32)
+    for start, first, stop in zip(rings.starts, first_picks, stop_picks, strict=True):
+        picks[first:stop, 0] = places[first:stop] - start
+        picks[first:stop, 1], picks[first:stop, 2] = np.divmod(cells[first:stop], shape[-1])
+    return picks, first_picks, stop_picks
+
+
+def _selected(rings: SomeRings, index: slice | Integers) -> SomeRings:
+    return SomeRings(*(column[index] for column in rings))
+
+
+def _stretches_of(band: SomeRings, by_rows: bool) -> list[Stretch]:
+    """Cut a band's rings into stretches, of an even number so that pairs stay together."""
+    fitting_pairs = max(1, _STRETCH_POINTS // (2 * int(band.lengths.max())))
+    stretches = []
+    for part in chunks(len(band.lengths), min(_STRETCH_RINGS, 2 * fitting_pairs)):
+        by_length_and_row = np.lexsort([band.rows[part], band.lengths[part]])
+        rings = _selected(band, part.start + by_length_and_row)
+        stretches.append(Stretch(rings, _runs_of(rings, by_rows)))
+    return stretches
+
+
+def _runs_of(rings: SomeRings, by_rows: bool) -> list[Run]:
+    is_break = np.diff(rings.rows) != 1 if by_rows else np.diff(rings.lengths) != 0
+    bounds = [0, *(np.flatnonzero(is_break) + 1).tolist(), len(rings.lengths)]
+    return [
+        Run(
+            n_rings=stop - first,
+            length=int(rings.lengths[first]),
+            pitch=int(rings.pitches[first]),
+            rows=slice(int(rings.rows[first]), int(rings.rows[stop - 1]) + 1),
+        )
+        for first, stop in itertools.pairwise(bounds)
+    ]

@@ -1,0 +1,114 @@
+"""The batched route at real sizes, against ducc0, and when it is chosen."""
+
+import ducc0
+import mpmath
+import numpy as np
+import pytest
+
+import qfbm_fast as qf
+from qfbm_fast._support.buffers import total
+from qfbm_fast.sphere.grids import geometry_of
+from qfbm_fast.sphere.transforms.on_rings import MAX_BATCHED_LMAX
+from qfbm_fast.sphere.transforms.transform import plans_for
+from tests.helpers import assert_equal
+from tests.transforms.examples import UntidyRings, batched_plan
+
+ZONAL = 2  # the row of `hard_coefficients` that is the mode (lmax, 0)
+
+
+def by_ducc0(coefficients, grid, lmax):
+    rings = geometry_of(grid).rings
+    alm = qf.to_alm(coefficients)[:, None]
+    maps = ducc0.sht.synthesis(alm=alm, lmax=lmax, spin=0, **rings.for_ducc())[:, 0]
+    return (maps if rings.order is None else maps[:, rings.order()]).reshape(-1, *grid.shape)
+
+
+def hard_coefficients(lmax):
+    """A flat and a steep spectrum, and single modes, of which the last ones start tiniest."""
+    degrees = np.sqrt(np.arange((lmax + 1) ** 2)).astype(int)
+    coefficients = np.zeros((8, degrees.size))
+    coefficients[:2] = qf.normals(degrees.size, seed=4, n_paths=2)
+    coefficients[1] /= (1.0 + degrees) ** 3
+    orders = [0, 1, -lmax, lmax - 1, lmax // 10, -int(lmax / np.e)]
+    coefficients[np.arange(2, 8), lmax * (lmax + 1) + np.array(orders)] = 1
+    return coefficients
+
+
+def some_rings_of(grid):
+    """The rings nearest to each pole, where errors are largest, and a share of the others."""
+    lat = np.concatenate([grid.lat[:12], grid.lat[12:-12:13], grid.lat[-12:]])
+    return qf.Rectilinear(lat=lat, lon=np.arange(0, 360, 2.5))
+
+
+@pytest.mark.parametrize(
+    ("grid", "lmax"),
+    [
+        (qf.GaussLegendre(129), 128),
+        (qf.LatLon(181, 360), 255),
+        (qf.Healpix(64), 191),
+        (qf.Healpix(32, nested=True), 200),
+        (qf.ReducedGaussian.octahedral(96), 255),
+        (UntidyRings(), 510),
+        (some_rings_of(qf.LatLon(1801, 1)), MAX_BATCHED_LMAX),
+    ],
+)
+def test_each_map_equals_ducc0s(grid, lmax, guards):
+    coefficients, maps = hard_coefficients(lmax), np.empty((8, *grid.shape))
+    batched_plan(grid, lmax, n_groups=1).build().fill(coefficients, maps, 2)
+    for ours, theirs in zip(maps, by_ducc0(coefficients, grid, lmax), strict=True):
+        assert_equal(ours, theirs, 1e-11)
+    guards.check()
+
+
+def test_at_the_largest_lmax_on_its_gauss_legendre_rings():
+    lmax, grid = MAX_BATCHED_LMAX, some_rings_of(qf.GaussLegendre(MAX_BATCHED_LMAX + 1))
+    coefficients, maps = hard_coefficients(lmax), np.empty((8, *grid.shape))
+    batched_plan(grid, lmax).build().fill(coefficients, maps, 1)
+    expected = by_ducc0(coefficients, grid, lmax)
+    # The last zonal mode nearly vanishes on the polar rings, and ducc0's own error there is 7e-11
+    # of the largest value. So its reference is exact arithmetic.
+    with mpmath.workdps(30):
+        norm = mpmath.sqrt((2 * lmax + 1) / (4 * mpmath.pi))
+        for ring, colatitude in enumerate(geometry_of(grid).rings.colatitudes):
+            expected[ZONAL, ring] = float(norm * mpmath.legendre(lmax, mpmath.cos(colatitude)))
+    for ours, right in zip(maps, expected, strict=True):
+        assert_equal(ours, right, 1e-11)
+
+
+def test_bits_are_the_same_when_threads_share_a_pass_and_in_the_leaner_plan():
+    grid, lmax = qf.LatLon(301, 250), 124
+    coefficients = qf.normals((lmax + 1) ** 2, seed=5, n_paths=21)
+    fast, lean = plans_for(grid, lmax, len(coefficients))[:2]
+    assert (fast.batch_maps, lean.batch_maps) == (16, 8)
+    assert fast.most_passes(3) == 1
+    expected, maps = np.empty((2, len(coefficients), *grid.shape))
+    fast.build().fill(coefficients, expected, 1)
+    for plan, threads in (fast, 3), (fast, 7), (lean, 1), (lean, 2):
+        maps[...] = np.nan
+        plan.build().fill(coefficients, maps, threads)
+        assert np.array_equal(maps, expected)
+
+
+@pytest.mark.parametrize(
+    ("grid", "lmax", "n_maps", "name"),
+    [
+        (qf.GaussLegendre(256), 255, 32, "BatchedPlan"),
+        (qf.GaussLegendre(256), 255, 7, "BatchedPlan"),
+        (qf.GaussLegendre(256), 255, 2, "EqualRingsPlan"),
+        (qf.GaussLegendre(16), 15, 1, "EqualRingsPlan"),
+        (qf.Healpix(128), 255, 32, "BatchedPlan"),
+        (qf.Healpix(128), MAX_BATCHED_LMAX + 1, 32, "RingsPlan"),
+        (qf.LatLon(721, 1440), 255, 32, "BatchedPlan"),
+        (qf.LatLon(721, 1440), 31, 32, "EqualRingsPlan"),  # nearly all of it is the FFT
+    ],
+)
+def test_the_choice(grid, lmax, n_maps, name):
+    assert type(plans_for(grid, lmax, n_maps)[0]).__name__ == name
+
+
+def test_plans_get_leaner_and_a_large_one_leaves_room_for_paths():
+    plans = plans_for(qf.LatLon(721, 1440), 511, 1000)
+    sizes = [total(plan.needs(2)) for plan in plans]
+    assert sizes[0] < 100e6
+    assert sizes[1] < 0.7 * sizes[0]
+    assert sizes[-1] == min(sizes)
