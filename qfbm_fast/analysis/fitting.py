@@ -25,20 +25,20 @@ _MOST_WEIGHED_VALUES = 2**13  # of all series together, when the two readings ar
 class Fit:
     """The result of `fit`: numbers for one series or one pool, and arrays for several.
 
-    Parameters
+    Attributes
     ----------
-    hurst
+    hurst : float or numpy.ndarray
         The Hurst index.
-    standard_error
+    standard_error : float or numpy.ndarray
         That of `hurst`, from the curvature of the likelihood. A 95 % interval reaches 1.96 of them
         to either side. It is 0 if `hurst` was given, and infinite if the data do not settle H.
-    scale
+    scale : float or numpy.ndarray
         The standard deviation of an increment over one unit of time, without noise.
-    mean
+    mean : float or numpy.ndarray
         The mean of an increment over one unit of time. For a path, that is its drift.
-    noise
+    noise : float or numpy.ndarray
         The standard deviation of the measurement error. It is 0 unless it was fitted.
-    log_likelihood
+    log_likelihood : float or numpy.ndarray
         The restricted log-likelihood at these values.
 
     Examples
@@ -177,23 +177,23 @@ def fit(
 
     Parameters
     ----------
-    data
+    data : array_like
         One series or many. NaN or a mask marks a gap, so series of different lengths can be padded.
         Each fit needs at least 16 steps.
-    increments
+    increments : bool
         True if the data are increments, which vary about a level, such as a river's yearly flow.
         False if they are paths, such as positions or log prices. A path may start anywhere.
-    axis
+    axis : int, optional
         The time axis. It is required when there are several axes.
-    times
+    times : array_like, optional
         Rising times that all series share: one for each value of a path, or, for n increments,
         the n + 1 times between which they were taken. The default is steps of length 1.
-    noise
+    noise : bool
         Also fit white measurement error on each value. Left out, it pulls a path's H down.
-    pool
+    pool : int or tuple of int, optional
         Axes whose series are independent, but share one H, scale, mean and noise. Each place on
         the other axes gets a fit of its own.
-    hurst
+    hurst : float, optional
         Hold H at this value, and fit only the rest.
 
     Returns

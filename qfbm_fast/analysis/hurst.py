@@ -24,11 +24,11 @@ _WORKING_COPIES = 8  # of a batch: scaled, differenced, centred, transformed, an
 class HurstEstimate:
     """The result of `estimate_hurst`: numbers for one series, and arrays for several.
 
-    Parameters
+    Attributes
     ----------
-    hurst
+    hurst : float or numpy.ndarray
         The estimate of the Hurst index.
-    standard_error
+    standard_error : float or numpy.ndarray
         Its asymptotic standard error, from the Fisher information.
 
     Examples
@@ -86,11 +86,11 @@ def estimate_hurst(
 
     Parameters
     ----------
-    data
+    data : array_like
         Series at equally spaced times, of at least 16 steps, without gaps.
-    axis
+    axis : int, optional
         The time axis. It is required when there are several axes.
-    increments
+    increments : bool
         True if the data are increments, which vary about a level. False if they are paths.
 
     Returns

@@ -10,8 +10,10 @@ from qfbm_fast._support.arrays import Doubles
 from qfbm_fast.paths.engine import Method
 from qfbm_fast.paths.laws import parameters
 from qfbm_fast.paths.source import PlannedPaths
+from qfbm_fast.sampling.futures import FieldFuture
 from qfbm_fast.sampling.law_sampler import checked_covariance
 from qfbm_fast.sampling.mixture import Mixture, Term
+from qfbm_fast.sampling.observed import ModeWeights, normals_of_fields
 from qfbm_fast.sampling.process import Process
 from qfbm_fast.sampling.request import CoefficientRequest
 from qfbm_fast.sampling.whole_fields import coefficients_from_normals
@@ -143,3 +145,76 @@ class LawProcess(Process):
         True
         """
         return coefficients_from_normals(CoefficientRequest(self, increments), z)
+
+    def to_normals(self, coefficients: ArrayLike, *, increments: bool = False) -> Doubles:
+        """Return the normals from which the Cholesky method makes some coefficients.
+
+        This is the inverse of `from_normals`. A degree whose spectrum is 0 gets zeros.
+
+        Parameters
+        ----------
+        coefficients : array_like
+            Of shape ``(..., n_times, n_modes)``. Unless the law is stationary, a field is taken to
+            start from its first frame, which need not be 0.
+        increments : bool
+            They are the ``n_steps`` differences between one time and the next.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape ``(..., n_modes, n_normals)``.
+
+        Raises
+        ------
+        ValueError
+            If the method is not `Cholesky`; if the coefficients have the wrong shape, are not
+            finite, or are not 0 where the spectrum is; or for a stationary law's increments.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import qfbm_fast as qf
+        >>> process = qf.QFBM(qf.Spectrum.power_law(3, 7), 10, 0.8, method=qf.Cholesky())
+        >>> z = process.to_normals(process.coefficients(seed=1))
+        >>> np.allclose(z, qf.normals(10, seed=1, n_paths=64))
+        True
+        """
+        weights = ModeWeights(Term(self._source, self._spectrum))
+        return normals_of_fields(self._source, weights, coefficients, increments)
+
+    def given(self, coefficients: ArrayLike, *, increments: bool = False) -> FieldFuture:
+        """Return the exact law of the rest of the field, given its first frames.
+
+        The result is exact whatever the process's method, and it streams. Given the start of a
+        sample of the Cholesky method, the same seed and member give that sample's end.
+
+        Parameters
+        ----------
+        coefficients : array_like
+            Those of the first of the process's `times`, of shape ``(n_seen, n_modes)``, without
+            gaps. `analyze` makes them from maps. Unless the law is stationary, the field may start
+            from any frame.
+        increments : bool
+            They are the field's first increments. The future then gives increments too.
+
+        Returns
+        -------
+        FieldFuture
+            A process on the remaining times, which `write` and `to_xarray` take like any other. It
+            also has ``mean()`` and ``std()``, of its coefficients.
+
+        Raises
+        ------
+        ValueError
+            If the coefficients have the wrong shape, are not finite, are not 0 where the spectrum
+            is, or leave no future.
+
+        Examples
+        --------
+        >>> import qfbm_fast as qf
+        >>> process = qf.QFBM(qf.Spectrum.power_law(3, 7), 10, 0.8)
+        >>> future = process.given(process.coefficients(seed=1)[:8])
+        >>> future.sample(qf.LatLon(9, 16), n_members=5, seed=2).shape
+        (5, 3, 9, 16)
+        """
+        return FieldFuture(self, coefficients, increments)

@@ -12,6 +12,8 @@ from qfbm_fast.paths.engine import Method
 from qfbm_fast.paths.laws import parameters
 from qfbm_fast.paths.laws.law import Law
 from qfbm_fast.paths.source import PlannedPaths
+from qfbm_fast.sampling.futures import Future
+from qfbm_fast.sampling.observed import normals_of_paths
 from qfbm_fast.sampling.path_sampler import PathSampler
 
 
@@ -79,6 +81,86 @@ class LawSampler(PathSampler):
         array([0.25, 1.  ])
         """
         return checked_covariance(self._source.law, s, t, 0)[()]
+
+    def given(self, history: ArrayLike, *, increments: bool = False, noise: float = 0.0) -> Future:
+        """Return the exact law of the rest of a path, given its beginning.
+
+        The result is exact whatever the sampler's method, and takes time linear in the lengths.
+        Given the start of a sample of the Cholesky method, the same seed gives that sample's end.
+
+        Parameters
+        ----------
+        history : array_like
+            The values at the first of the sampler's `times`, in one flat list. NaN or a mask marks
+            a gap. Unless the law is stationary, a path may start anywhere, and nothing is assumed
+            about where.
+        increments : bool
+            The history is the path's first increments. The future then gives increments too.
+        noise : float
+            The standard deviation of white measurement error on each number of the history. The
+            future is that of the path itself, without such error.
+
+        Returns
+        -------
+        Future
+            A sampler of the remaining times, with ``times``, ``mean()``, ``std()``, ``sample``,
+            ``stream`` and ``from_normals``.
+
+        Raises
+        ------
+        ValueError
+            If the history is empty, all gaps, infinite or not flat, or if it leaves no future.
+        TypeError
+            For `RiemannLiouville`, which cannot be conditioned.
+
+        Examples
+        --------
+        A rise is expected to go on if H is above 1/2:
+
+        >>> import qfbm_fast as qf
+        >>> future = qf.FBM(3, 0.8, dt=1).given([5, 6])
+        >>> future.times, future.mean().round(3), future.std().round(3)
+        (array([2., 3.]), array([6.516, 6.884]), array([0.857, 1.501]))
+        >>> future.sample(100, seed=1).shape
+        (100, 2)
+        """
+        return Future(self, history, increments, noise)
+
+    def to_normals(self, values: ArrayLike, *, increments: bool = False) -> Doubles:
+        """Return the normals from which the Cholesky method makes some paths.
+
+        This is the inverse of `from_normals`. If observed paths have the sampler's law, their
+        normals are independent and standard, which makes this a test of a model.
+
+        Parameters
+        ----------
+        values : array_like
+            Whole paths without gaps, of shape ``(..., len(times))``. Unless the law is stationary,
+            each is taken to start from its first value, which need not be 0.
+        increments : bool
+            The values are the ``n_steps`` increments of each path.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape ``(..., n_normals)``.
+
+        Raises
+        ------
+        ValueError
+            If the method is not `Cholesky`, if the values have the wrong shape or are not finite,
+            or if they are the increments of a stationary law, which lack its start.
+        TypeError
+            For `RiemannLiouville`, whose values alone do not settle its normals.
+
+        Examples
+        --------
+        >>> import qfbm_fast as qf
+        >>> sampler = qf.FBM(3, 0.8, method=qf.Cholesky())
+        >>> sampler.to_normals(sampler.from_normals([1, -2, 0.5])).round(12)
+        array([ 1. , -2. ,  0.5])
+        """
+        return normals_of_paths(self._source, values, increments)
 
 
 def checked_covariance(law: Law, s: ArrayLike, t: ArrayLike, variants: Indices | int) -> Doubles:

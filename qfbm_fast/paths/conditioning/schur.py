@@ -11,7 +11,7 @@ so the variance is a true one all the way.
 This form holds if values are observed, or else if the level does not fade.
 """
 
-import numpy as np
+from typing import Any
 
 from qfbm_fast._support.jit import helper, inline
 from qfbm_fast._support.simd import HALF, load_half, multiply_add, store, sum_lanes
@@ -20,7 +20,7 @@ from qfbm_fast.paths.conditioning.state import Filter, dot, shrink, zero_lanes
 _GENERATORS_PER_MODE = 0.5  # this many cost as much as the dense form, by measurement
 
 
-def is_quicker(mean_generators: np.ndarray, n_modes: int) -> np.ndarray:
+def is_quicker(mean_generators: Any, n_modes: int) -> Any:
     """Say whether this form beats the dense one, given its mean number of generators."""
     return mean_generators <= 1 + _GENERATORS_PER_MODE * n_modes
 
@@ -53,8 +53,14 @@ def begin(state: Filter, noise: float) -> None:
 def begin_stationary(state: Filter, level_variance: float, noise: float) -> None:
     """Begin after a stationary level has been observed with this noise."""
     numbers, total = state.numbers[0], level_variance + noise
-    # 1 less the correlation of neighbours, which a slow rate would round to 1.
-    distance = (noise + numbers.fade * level_variance - dot(state.weights, state.reads)) / total
+    # Half the variance of an increment has two forms. The first cancels if the paths forget within
+    # a step, and the second if they are smooth and slow.
+    fade = numbers.fade
+    if numbers.hurst > 0.5 and numbers.rate < 1:
+        half_variance = (numbers.input_variance - fade * fade * level_variance) / (2 * (1 - fade))
+    else:
+        half_variance = fade * level_variance - dot(state.weights, state.reads)
+    distance = (noise + half_variance) / total  # 1 less the correlation of neighbours
     numbers.variance = total * distance * (2 - distance) - noise
     for j in range(state.gains.size):
         loss = state.losses[j]
