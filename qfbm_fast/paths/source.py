@@ -42,6 +42,10 @@ class PathSource(Protocol):
         """Whether the value at time 0 is part of a path."""
 
     @property
+    def only_increments(self) -> bool:
+        """Whether it gives increments whatever a batch asks for, since it knows no level."""
+
+    @property
     def n_normals(self) -> int: ...
 
     @property
@@ -89,6 +93,7 @@ class PlannedPaths:
     """A law on a time axis, made by a method. It builds its engine on first use, and keeps it."""
 
     has_start = True
+    only_increments = False
 
     def __init__(self, law: Law, axis: TimeAxis, method: Method) -> None:
         # A class has its instances' attributes too, and so passes the first test.

@@ -9,11 +9,11 @@ from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.errors import Message
+from qfbm_fast._support.ranges import check_range
 from qfbm_fast._support.threads import spread
 from qfbm_fast.noise.seeds import SeedLike, field_key
 from qfbm_fast.noise.source import check_members
 from qfbm_fast.noise.standard import fill_normals
-from qfbm_fast.sampling.ranges import check_range
 from qfbm_fast.sphere.grids import Grid, check_grid
 from qfbm_fast.sphere.spectrum import Spectrum, check_spectrum
 from qfbm_fast.sphere.synthesis import Synthesis

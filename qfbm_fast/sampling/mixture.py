@@ -116,6 +116,11 @@ class Mixture:
                         theirs=theirs,
                     )
                 )
+        if self.source.only_increments != other.source.only_increments:
+            raise ValueError(
+                "A future of increments cannot be added to a future of values. Give both their "
+                "history in the same form."
+            )
         if bool(self.derivatives) != bool(other.derivatives):
             raise ValueError(
                 "A wind cannot be added to a scalar field. Take curl() or gradient() of both."
@@ -128,6 +133,11 @@ class Mixture:
             raise ValueError(
                 "This process has levels already. For several variables on several levels, call "
                 "correlated() once, with numpy.kron of the two covariances."
+            )
+        if not self.source.has_start:
+            raise ValueError(
+                "A future cannot be correlated: mixing copies of it would change its mean. "
+                "Continue each independent level by itself, and mix the results."
             )
         factors = level_factors(covariance)
         return Mixture(

@@ -8,9 +8,9 @@ import numpy as np
 from qfbm_fast._support import checks
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Need
+from qfbm_fast._support.ranges import check_range
 from qfbm_fast.paths.source import count_times, sample_times
 from qfbm_fast.sampling.mixture import mixture_of
-from qfbm_fast.sampling.ranges import check_range
 from qfbm_fast.sphere.grids.geometry import check_grid, geometry_of
 from qfbm_fast.sphere.transforms.slots import Slots
 from qfbm_fast.sphere.transforms.transform import TransformPlan, plans_for
@@ -22,9 +22,10 @@ class Request:
     def __init__(self, process: Any, grid: Any, increments: bool) -> None:
         self.process, self.grid = process, grid
         self.mixture = mixture_of(process)
+        source = self.mixture.source
         self.map_shape = self._check_grid()
-        self.increments = checks.flag("increments", increments)
-        self.n_times = count_times(self.mixture.source, self.increments)
+        self.increments = checks.flag("increments", increments) or source.only_increments
+        self.n_times = count_times(source, self.increments)
         #: The axes of a frame that come before those of its maps, with their lengths.
         self.frame_axes: dict[str, int] = {}
         if self.mixture.n_levels is not None:

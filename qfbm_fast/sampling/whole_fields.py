@@ -9,13 +9,13 @@ from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Buffer, Need
 from qfbm_fast._support.errors import Message
+from qfbm_fast._support.ranges import check_result
 from qfbm_fast._support.threads import chunks
 from qfbm_fast.noise import source as noise
 from qfbm_fast.noise.seeds import SeedLike, path_key, resolve_seed
 from qfbm_fast.paths.engine import Use
 from qfbm_fast.sampling.cursor import batch_need, fill_paths
 from qfbm_fast.sampling.mixing import TermSlots
-from qfbm_fast.sampling.ranges import check_result
 from qfbm_fast.sampling.reader import FrameReader
 from qfbm_fast.sampling.reading_plan import members_together, plan_reading
 from qfbm_fast.sampling.request import CoefficientRequest, Request

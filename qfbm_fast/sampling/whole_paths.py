@@ -10,12 +10,12 @@ from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Buffer, Need
 from qfbm_fast._support.errors import Message
+from qfbm_fast._support.ranges import check_range, check_result
 from qfbm_fast.noise import source as noise
 from qfbm_fast.noise.seeds import SeedLike, path_key
 from qfbm_fast.paths.engine import Batch, Use
 from qfbm_fast.paths.source import PathSource, count_times
 from qfbm_fast.sampling.cursor import batch_need, fill_paths
-from qfbm_fast.sampling.ranges import check_range, check_result
 
 _IN_PIECES = Message(
     "Ask for fewer paths at a time (`first_path`), or use stream() with `method=Cholesky()`."

@@ -122,6 +122,7 @@ def test_a_long_sum_on_a_fine_grid_is_the_sum_of_its_coefficients():
     assert_equal(list(process.frames(grid, seed=1, increments=True, start=250)), expected, 1e-11)
 
 
+SEEN = np.ones((2, 9))
 CIRCLE = qf.QFBM(qf.Spectrum([1], ambient_dim=2), 3, 0.5, t_max=1.5)
 
 
@@ -134,6 +135,9 @@ CIRCLE = qf.QFBM(qf.Spectrum([1], ambient_dim=2), 3, 0.5, t_max=1.5)
         (lambda: SMOOTH + CIRCLE, "same ambient_dim"),
         (lambda: SMOOTH + SMOOTH.correlated(LEVELS), "same number of levels"),
         (lambda: SMOOTH + SMOOTH.curl(), "scalar field"),
+        (lambda: SMOOTH.given(SEEN) + SMOOTH, "same times"),
+        (lambda: SMOOTH.given(SEEN) + SMOOTH.given(SEEN[1:], increments=True), "same form"),
+        (lambda: SMOOTH.given(SEEN).correlated([[4]]), "change its mean"),
         (lambda: SMOOTH.correlated([1, 2]), r"shape \(n, n\)"),
         (lambda: SMOOTH.correlated(np.ones((2, 2, 2))), r"\(3, n, n\)"),
         (lambda: SMOOTH.correlated([[1, 0], [0.5, 1]]), "symmetric"),

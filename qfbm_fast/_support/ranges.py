@@ -11,15 +11,18 @@ from qfbm_fast._support.errors import Message
 _RANGES = {4: (1e-35, 1e37), 8: (1e-310, 1e307)}
 
 
-def check_range(dtype: np.dtype[Any], smallest: float, largest: float) -> None:
-    """Check that a dtype can hold values with standard deviations from smallest to largest."""
+def check_range(
+    dtype: np.dtype[Any], smallest: float, largest: float, argument: str = "dtype"
+) -> None:
+    """Check that a dtype, which an argument set, can hold values with these deviations."""
     low, high = _RANGES[dtype.itemsize]
     if low < smallest and largest < high:
         return
     raise ValueError(
         Message(
-            "`dtype` {dtype} cannot hold values with deviations from {smallest:.3g} to "
+            "`{argument}` {dtype} cannot hold values with deviations from {smallest:.3g} to "
             "{largest:.3g}. {way_out}",
+            argument=argument,
             dtype=dtype.name,
             smallest=smallest,
             largest=largest,
