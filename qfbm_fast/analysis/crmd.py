@@ -8,25 +8,42 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qfbm_fast._support import checks, memory
+from qfbm_fast._support import checks, memory, specs
 from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.reuse import ByteCache
+from qfbm_fast.paths.crmd.method import CRMD, MAX_EXACT_LEVELS
 from qfbm_fast.paths.crmd.skeleton import exact_matrix
-from qfbm_fast.paths.methods import CRMD, MAX_EXACT_LEVELS
 from qfbm_fast.sampling.fbm import FBM
 
 _EXACT: ByteCache[Doubles] = ByteCache(32 * 2**20)  # studies ask for many windows in a row
+_N_MATRICES = 5  # the exact one, the unit vectors, CRMD's, their difference, and its running sum
 
 
+@specs.public
 @dataclass(frozen=True)
 class CRMDError:
-    """The result of `crmd_error`."""
+    """The result of `crmd_error`.
 
-    #: The largest L²(Ω) distance from the exact path on the same normals, over all times.
+    Attributes
+    ----------
+    strong : float
+        The largest L²(Ω) distance from the exact path on the same normals, over all times.
+    variance : float
+        The largest relative error in the variance of B(t).
+    step_variance : float
+        The largest relative error in the variance of a step.
+
+    Examples
+    --------
+    >>> import qfbm_fast as qf
+    >>> error = qf.crmd_error(64, 0.1, qf.CRMD(2))
+    >>> error.variance > qf.crmd_error(64, 0.1, qf.CRMD(20)).variance
+    True
+    """
+
     strong: float
-    #: The largest relative error in the variance of B(t).
     variance: float
-    #: The largest relative error in the variance of a step.
     step_variance: float
 
 
@@ -39,24 +56,42 @@ def crmd_error(n_steps: int, hurst: float, method: CRMD, *, t_max: float = 1.0) 
 
     Parameters
     ----------
-    n_steps
-        At most 4096: the work grows like its cube.
-    hurst, method, t_max
-        As in `FBM`. The strong error is proportional to ``t_max**hurst``.
+    n_steps : int
+        The number of steps, at most 4096: the work grows like its cube.
+    hurst : float
+        The Hurst index, in (0, 1).
+    method : CRMD
+        The method, with the window to judge.
+    t_max : float
+        The last time. The strong error is proportional to ``t_max**hurst``.
+
+    Returns
+    -------
+    CRMDError
+        The strong error, and the relative errors in the variances of the path and of its steps.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of its range.
+    TypeError
+        If the method is not `CRMD`. The others are exact.
 
     Examples
     --------
-    >>> error = crmd_error(512, 0.8, CRMD(5))
+    >>> import qfbm_fast as qf
+    >>> error = qf.crmd_error(512, 0.8, qf.CRMD(5))
     >>> round(error.strong, 4)
     0.0012
     """
     hint = "For longer paths, the errors at 4096 steps are a guide: they grow only slowly."
     n_steps = checks.integer("n_steps", n_steps, 1, 2**MAX_EXACT_LEVELS, hint)
-    checks.instance("method", method, CRMD, "a CRMD (the circulant method is exact)")
+    checks.instance("method", method, CRMD, "a CRMD (the other methods are exact)")
     dt = FBM(n_steps, hurst, t_max=t_max, method=method).dt
     sampler = FBM(n_steps, hurst, dt=1.0, method=method)
     hurst, size = sampler.hurst, sampler.n_normals
-    memory.require(40 * size**2, "crmd_error", "Use fewer steps.")
+    matrices = Buffer((_N_MATRICES, size, size)).need("the samplers' matrices", "Use fewer steps.")
+    memory.require_all("crmd_error", [matrices])
     exact = _EXACT.get((size, hurst), lambda: exact_matrix(size.bit_length() - 1, hurst))
     steps = sampler.from_normals(np.eye(size), increments=True).T
     distance = _squared_norms(np.cumsum(steps - exact[:n_steps], axis=0)).max() ** 0.5

@@ -1,5 +1,7 @@
 """Estimate an angular power spectrum from coefficients."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike
@@ -18,20 +20,35 @@ def estimate_spectrum(
 
     Parameters
     ----------
-    coefficients
+    coefficients : array_like
         Of shape ``(..., n_modes)``.
-    axis
+    axis : int or tuple of int, optional
         All the leading axes, to confirm that they are to be averaged over. A guess could average
         over times whose variances differ.
 
+    Returns
+    -------
+    Spectrum
+        The estimate, up to the coefficients' highest degree.
+
+    Raises
+    ------
+    ValueError
+        If the last axis does not hold whole degrees, if a value is not finite, or if `axis` does
+        not name all the other axes.
+
     Examples
     --------
-    >>> estimate_spectrum([2, 1, -1, 1]).values
+    >>> import qfbm_fast as qf
+    >>> qf.estimate_spectrum([2, 1, -1, 1]).values
     array([4., 1.])
     """
     array = checks.numeric_array("coefficients", coefficients)
     lmax, leading = lmax_of("coefficients", array.shape, 3), tuple(range(array.ndim - 1))
-    named = () if axis is None else axis if isinstance(axis, tuple | list) else (axis,)
+    if axis is None:
+        named: Sequence[int] = ()
+    else:
+        named = axis if isinstance(axis, tuple | list) else (axis,)
     axes = [checks.integer("axis", each, -array.ndim, array.ndim - 1) for each in named]
     if sorted(normalize_axis_tuple(axes, array.ndim, "axis")) != list(leading):
         raise ValueError(

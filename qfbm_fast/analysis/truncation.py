@@ -45,14 +45,40 @@ def truncation_error(
 
     .. math:: \text{error}^2 = T^{2H} \sum_{l > l_{max}} h(l, d) A_l
 
-    This is for `Spectrum.power_law`, whose arguments it takes, with h(l, d) modes of degree l. It
-    falls like ``lmax**(-(alpha - ambient_dim + 1) / 2)``.
+    This is for `Spectrum.power_law`, with h(l, d) modes of degree l. It falls like
+    ``lmax**(-(alpha - ambient_dim + 1) / 2)``.
+
+    Parameters
+    ----------
+    alpha : float
+        The spectrum is ``A_l = scale * (1 + l)**-alpha``. It must be above ``ambient_dim - 1``.
+    lmax : int
+        The highest degree that is kept.
+    hurst : float
+        The Hurst index, in (0, 1).
+    t_max : float
+        The time at which the error is measured.
+    scale : float
+        The factor on the spectrum.
+    ambient_dim : int
+        The dimension d of the space around the sphere: 3 for the ordinary one.
+
+    Returns
+    -------
+    float
+        The root of the expected squared norm of what is left out.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of its range.
 
     Examples
     --------
     On the circle, with ``alpha=2``, the square is 2 (π²/6 − 1):
 
-    >>> round(truncation_error(alpha=2, lmax=0, hurst=0.5, ambient_dim=2) ** 2, 6)
+    >>> import qfbm_fast as qf
+    >>> round(qf.truncation_error(alpha=2, lmax=0, hurst=0.5, ambient_dim=2) ** 2, 6)
     1.289868
     """
     curve = _error_curve(alpha, hurst, t_max, scale, ambient_dim)
@@ -70,9 +96,35 @@ def lmax_for(
 ) -> int:
     """Return the smallest ``lmax`` whose `truncation_error` is at most ``tolerance``.
 
+    Parameters
+    ----------
+    tolerance : float
+        The largest error to accept, in the norm of L²(Ω; L²(sphere)).
+    alpha : float
+        The spectrum is ``A_l = scale * (1 + l)**-alpha``. It must be above ``ambient_dim - 1``.
+    hurst : float
+        The Hurst index, in (0, 1).
+    t_max : float
+        The time at which the error is measured.
+    scale : float
+        The factor on the spectrum.
+    ambient_dim : int
+        The dimension d of the space around the sphere: 3 for the ordinary one.
+
+    Returns
+    -------
+    int
+        The highest degree to keep.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of its range, or no ``lmax`` up to ``2**53`` meets the tolerance.
+
     Examples
     --------
-    >>> lmax_for(0.01, alpha=5, hurst=0.7)
+    >>> import qfbm_fast as qf
+    >>> qf.lmax_for(0.01, alpha=5, hurst=0.7)
     18
     """
     tolerance = checks.positive("tolerance", tolerance)

@@ -11,7 +11,7 @@ from qfbm_fast.paths.engine import Method
 from qfbm_fast.paths.laws import parameters
 from qfbm_fast.paths.source import PlannedPaths
 from qfbm_fast.sampling.futures import FieldFuture
-from qfbm_fast.sampling.law_sampler import checked_covariance
+from qfbm_fast.sampling.law_sampler import checked_covariance, finite_covariance
 from qfbm_fast.sampling.mixture import Mixture, Term
 from qfbm_fast.sampling.observed import ModeWeights, normals_of_fields
 from qfbm_fast.sampling.process import Process
@@ -102,6 +102,10 @@ class LawProcess(Process):
         >>> round(float(process.covariance(1, 1, 0)), 12)
         2.0
         """
+        with np.errstate(over="ignore", invalid="ignore"):
+            return finite_covariance(self._covariance(s, t, angle))
+
+    def _covariance(self, s: ArrayLike, t: ArrayLike, angle: ArrayLike) -> Doubles:
         law, spectrum = self._source.law, self._spectrum
         if law.n_variants == 1:
             return checked_covariance(law, s, t, 0) * spectrum.covariance(angle)

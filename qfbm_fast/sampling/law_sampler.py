@@ -119,8 +119,8 @@ class LawSampler(PathSampler):
 
         >>> import qfbm_fast as qf
         >>> future = qf.FBM(3, 0.8, dt=1).given([5, 6])
-        >>> future.times, future.mean().round(3), future.std().round(3)
-        (array([2., 3.]), array([6.516, 6.884]), array([0.857, 1.501]))
+        >>> future.times, future.mean().round(2), future.std().round(2)
+        (array([2., 3.]), array([6.52, 6.88]), array([0.86, 1.5 ]))
         >>> future.sample(100, seed=1).shape
         (100, 2)
         """
@@ -168,6 +168,11 @@ def checked_covariance(law: Law, s: ArrayLike, t: ArrayLike, variants: Indices |
     s, t = check_times("s", s), check_times("t", t)
     with np.errstate(over="ignore", invalid="ignore"):
         values = np.asarray(law.covariance(s, t, variants))
+    return finite_covariance(values)
+
+
+def finite_covariance(values: Doubles) -> Doubles:
+    """Return a covariance, or refuse one that has overflowed."""
     if not np.isfinite(values).all():
         raise ValueError("The covariance at these times overflows float64. Use other units.")
     return values

@@ -73,7 +73,7 @@ class History:
         self.knows_level = not (increments or noise > 0 or self._gaps[-1])
 
     def n_generators(self) -> int:
-        """Return how many Schur's form needs, up to the end of the future; 0 if it does not suit."""
+        """Return how many Schur's form needs, the future included; 0 if it does not suit."""
         model, gaps = self._model, self._gaps[self._first :]
         if model.is_uneven or (self._increments and model.law.rates.any()):
             return 0
