@@ -57,33 +57,33 @@ def animate(
 
     Parameters
     ----------
-    maps
+    maps : array_like
         A sequence of maps of the grid's shape. They are read one at a time, so a lazy array will
         do. NaN, masked values and healpy's UNSEEN are grey, and left out of the colour scale.
-    grid
+    grid : Grid
         Any grid on S². `Points` are drawn as dots. Outside a regional grid, all is light grey.
-    ax
+    ax : matplotlib.axes.Axes, optional
         Ordinary axes, without a projection. The default is a new figure.
-    times
+    times : array_like, optional
         The time of each map, for the title: numbers, dates or texts.
-    projection
+    projection : {"mollweide", "globe", "region"}
         Which picture to draw: that of `mollweide`, of `globe` or of `region`.
-    limit
+    limit : float, optional
         The colours run from ``-limit`` to ``limit``. The default is the largest absolute value.
-    vmin, vmax
+    vmin, vmax : float, optional
         The ends of the colour scale, instead of ``limit``. If only one is given, the values set the
         other: ``vmin=0`` suits a speed or a variance.
-    lat, lon
+    lat, lon : float or pair of floats, optional
         In degrees. For a region, (south, north) and (west, east). For a globe, the place in the
         middle. Mollweide's map takes only ``lon``, its middle.
-    cmap
+    cmap : str or matplotlib.colors.Colormap
         A Matplotlib colour map. The default is white at zero, or viridis if the scale lies on one
         side of zero.
-    colorbar
+    colorbar : bool
         Whether to add a colour bar.
-    label
+    label : str, optional
         The colour bar's label. The default is the name and unit that the values carry, if any.
-    graticule
+    graticule : bool or float
         True for parallels and meridians, or the number of degrees between them.
 
     Returns

@@ -35,14 +35,14 @@ def paths(
 
     Parameters
     ----------
-    values
+    values : array_like
         Of shape ``([n_paths,] n_times)``. NaN or a masked value leaves a gap in its line.
-    times
+    times : array_like, optional
         The time of each value, such as a sampler's ``times``. The default counts steps, unless the
         values are an xarray object with the coordinate ``time``.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The axes to draw on. The default is a new figure.
-    **style
+    **style : dict
         Passed on to Matplotlib's ``plot``.
 
     Returns
@@ -106,14 +106,14 @@ def spectrum(
 
     Parameters
     ----------
-    spectrum
+    spectrum : Spectrum
         What to draw. Degrees without power are left out.
-    convention
+    convention : {"cl", "dl", "degree", "pp"}
         ``"cl"`` draws A_l, ``"dl"`` l(l+1) A_l / 2π, ``"degree"`` (2l+1) A_l / 4π, and ``"pp"``
         [l(l+1)]² A_l / 2π. Off S², only ``"cl"`` has a meaning.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The axes to draw on. The default is a new figure.
-    **style
+    **style : dict
         Passed on to Matplotlib's ``plot``.
 
     Returns

@@ -50,5 +50,10 @@ class GifWriter(AbstractMovieWriter):
     def finish(self) -> None:
         if self._frames:  # Matplotlib calls this after an error too
             first, *rest = self._frames
-            options = {"append_images": rest, "duration": MILLISECONDS_PER_FRAME, "loop": 0}
-            first.save(self.outfile, save_all=True, **options)
+            first.save(
+                self.outfile,
+                save_all=True,
+                append_images=rest,
+                duration=MILLISECONDS_PER_FRAME,
+                loop=0,
+            )

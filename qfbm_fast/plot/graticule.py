@@ -40,7 +40,7 @@ def round_step(span: float) -> float:
 
 def multiples(step: float, low: float, high: float) -> Doubles:
     """Return the multiples of a step from low to high."""
-    return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
+    return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1, dtype=float)
 
 
 def latitude_text(lat: float, _: Any = None) -> str:

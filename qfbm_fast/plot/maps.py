@@ -52,28 +52,28 @@ def mollweide(
 
     Parameters
     ----------
-    values
+    values : array_like
         One map, of the grid's shape. NaN, masked values and healpy's UNSEEN are grey, and left out
         of the colour scale. The coordinates of an xarray object must be the grid's.
-    grid
+    grid : Grid
         Any grid on S². `Points` are drawn as dots. Outside a regional grid, all is light grey.
-    ax
+    ax : matplotlib.axes.Axes, optional
         Ordinary axes, without a projection. The default is a new figure.
-    limit
+    limit : float, optional
         The colours run from ``-limit`` to ``limit``. The default is the largest absolute value.
-    vmin, vmax
+    vmin, vmax : float, optional
         The ends of the colour scale, instead of ``limit``. If only one is given, the values set the
         other: ``vmin=0`` suits a speed or a variance.
-    lon
+    lon : float
         The longitude in the middle, in degrees.
-    cmap
+    cmap : str or matplotlib.colors.Colormap
         A Matplotlib colour map. The default is white at zero, or viridis if the scale lies on one
         side of zero.
-    colorbar
+    colorbar : bool
         Whether to add a colour bar.
-    label
+    label : str, optional
         The colour bar's label. The default is the name and unit that the values carry, if any.
-    graticule
+    graticule : bool or float
         True for parallels and meridians, or the number of degrees between them.
 
     Returns
@@ -118,28 +118,28 @@ def globe(
 
     Parameters
     ----------
-    values
+    values : array_like
         One map, of the grid's shape. NaN, masked values and healpy's UNSEEN are grey, and left out
         of the colour scale. The coordinates of an xarray object must be the grid's.
-    grid
+    grid : Grid
         Any grid on S². `Points` are drawn as dots. Outside a regional grid, all is light grey.
-    ax
+    ax : matplotlib.axes.Axes, optional
         Ordinary axes, without a projection. The default is a new figure.
-    limit
+    limit : float, optional
         The colours run from ``-limit`` to ``limit``. The default is the largest absolute value.
-    vmin, vmax
+    vmin, vmax : float, optional
         The ends of the colour scale, instead of ``limit``. If only one is given, the values set the
         other: ``vmin=0`` suits a speed or a variance.
-    lat, lon
+    lat, lon : float
         The place in the middle, in degrees.
-    cmap
+    cmap : str or matplotlib.colors.Colormap
         A Matplotlib colour map. The default is white at zero, or viridis if the scale lies on one
         side of zero.
-    colorbar
+    colorbar : bool
         Whether to add a colour bar.
-    label
+    label : str, optional
         The colour bar's label. The default is the name and unit that the values carry, if any.
-    graticule
+    graticule : bool or float
         True for parallels and meridians, or the number of degrees between them.
 
     Returns
@@ -184,29 +184,29 @@ def region(
 
     Parameters
     ----------
-    values
+    values : array_like
         One map, of the grid's shape. NaN, masked values and healpy's UNSEEN are grey, and left out
         of the colour scale. The coordinates of an xarray object must be the grid's.
-    grid
+    grid : Grid
         Any grid on S². `Points` are drawn as dots. Outside a regional grid, all is light grey.
-    ax
+    ax : matplotlib.axes.Axes, optional
         Ordinary axes, without a projection. The default is a new figure.
-    limit
+    limit : float, optional
         The colours run from ``-limit`` to ``limit``. The default is the largest absolute value.
-    vmin, vmax
+    vmin, vmax : float, optional
         The ends of the colour scale, instead of ``limit``. If only one is given, the values set the
         other: ``vmin=0`` suits a speed or a variance.
-    lat, lon
+    lat, lon : pair of floats, optional
         The box, as (south, north) and (west, east) in degrees. The default holds the whole grid.
         Only the values in the box set the colours.
-    cmap
+    cmap : str or matplotlib.colors.Colormap
         A Matplotlib colour map. The default is white at zero, or viridis if the scale lies on one
         side of zero.
-    colorbar
+    colorbar : bool
         Whether to add a colour bar.
-    label
+    label : str, optional
         The colour bar's label. The default is the name and unit that the values carry, if any.
-    graticule
+    graticule : bool or float
         True for parallels and meridians, or the number of degrees between them.
 
     Returns

@@ -1,9 +1,7 @@
 """Maps on S² to their coefficients."""
 
 import math
-from typing import Any
 
-import ducc0
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,26 +14,20 @@ from qfbm_fast.sphere.grids.geometry import Grid, Quadrature, check_grid, geomet
 from qfbm_fast.sphere.grids.labels import without_labels
 from qfbm_fast.sphere.missing import is_unseen
 from qfbm_fast.sphere.modes import check_lmax
+from qfbm_fast.sphere.ring_sums import RingSums
 
 _MAX_ITERATIONS = 300
 _RESIDUAL = 1e-14  # at which the iteration stops, relative to the one that it starts with
 
-# What is alive at once while one map is analysed: its scaled copy, its ring map, the weights, a
-# trial map, and ducc0's work, which is up to four maps' worth.
-_WORKING_MAPS = 8
+# What is alive at once while one map is analysed, in maps: its scaled copy, its ring map, a trial
+# map, the rings' Fourier series, and about ten arrays of coefficients, each of half a map at most.
+_WORKING_MAPS = 9
 
 
 def _by_rule(ring_map: Doubles, quadrature: Quadrature, lmax: int) -> Doubles:
     """Return the coefficients of a map on the rings of an exact quadrature rule."""
-    rings = quadrature.rings
-    alm = ducc0.sht.analysis_2d(
-        map=ring_map.reshape(1, len(rings.colatitudes), -1),
-        geometry=quadrature.rule,
-        phi0=rings.first_longitudes[0],
-        lmax=lmax,
-        spin=0,
-    )
-    return from_alm(alm[0])
+    sums = RingSums(quadrature.rings, lmax)
+    return from_alm(sums.integrate(ring_map, quadrature.weights, quadrature.rule))
 
 
 def _by_least_squares(ring_map: Doubles, quadrature: Quadrature, lmax: int) -> Doubles:
@@ -44,16 +36,16 @@ def _by_least_squares(ring_map: Doubles, quadrature: Quadrature, lmax: int) -> D
     With S for the synthesis and W for the weights, they solve SᵀW S c = SᵀW map. The weights are
     nearly a quadrature, so that matrix is nearly the identity, and conjugate gradients are quick.
     """
-    from scipy.sparse.linalg import LinearOperator, cg  # slow to import, and rarely needed
+    with no_fork():
+        from scipy.sparse.linalg import LinearOperator, cg  # slow to import, and rarely needed
 
-    layout: dict[str, Any] = {"lmax": lmax, "spin": 0, **quadrature.rings.for_ducc()}
-    weights = np.repeat(quadrature.weights, quadrature.rings.n_points)
+    sums = RingSums(quadrature.rings, lmax)
 
     def integrate(values: Doubles) -> Doubles:
-        return from_alm(ducc0.sht.adjoint_synthesis(map=(weights * values)[None], **layout)[0])
+        return from_alm(sums.integrate(values, quadrature.weights))
 
     def there_and_back(coefficients: Doubles) -> Doubles:
-        return integrate(ducc0.sht.synthesis(alm=to_alm(coefficients)[None], **layout)[0])
+        return integrate(sums.synthesize(to_alm(coefficients)))
 
     n_modes = (lmax + 1) ** 2
     matrix = LinearOperator((n_modes, n_modes), matvec=there_and_back, dtype=np.float64)
@@ -66,10 +58,11 @@ def _by_least_squares(ring_map: Doubles, quadrature: Quadrature, lmax: int) -> D
 
 
 def _analyze_one(values: Doubles, quadrature: Quadrature, lmax: int) -> Doubles:
-    if is_unseen(values.min()):
+    lowest, highest = values.min(), values.max()
+    if is_unseen(lowest):
         raise ValueError("maps has pixels that healpy marks as UNSEEN. Fill them first.")
     # Values near 1 can be summed and squared safely. Scaling by a power of two changes no digit.
-    _, exponent = math.frexp(abs(values).max())
+    _, exponent = math.frexp(max(-lowest, highest))
     ring_map = quadrature.ring_map(np.ldexp(values, -exponent))
     solve = _by_least_squares if quadrature.rule is None else _by_rule
     with np.errstate(over="ignore"):
@@ -87,16 +80,16 @@ def analyze(maps: ArrayLike, grid: Grid, lmax: int) -> Doubles:
 
     Parameters
     ----------
-    maps
+    maps : array_like
         Of shape ``(..., *grid.shape)``, without missing values. Degrees that the grid cannot
         resolve will alias. The coordinates of an xarray object must be the grid's; `grid_of`
         returns that grid.
-    grid
+    grid : Grid
         Any grid but `Points` that covers the sphere finely enough. With two axes, that takes
         ``n_lat >= lmax + 1`` (``lmax + 2`` with both poles), ``n_lon >= 2 * lmax + 1``, and steps
         below ``180 / lmax`` degrees. `Healpix` takes ``lmax <= 2 * nside``. `ReducedGaussian` takes
         ``lmax + 1`` rings, each with more than ``2 * lmax * cos(lat)`` points.
-    lmax
+    lmax : int
         The last degree.
 
     Returns
@@ -137,6 +130,5 @@ def analyze(maps: ArrayLike, grid: Grid, lmax: int) -> Doubles:
     array = checks.real_array("maps", array)
     coefficients = result.empty()
     for index in np.ndindex(leading):
-        with no_fork():
-            coefficients[index] = _analyze_one(array[index], quadrature, lmax)
+        coefficients[index] = _analyze_one(array[index], quadrature, lmax)
     return coefficients

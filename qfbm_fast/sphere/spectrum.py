@@ -50,9 +50,9 @@ class Spectrum:
 
     Parameters
     ----------
-    values
+    values : array_like
         A_0, ..., A_lmax. On the ordinary sphere these are healpy's C_l.
-    ambient_dim
+    ambient_dim : int
         The field lives on the unit sphere of this space: 2 for the circle, 3 for S², and so on.
 
     Raises
@@ -94,14 +94,14 @@ class Spectrum:
 
         Parameters
         ----------
-        alpha
+        alpha : float
             The rate of decay. Without truncation, the fields are Hölder continuous of every order
             below ``(alpha - ambient_dim + 1) / 2``.
-        lmax
+        lmax : int
             The last degree.
-        scale
+        scale : float
             The value A_0.
-        ambient_dim
+        ambient_dim : int
             The dimension of the space around the sphere.
 
         Returns
@@ -142,16 +142,16 @@ class Spectrum:
 
         Parameters
         ----------
-        smoothness
+        smoothness : float
             Positive. Fields have this many derivatives, in the sense of Hölder.
-        length
+        length : float
             The correlation length, in radians: 500 km on the Earth is ``500 / 6371``. One above π
             gives a warning.
-        lmax
+        lmax : int
             The last degree. The values do not depend on it.
-        variance
+        variance : float
             The point variance before truncation. The attribute `variance` is what is left of it.
-        ambient_dim
+        ambient_dim : int
             The dimension of the space around the sphere.
 
         Returns
@@ -189,14 +189,14 @@ class Spectrum:
 
         Parameters
         ----------
-        length
+        length : float
             The correlation length, in radians: 500 km on the Earth is ``500 / 6371``. One above π
             gives a warning.
-        lmax
+        lmax : int
             The last degree. The values do not depend on it.
-        variance
+        variance : float
             The point variance before truncation. The attribute `variance` is what is left of it.
-        ambient_dim
+        ambient_dim : int
             The dimension of the space around the sphere.
 
         Returns
@@ -230,12 +230,12 @@ class Spectrum:
 
         Parameters
         ----------
-        function
+        function : callable
             The covariance of two points, given the angle between them in radians, from 0 to π. It
             may take an array of angles, or one angle at a time.
-        lmax
+        lmax : int
             The last degree.
-        ambient_dim
+        ambient_dim : int
             The dimension of the space around the sphere.
 
         Returns
@@ -316,7 +316,7 @@ class Spectrum:
 
         Parameters
         ----------
-        angle
+        angle : array_like
             The angle between the points, in radians: a number, or an array of any shape.
 
         Returns
@@ -346,7 +346,7 @@ class Spectrum:
 
         Parameters
         ----------
-        lmax
+        lmax : int
             The last degree to keep.
 
         Returns
@@ -373,7 +373,7 @@ class Spectrum:
 
         Parameters
         ----------
-        variance
+        variance : float
             The variance that a field is to have at each point.
 
         Returns

@@ -1,9 +1,11 @@
+import ducc0
 import healpy
 import numpy as np
 import pytest
 import xarray
 
 import qfbm_fast as qf
+from qfbm_fast.sphere import ring_sums
 from tests import twins
 from tests.grids.cases import GLOBAL_AXES, LAT, LON, RECTILINEAR, REGIONAL_AXES
 from tests.helpers import assert_equal
@@ -28,6 +30,8 @@ def test_analyze_inverts_synthesize_up_to_the_grids_limit(name):
     assert_equal(qf.analyze(maps, grid, lmax), coefficients, 1e-10)
     with pytest.raises(ValueError, match=f"at most {lmax} .*finer grid"):
         qf.analyze(maps, grid, lmax + 1)
+    with pytest.raises(ValueError, match=f"at most {lmax} "):
+        qf.analyze(maps, grid, 999)
 
 
 @pytest.mark.parametrize("grid", [qf.Healpix(3), qf.ReducedGaussian.octahedral(4)], ids=repr)
@@ -35,6 +39,16 @@ def test_a_rough_map_gets_the_weighted_least_squares_fit(grid):
     values, root = qf.normals(grid.shape[0], seed=1), np.sqrt(grid.weights)
     expected = np.linalg.lstsq((twins.harmonics(grid, 5) * root).T, values * root)[0]
     assert_equal(qf.analyze(values, grid, 5), expected)
+
+
+@pytest.mark.parametrize("name", [*list(LIMITS)[:6], "cell centres", "Gaussian"])
+def test_large_maps_go_in_short_calls_to_the_same_result(name, monkeypatch):
+    grid, lmax = LIMITS[name]
+    values = qf.normals(np.prod(grid.shape), seed=1).reshape(grid.shape)
+    in_one_call = qf.analyze(values, grid, lmax)
+    monkeypatch.setattr(ring_sums, "per_call", lambda nanoseconds: 5)
+    monkeypatch.delattr(ducc0.sht, "analysis_2d")
+    assert_equal(qf.analyze(values, grid, lmax), in_one_call)
 
 
 def test_reordered_axes_keep_the_exact_quadrature():

@@ -107,9 +107,9 @@ class Healpix(Grid):
 
     Parameters
     ----------
-    nside
+    nside : int
         The resolution. A map has the shape ``(12 * nside**2,)``.
-    nested
+    nested : bool
         Whether the pixels are in NESTED order instead of RING order.
 
     Raises

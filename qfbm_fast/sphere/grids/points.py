@@ -67,7 +67,7 @@ class Points(Grid):
 
     Parameters
     ----------
-    lat, lon
+    lat, lon : array_like
         Degrees, in arrays of one shape, which becomes the shape of a map. Either may be a single
         number. Any longitude will do, and is kept as its equivalent in [0, 360). Quantities with
         another unit of angle are converted.
@@ -109,7 +109,7 @@ class Points(Grid):
 
         Parameters
         ----------
-        x
+        x : array_like
             Of shape ``(n_points, ambient_dim)``. The last coordinate is the polar axis. The rows
             may have any length but zero.
 

@@ -174,7 +174,7 @@ def grid_of(data: Any) -> Grid:
 
     Parameters
     ----------
-    data
+    data : xarray.Dataset, xarray.DataArray, str or Path
         A Dataset, a DataArray, or the name of a NetCDF file or a Zarr store. A file needs the
         ``xarray`` extra, and only its coordinates are read.
 

@@ -124,9 +124,9 @@ class Rectilinear(Grid):
 
     Parameters
     ----------
-    lat
+    lat : array_like
         Degrees north, from -90 to 90, in any order and with any spacing.
-    lon
+    lon : array_like
         Degrees east, in any order and any range, such as -180 to 180. The axes may cover the whole
         sphere or a region. Quantities with another unit of angle are converted.
 

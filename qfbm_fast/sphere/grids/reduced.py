@@ -102,7 +102,7 @@ class ReducedGaussian(Grid):
 
     Parameters
     ----------
-    points_per_ring
+    points_per_ring : array_like of int
         The number of points on each ring from pole to pole, which GRIB calls ``pl``.
 
     Raises
@@ -143,7 +143,7 @@ class ReducedGaussian(Grid):
 
         Parameters
         ----------
-        n
+        n : int
             The number of rings between a pole and the equator.
 
         Returns

@@ -46,12 +46,18 @@ def ring_weights(rule: str, n_lat: int) -> Doubles:
         return ducc0.sht.get_gridweights(rule, n_lat)
 
 
-def check_counts(lmax: int, n_lat: int, n_lon: int, *, has_both_poles: bool) -> None:
-    """Check that two axes have enough values to tell the harmonics up to lmax apart."""
+def highest_degree(n_lat: int, n_lon: int, has_both_poles: bool) -> int:
+    """Return the last degree whose harmonics two axes have enough values to tell apart."""
     spare_rings = 2 if has_both_poles else 1  # on a pole, all orders but 0 vanish
-    highest = min(n_lat - spare_rings, (n_lon - 1) // 2)
+    return min(n_lat - spare_rings, (n_lon - 1) // 2)
+
+
+def check_counts(lmax: int, n_lat: int, n_lon: int, *, has_both_poles: bool) -> None:
+    """Check that two axes have enough values for an analysis up to lmax."""
+    highest = highest_degree(n_lat, n_lon, has_both_poles)
     if lmax > highest:
-        needed = f"n_lat >= {lmax + spare_rings} and n_lon >= {2 * lmax + 1}"
+        least_rings = lmax + 2 if has_both_poles else lmax + 1
+        needed = f"n_lat >= {least_rings} and n_lon >= {2 * lmax + 1}"
         raise too_coarse(lmax, highest, f"that needs {needed}, and it has {n_lat} and {n_lon}")
 
 
@@ -142,9 +148,9 @@ class GaussLegendre(RegularGrid):
 
     Parameters
     ----------
-    n_lat
+    n_lat : int
         The number of rings.
-    n_lon
+    n_lon : int, optional
         The number of points on each ring. The default is ``2 * n_lat``.
 
     Raises
@@ -184,11 +190,11 @@ class LatLon(RegularGrid):
 
     Parameters
     ----------
-    n_lat
+    n_lat : int
         The number of rings.
-    n_lon
+    n_lon : int
         The number of points on each ring.
-    poles
+    poles : bool
         Whether the first and the last ring are the poles. If not, the latitudes are the centres of
         ``n_lat`` equal bands.
 

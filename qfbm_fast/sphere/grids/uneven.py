@@ -14,18 +14,21 @@ from qfbm_fast._support.forks import no_fork
 from qfbm_fast.sphere.grids.cells import Bands, Sectors
 from qfbm_fast.sphere.grids.geometry import Quadrature, Rings, require_doubles, too_coarse
 from qfbm_fast.sphere.grids.places import SAME_ANGLE
-from qfbm_fast.sphere.grids.regular import check_counts, ring_latitudes
+from qfbm_fast.sphere.grids.regular import check_counts, highest_degree, ring_latitudes
 
 _MATRICES_FOR_RESAMPLING = 6  # the waves at both sets of longitudes, the fit, and temporaries
 
 
-def _check_gaps(bands: Bands, sectors: Sectors, lmax: int) -> None:
-    """Check that no half wave of degree lmax fits between two rows or two columns."""
-    widest = max(-np.diff(bands.centres).min(), sectors.widest_gap)
+def _check_resolution(bands: Bands, sectors: Sectors, lmax: int) -> None:
+    """Check the numbers of rows and columns, and that no half wave fits between two of them."""
+    lat = bands.centres
+    has_both_poles = lat[0] - lat[-1] >= 180 - 2 * SAME_ANGLE
+    widest = max(-np.diff(lat).min(), sectors.widest_gap)
     highest = math.ceil(180 / widest) - 1
-    if lmax > highest:
+    if lmax > highest and highest < highest_degree(len(lat), len(sectors.centres), has_both_poles):
         reason = f"that needs steps below {180 / lmax:.4g} degrees, and it has one of {widest:.4g}"
         raise too_coarse(lmax, highest, reason)
+    check_counts(lmax, len(lat), len(sectors.centres), has_both_poles=has_both_poles)
 
 
 def _rule_of(lat: Doubles) -> str | None:
@@ -61,9 +64,8 @@ def _onto_equal_steps(sectors: Sectors, lmax: int) -> Callable[[Doubles], Double
 def quadrature_for_axes(bands: Bands, sectors: Sectors, lmax: int) -> Quadrature:
     """Return a quadrature up to lmax, or raise a ValueError if the axes are too coarse."""
     lat = bands.centres
-    n_lat, n_lon = len(lat), len(sectors.centres)
-    check_counts(lmax, n_lat, n_lon, has_both_poles=lat[0] - lat[-1] >= 180 - 2 * SAME_ANGLE)
-    _check_gaps(bands, sectors, lmax)
+    n_lon = len(sectors.centres)
+    _check_resolution(bands, sectors, lmax)
     resample = _onto_equal_steps(sectors, lmax)
 
     def ring_map(values: Doubles) -> Doubles:
