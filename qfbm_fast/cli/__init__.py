@@ -1,14 +1,26 @@
 """The `qfbm` command. Commands import the library when they run, so that help comes at once."""
 
+import sys
 from typing import Annotated
 
 import typer
 
 from qfbm_fast._support.version import __version__
-from qfbm_fast.cli import info, paths, plot, sample
-from qfbm_fast.cli.messages import reporting
+from qfbm_fast.cli import build_library, extend, fit, info, paths, pipe, plot, sample, verify
+from qfbm_fast.cli.exits import reporting
 from qfbm_fast.cli.options import examples
 
+_COMMANDS = {
+    "sample": sample,
+    "paths": paths,
+    "fit": fit,
+    "plot": plot,
+    "info": info,
+    "verify": verify,
+    "extend": extend,
+    "pipe": pipe,
+    "build-library": build_library,
+}
 _EXAMPLES = examples(
     "qfbm sample --alpha 3 --lmax 63 --hurst 0.8 --steps 50 -o field.zarr",
     "qfbm plot field.zarr -o field.gif",
@@ -22,8 +34,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # so that a user's text stays text
 )
-for _command in sample, paths, plot, info:
-    app.command(_command.__name__.rpartition(".")[2], epilog=_command.EXAMPLES)(_command.run)
+for _name, _module in _COMMANDS.items():
+    app.command(_name, epilog=_module.EXAMPLES)(_module.run)
 
 
 def _show_version(asked: bool) -> None:
@@ -45,4 +57,5 @@ def _root(
 def main() -> None:
     """Run the command line."""
     with reporting():
-        app(prog_name="qfbm")
+        # Typer then leaves errors to us, and returns the exit code if there is one.
+        sys.exit(app(prog_name="qfbm", standalone_mode=False) or 0)

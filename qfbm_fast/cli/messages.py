@@ -1,74 +1,125 @@
-"""What the command line says: the library's errors, in flags and without a traceback."""
+"""What the command line prints: messages in terms of flags, and never a control character."""
 
-import contextlib
-import errno
-import os
-import re
-import signal
 import sys
-import warnings
-from collections.abc import Iterator, Sequence
+import unicodedata
+from collections.abc import Iterable
 
-_REFUSALS = (ValueError, TypeError, OSError, MemoryError, ModuleNotFoundError)
-_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+from qfbm_fast._support.errors import Argument, Message, Part
 
-# The library's messages name Python's arguments. Each pattern has the flag that stands for one.
+# The arguments of the library that have a flag. Most flags are the argument's name with dashes.
+_SAME_NAME = [
+    "alpha",
+    "clip_negative",
+    "column",
+    "convention",
+    "dt",
+    "dtype",
+    "epoch",
+    "exact_levels",
+    "grid",
+    "hurst",
+    "increments",
+    "lmax",
+    "max_memory",
+    "method",
+    "missing",
+    "mu",
+    "name",
+    "noise",
+    "normalized",
+    "overwrite",
+    "rate",
+    "resume",
+    "seed",
+    "stationary",
+    "t_max",
+    "threads",
+    "time_first",
+    "time_unit",
+    "units",
+    "vmax",
+    "vmin",
+]
 _FLAGS = {
-    r"\b(overwrite|resume|clip_negative)=True": r"--\1",
-    r"\bmethod=CRMD\(mu\)": "--mu",
-    r"\bUse Circulant\(\), or": "Leave out --mu, or use",
-    r"\b(lmax|column|convention)=(?=\d)": r"--\1 ",
-    r"\b(lmax|column|convention)=": r"--\1",
-    r"\bn_(steps|paths|members)\b": r"--\1",
-    r"\b(max_memory|exact_levels|t_max)\b": r"--\1",
-    r"^(hurst|mu|dt|lmax|alpha|seed|threads|dtype|convention)\b": r"--\1",
-    r"(?:(?<=[Ll]ower )|(?<=, )|(?<= or ))(lmax|mu|threads)\b(?! [a-nA-Z0-9])": r"--\1",
-    r"^(smoothness|length)\b": r"The \1 in --matern",
-    r"\bor block_steps\b": "or --steps",
-    r"(--[a-z]+)_": r"\1-",
+    **{name: "--" + name.replace("_", "-") for name in _SAME_NAME},
+    "n_steps": "--steps",
+    "n_paths": "--paths",
+    "n_members": "--members",
+    "client": "--scheduler",
+}
+_PHRASES = {
+    Argument("method", "Cholesky()"): "--method cholesky",
+    Argument("method", "Circulant()"): "--method circulant",
+    Argument("method", "CRMD(mu)"): "--mu",
+    Argument("increments", "False"): "--path",
 }
 
+# Unicode's categories of what can move the cursor, recolour the screen or reorder a line.
+_UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 
-def in_flags(message: str, arguments: Sequence[str]) -> str:
-    """Name flags instead of arguments, but leave alone what the user typed, such as file names.
 
-    >>> in_flags("n_steps.zarr exists. Pass overwrite=True.", ["-o", "n_steps.zarr"])
+def _spelled(argument: Argument) -> str | None:
+    """Return an argument as it is typed at the command line, or None if it has no flag."""
+    if argument in _PHRASES:
+        return _PHRASES[argument]
+    flag = _FLAGS.get(argument.name)
+    if flag is None or argument.value in (None, "True"):
+        return flag
+    if argument.value in ("False", "None"):
+        return f"no {flag}"
+    assert argument.value is not None
+    return flag + " " + argument.value.strip("'\"")
+
+
+def in_flags(message: str) -> str:
+    """Return a message with flags for its arguments. All its other text stays as it is.
+
+    >>> in_flags(Message("{file} exists. Pass `overwrite=True`.", file="n_steps.zarr"))
     'n_steps.zarr exists. Pass --overwrite.'
+    >>> in_flags(Message("Lower `n_paths` or `block_steps`."))
+    'Lower --paths.'
     """
-    values = [word.partition("=")[2] if word.startswith("--") else word for word in arguments]
-    files = [value for value in values if re.search(r"[A-Za-z].*[./]|/", value)]
-    typed = sorted({*files, *map(os.path.realpath, files)}, key=len, reverse=True)
-    pieces = re.split(f"({'|'.join(map(re.escape, typed))})", message) if typed else [message]
-    for pattern, flag in _FLAGS.items():
-        pieces[::2] = [re.sub(pattern, flag, piece) for piece in pieces[::2]]
-    return "".join(pieces)
+    parts: Iterable[Part] = message.parts if isinstance(message, Message) else [message]
+    texts: list[str] = []
+    for part in parts:
+        spelled = part if isinstance(part, str) else _spelled(part)
+        if spelled is not None:
+            texts.append(spelled)
+        elif texts[-1:] == [" or "]:
+            texts.pop()  # an alternative that only Python has
+        else:
+            texts.append(str(part))
+    return "".join(texts)
 
 
-def say(text: str) -> None:
-    """Print a message, which is never part of the output."""
-    print(text, file=sys.stderr)
+def printable(text: str) -> str:
+    r"""Return text with its control characters escaped, since files and names may hold any.
+
+    >>> print(printable("\x1b[2JÅngström\n"))
+    \x1b[2JÅngström\n
+    """
+    return "".join(
+        ascii(character)[1:-1] if unicodedata.category(character) in _UNPRINTABLE else character
+        for character in text
+    )
 
 
-def _describe(error: Exception) -> str:
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
-    return in_flags(str(error), sys.argv[1:]) or "There is not enough memory."
+def say(message: str) -> None:
+    """Print a line to standard error, which is never part of the output."""
+    print(printable(in_flags(message)), file=sys.stderr)
 
 
-@contextlib.contextmanager
-def reporting() -> Iterator[None]:
-    """Exit with 2 for what is refused, and with 1 for a disk that fills up on the way."""
-    warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
-    # A batch system ends a job with SIGTERM. As an exception it clears drafts away, like Ctrl-C.
-    handler = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        yield
-    except SystemExit as stop:
-        if stop.code in (128 + signal.SIGINT, 128 + signal.SIGTERM):
-            say("Interrupted.")
-        raise
-    except _REFUSALS as error:
-        say(f"Error: {_describe(error)}")
-        sys.exit(1 if isinstance(error, OSError) and error.errno in _DISK_FULL else 2)
-    finally:
-        signal.signal(signal.SIGTERM, handler)
+def show(line: str) -> None:
+    """Print a line of a command's result to standard output."""
+    text = printable(in_flags(line))
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def counted(number: int, noun: str) -> str:
+    """Return "1 path" or "3 paths"."""
+    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def shape_text(shape: Iterable[int]) -> str:
+    return " x ".join(map(str, shape))

@@ -1,45 +1,79 @@
-"""The flags that several commands share."""
+"""The flags that several commands share, and checks on how flags are combined."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from qfbm_fast._support.file_names import resolve_file
+
 if TYPE_CHECKING:
     from qfbm_fast.noise.seeds import Seed as ResolvedSeed
 
-Hurst = Annotated[
-    float, Option(metavar="H", help="The Hurst index, in (0, 1). 0.5 is Brownian motion.")
-]
+# Time
+HURST_HELP = "The Hurst index, in (0, 1). 0.5 is Brownian motion, and lower is rougher."
 Steps = Annotated[int, Option(metavar="N", help="The number of time steps.")]
 TMax = Annotated[float | None, Option(metavar="T", help="The last time. [default: 1]")]
 Dt = Annotated[float | None, Option("--dt", metavar="DT", help="The step, instead of --t-max.")]
-Increments = Annotated[bool, Option("--increments", help="Write the increments.")]
-Mu = Annotated[
-    int | None,
-    Option(metavar="M", help="Use CRMD with this window: approximate, fast and in little memory."),
+Rate = Annotated[
+    float | None,
+    Option(metavar="R", help="Pull values back to zero: du = -R u dt + dB (Ornstein-Uhlenbeck)."),
 ]
+Stationary = Annotated[
+    bool, Option("--stationary", help="With --rate: start in equilibrium, not at zero.")
+]
+Normalized = Annotated[
+    bool,
+    Option("--normalized", help="With --stationary: scale u to the variance 1, or the spectrum's."),
+]
+Method = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="circulant: exact, holds whole paths. cholesky: exact, in little memory. crmd: "
+        "approximate, needs --mu. [default: circulant; cholesky with --rate]",
+    ),
+]
+Mu = Annotated[int | None, Option(metavar="M", help="Use CRMD, with a window of M increments.")]
 ExactLevels = Annotated[
     int | None, Option(metavar="E", help="With --mu: make the 2^E coarsest increments exact.")
 ]
 Seed = Annotated[
     str | None, Option(metavar="S", help="A whole number, or several as in 3,1. [default: fresh]")
 ]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier output.")]
+
+# Tables
 Column = Annotated[
-    str | None, Option(metavar="C", help="The file's column: a name, or a position from 0.")
+    str | None,
+    Option(metavar="C", help="The file's column: a name, or a position among its values from 0."),
 ]
 Convention = Annotated[
     str | None,
     Option(
-        metavar="cl|dl|degree",
-        help="The file holds A_l (cl), l(l+1)A_l/2pi (dl) or (2l+1)A_l/4pi (degree).",
+        metavar="NAME",
+        help="What the file holds. cl: A_l. dl: l(l+1)A_l/2pi. degree: (2l+1)A_l/4pi. "
+        "pp: [l(l+1)]^2 A_l/2pi.",
     ),
 ]
 ClipNegative = Annotated[
     bool, Option("--clip-negative", help="Set the file's negative values to zero.")
 ]
 Lmax = Annotated[int | None, Option(metavar="L", help="The last degree. [default: the file's]")]
+
+# Records
+IsPath = Annotated[
+    bool, Option("--path", help="The record wanders, like a position or the log of a price.")
+]
+Noise = Annotated[bool, Option("--noise", help="Also fit white measurement error.")]
+Missing = Annotated[
+    str | None,
+    Option(metavar="MARK", help="What marks a gap, such as -999, besides empty cells and NA."),
+]
+
+# Means
+Threads = Annotated[int, Option(metavar="K", help="Threads to use.")]
+MaxMemory = Annotated[str, Option(metavar="SIZE", help="The most memory to work in.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Compute on this Dask cluster.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier output.")]
 
 
 def output(formats: str) -> Any:
@@ -51,18 +85,18 @@ def examples(*commands: str) -> str:
     return "\n".join(["\b", "Examples:", *(f"  {command}" for command in commands)])
 
 
-def time_arguments(
-    t_max: float | None, dt: float | None, mu: int | None, exact_levels: int | None
-) -> dict[str, Any]:
-    """Return the keywords of `FBM` and `QFBM`."""
-    from qfbm_fast.paths.methods import CRMD, Circulant
+def refuse_given(reason: str, **flags: Any) -> None:
+    """Refuse the first of some flags that was given, so that none is ever ignored."""
+    for name, value in flags.items():
+        if value is not None and value is not False:
+            raise ValueError(f"--{name.replace('_', '-')} {reason}")
 
-    if t_max is not None and dt is not None:
-        raise ValueError("Give --t-max or --dt, not both.")
-    if mu is None and exact_levels is not None:
-        raise ValueError("--exact-levels needs --mu. Without both, the sample is exact anyway.")
-    method = Circulant() if mu is None else CRMD(mu, exact_levels=exact_levels or 0)
-    return {"t_max": t_max, "dt": dt, "method": method}
+
+def refuse_input_as_output(output: str, *inputs: str | None) -> None:
+    written = resolve_file(output, "-o")
+    for read in [resolve_file(name, "An input") for name in inputs if name]:
+        if written.exists() and read.exists() and written.samefile(read):
+            raise ValueError(f"{output} is an input of this run. Choose another name for -o.")
 
 
 def given_seed(text: str | None) -> "ResolvedSeed | None":
@@ -71,11 +105,13 @@ def given_seed(text: str | None) -> "ResolvedSeed | None":
     return None if text is None else parse_seed(text)
 
 
-def spectrum_file(path: Path, column: str | None, convention: str | None) -> Any:
-    from qfbm_fast.tables.spectra import SpectrumFile
+def given_column(text: str | None) -> str | int | None:
+    """Return a column's position if the text is one, or else its name."""
+    return int(text) if text is not None and text.isdecimal() else text
 
-    return SpectrumFile(path, int(column) if column and column.isdecimal() else column, convention)
 
-
-def shape_text(shape: tuple[int, ...]) -> str:
-    return " x ".join(map(str, shape))
+def check_suffix(output: str, *suffixes: str) -> None:
+    """Check the output's name before any slow import or work."""
+    if resolve_file(output, "-o").suffix.lower() not in suffixes:
+        listed = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
+        raise ValueError(f"-o must end in {listed}, which picks the format, got {output!r}.")

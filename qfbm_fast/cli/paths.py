@@ -1,47 +1,165 @@
-"""`qfbm paths`: real-valued paths, to disk."""
+"""`qfbm paths`: real-valued paths, or the futures of a record, to disk."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from qfbm_fast.cli import options
-from qfbm_fast.cli.messages import say
+from qfbm_fast.cli import options, stream_files
+from qfbm_fast.cli.laws import LawFlags
+from qfbm_fast.cli.messages import counted, say
+
+if TYPE_CHECKING:
+    from qfbm_fast.cli.records import FittedRecord
+    from qfbm_fast.noise.seeds import Seed
 
 EXAMPLES = options.examples(
     "qfbm paths --hurst 0.1 --steps 252 --paths 1000 --seed 1 -o rough.npy",
     "qfbm paths --hurst 0.8 --steps 10000 --dt 1 --increments -o noise.csv",
+    "qfbm paths --hurst 0.3 --rate 0.1 --stationary --steps 500 --dt 1 -o red.csv",
+    "qfbm paths --continue nile.csv --increments --steps 50 --paths 200 -o futures.csv",
 )
+
+_Hurst = Annotated[
+    float | None,
+    Option(metavar="H", help=f"{options.HURST_HELP} [required, unless --continue fits it]"),
+]
+_Increments = Annotated[
+    bool,
+    Option(
+        "--increments",
+        help="Write the increments. With --continue: the record stays about a mean, like a "
+        "river's level or returns.",
+    ),
+]
+_Record = Annotated[
+    str | None,
+    Option("--continue", metavar="FILE", help="Draw the next values of the record in this table."),
+]
+_Output = Annotated[str, options.output(".npy (a row a path), .csv (a row a time) or .stream")]
+
+
+def _write_sample(
+    output: str, law: LawFlags, paths: int | None, increments: bool, seed: "Seed", overwrite: bool
+) -> None:
+    from qfbm_fast.stores.path_files import sampled_paths, write_paths
+
+    sampler = law.sampler()
+    is_stream = stream_files.names_stream_file(output)
+    if is_stream:
+        stream = sampler.stream(paths, seed=seed, increments=increments)
+        stream_files.save_stream(stream, output, overwrite)
+    else:
+        write_paths(output, sampled_paths(sampler, seed, increments), paths, overwrite)
+    each = counted(law.steps, "increment") if increments else counted(law.steps + 1, "point")
+    say(f"Wrote {output}: {counted(paths or 1, 'path')} of {each}, by {law.chosen_method()}.")
+    if is_stream:
+        stream_files.say_how_to_read(output)
+
+
+def _write_futures(
+    output: str,
+    record: "FittedRecord",
+    steps: int,
+    paths: int | None,
+    seed: "Seed",
+    overwrite: bool,
+) -> None:
+    from qfbm_fast.stores.path_files import sampled_paths, write_paths
+
+    standard = sampled_paths(record.future(steps), seed, increments=False)
+    own = standard._replace(times=record.future_times, convert=record.in_own_units)
+    (first,), (last,) = record.future_times(0, 1), record.future_times(steps - 1, steps)
+    write_paths(output, own, paths, overwrite)
+    fit = record.fit
+    model = f"H = {fit.hurst:.3f}, scale = {fit.scale:.6g}, mean = {fit.mean:.6g}"
+    if fit.noise:
+        model += f", noise = {fit.noise:.6g} (which the futures are without)"
+    say(f"Model: {model}.")
+    futures = counted(paths or 1, "future")
+    say(f"Wrote {output}: {futures} of {counted(steps, 'value')}, from {first} to {last}.")
 
 
 def run(
     *,
-    hurst: options.Hurst,
+    hurst: _Hurst = None,
     steps: options.Steps,
-    paths: Annotated[int | None, Option(metavar="P", help="Write several paths.")] = None,
+    paths: Annotated[int | None, Option(metavar="P", help="Write P paths.")] = None,
     t_max: options.TMax = None,
     dt: options.Dt = None,
-    increments: options.Increments = False,
+    increments: _Increments = False,
+    rate: options.Rate = None,
+    stationary: options.Stationary = False,
+    normalized: options.Normalized = False,
+    method: options.Method = None,
     mu: options.Mu = None,
     exact_levels: options.ExactLevels = None,
+    record: _Record = None,
+    path: options.IsPath = False,
+    column: options.Column = None,
+    missing: options.Missing = None,
+    noise: options.Noise = False,
     seed: options.Seed = None,
     overwrite: options.Overwrite = False,
-    output: Annotated[str, options.output(".npy (a row a path) or .csv (a row a time)")],
+    output: _Output,
 ) -> None:
-    """Sample paths of fractional Brownian motion in time.
+    """Sample paths in time, or the futures of an observed record.
 
-    Without --mu, the sample is exact.
+    A path is fractional Brownian motion, or with --rate an Ornstein-Uhlenbeck process that it
+    drives. Without --mu, the sample is exact.
+
+    --continue fits a record as qfbm fit does, and writes its next values in its own units and on
+    its own dates. It needs --increments or --path.
     """
-    time = options.time_arguments(t_max, dt, mu, exact_levels)
-
     from qfbm_fast.noise.seeds import resolve_seed, seed_text
-    from qfbm_fast.sampling.fbm import FBM
-    from qfbm_fast.stores.path_files import write_paths
 
-    sampler, used = FBM(steps, hurst, **time), resolve_seed(options.given_seed(seed))
-    write_paths(
-        output, sampler, n_paths=paths, seed=used, increments=increments, overwrite=overwrite
-    )
-    what = f"{steps} increments" if increments else f"{steps + 1} points"
-    count = "1 path" if paths in (None, 1) else f"{paths} paths"
-    say(f"Wrote {output}: {count} of {what}, by {sampler.method}.")
-    say(f"Seed: {seed_text(used)}")
+    used_seed = resolve_seed(options.given_seed(seed))
+    if record is None:
+        options.check_suffix(output, ".npy", ".csv", ".stream")
+        options.refuse_given(
+            "is for --continue only.", path=path, column=column, missing=missing, noise=noise
+        )
+        if hurst is None:
+            raise ValueError("Give --hurst, or --continue FILE to fit it to a record.")
+        law = LawFlags(
+            hurst=hurst,
+            steps=steps,
+            t_max=t_max,
+            dt=dt,
+            rate=rate,
+            stationary=stationary,
+            normalized=normalized,
+            method=method,
+            mu=mu,
+            exact_levels=exact_levels,
+        )
+        _write_sample(output, law, paths, increments, used_seed, overwrite)
+    else:
+        from qfbm_fast.cli.records import fit_record
+
+        options.check_suffix(output, ".npy", ".csv")
+        options.refuse_input_as_output(output, record)
+        options.refuse_given(
+            "does not go with --continue, which takes the record's steps and is always exact.",
+            t_max=t_max,
+            dt=dt,
+            method=None if method == "cholesky" else method,
+            mu=mu,
+            exact_levels=exact_levels,
+        )
+        options.refuse_given(
+            "does not go with --continue, whose model is fractional Brownian motion.",
+            rate=rate,
+            stationary=stationary,
+            normalized=normalized,
+        )
+        fitted = fit_record(
+            record,
+            increments=increments,
+            is_path=path,
+            column=column,
+            missing=missing,
+            noise=noise,
+            hurst=hurst,
+        )
+        _write_futures(output, fitted, steps, paths, used_seed, overwrite)
+    say(f"Seed: {seed_text(used_seed)}")

@@ -1,39 +1,89 @@
-"""`qfbm plot`: a picture or a film of a store."""
+"""`qfbm plot`: a picture or a film of a store, or a picture of paths."""
 
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from qfbm_fast._support.file_names import resolve_file
 from qfbm_fast.cli import options
 from qfbm_fast.cli.messages import say
 
 EXAMPLES = options.examples(
     "qfbm plot field.zarr -o last.png",
     "qfbm plot ensemble.zarr --member 3 --projection globe -o member3.gif",
+    "qfbm plot futures.csv -o futures.png",
 )
+
+_File = Annotated[
+    str, Argument(metavar="FILE", help="A .zarr or .nc store, or the .npy or .csv of qfbm paths.")
+]
+_Member = Annotated[int | None, Option(metavar="R", help="The member, from 0. [default: 0]")]
+_Level = Annotated[int | None, Option(metavar="K", help="The level, from 0. [default: 0]")]
+_Component = Annotated[
+    str | None, Option(metavar="NAME", help="Of a wind: east, north or speed. [default: east]")
+]
+_Frame = Annotated[
+    int | None,
+    Option(metavar="K", help="For a .png: the index along time, from 0. [default: the last]"),
+]
+_MaxFrames = Annotated[
+    int | None,
+    Option(metavar="N", help="For a .gif: draw every n-th map, N at most. [default: 100]"),
+]
+_Projection = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="mollweide, globe or region. [default: region for a regional grid, or mollweide]",
+    ),
+]
+_Vmin = Annotated[float | None, Option(metavar="V", help="The low end of the colour scale.")]
+_Vmax = Annotated[float | None, Option(metavar="V", help="The high end of the colour scale.")]
+_Graticule = Annotated[bool, Option("--graticule", help="Draw parallels and meridians.")]
+_MaxPaths = Annotated[
+    int | None, Option(metavar="P", help="For paths: draw the first P. [default: 100]")
+]
 
 
 def run(
-    store: Annotated[Path, Argument(metavar="STORE", help="A .zarr or .nc store.")],
+    file: _File,
     *,
-    member: Annotated[int, Option(metavar="R", help="The member, from 0.")] = 0,
-    frame: Annotated[
-        int | None,
-        Option(metavar="K", help="For a .png: the index along time, from 0. [default: the last]"),
-    ] = None,
-    max_frames: Annotated[
-        int | None,
-        Option(metavar="N", help="For a .gif: draw every n-th map, N at most. [default: 100]"),
-    ] = None,
-    projection: Annotated[
-        str, Option(metavar="mollweide|globe", help="The kind of map.")
-    ] = "mollweide",
+    member: _Member = None,
+    level: _Level = None,
+    component: _Component = None,
+    frame: _Frame = None,
+    max_frames: _MaxFrames = None,
+    projection: _Projection = None,
+    vmin: _Vmin = None,
+    vmax: _Vmax = None,
+    graticule: _Graticule = False,
+    max_paths: _MaxPaths = None,
     overwrite: options.Overwrite = False,
-    output: Annotated[str, options.output(".png (one map) or .gif (all times, on one scale)")],
+    output: Annotated[str, options.output(".png, or .gif for maps at all times on one scale")],
 ) -> None:
-    """Draw the maps in a store."""
-    from qfbm_fast.cli.drawing import draw_store
+    """Draw the maps in a store, or the output of qfbm paths."""
+    options.check_suffix(output, ".png", ".gif")
+    map_flags: dict[str, Any] = {
+        "member": member,
+        "level": level,
+        "component": component,
+        "frame": frame,
+        "max_frames": max_frames,
+        "projection": projection,
+        "vmin": vmin,
+        "vmax": vmax,
+        "graticule": graticule,
+    }
+    if resolve_file(file, "FILE").suffix.lower() in (".npy", ".csv"):
+        options.refuse_given(f"is for the maps in a store, and {file} has paths.", **map_flags)
 
-    count = draw_store(store, output, member, frame, max_frames, projection, overwrite)
-    say(f"Wrote {output}: {count} map{'s' * (count > 1)} of {store}.")
+        from qfbm_fast.cli.path_pictures import draw_paths
+
+        drawn = draw_paths(file, output, max_paths, overwrite)
+    else:
+        options.refuse_given("is for the .npy or .csv of qfbm paths.", max_paths=max_paths)
+
+        from qfbm_fast.cli.map_pictures import MapFlags, draw_store
+
+        drawn = draw_store(file, output, MapFlags(**map_flags), overwrite)
+    say(f"Wrote {output}: {drawn} of {file}.")

@@ -1,165 +1,191 @@
 """`qfbm sample`: fields on the sphere, to disk."""
 
-import contextlib
-import os
-import re
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-from qfbm_fast._support.extras import import_extra
-from qfbm_fast.cli import options
-from qfbm_fast.cli.messages import say
+from qfbm_fast.cli import options, stream_files
+from qfbm_fast.cli.grids import choose_grid
+from qfbm_fast.cli.laws import LawFlags
+from qfbm_fast.cli.long_runs import advising_if_cut_short, cluster_client
+from qfbm_fast.cli.messages import say, shape_text
 
 EXAMPLES = options.examples(
     "qfbm sample --alpha 3 --lmax 127 --hurst 0.8 --steps 100 --seed 1 -o field.zarr",
     "qfbm sample --spectrum planck.txt --lmax 511 --hurst 0.8 --steps 64 \\",
     "    --grid healpix:256 -o cmb.zarr",
     "qfbm sample --matern 1.5 0.2 --lmax 127 --hurst 0.9 --steps 1000 --dt 1 --increments \\",
-    "    --mu 8 --grid 181x360 --members 10 --max-memory 500MB --resume -o ensemble.zarr",
+    "    --method cholesky --grid 181x360 --members 10 --max-memory 500MB -o ensemble.zarr",
+    "qfbm sample --gaussian 0.08 --lmax 95 --hurst 0.5 --rate 0.17 --stationary --normalized \\",
+    "    --steps 240 --dt 1 --grid O96 -o noise.stream",
 )
 
-
-def _spectrum(
-    alpha: float | None, matern: tuple[float, float] | None, path: Path | None, lmax: int | None,
-    column: str | None, convention: str | None, clip_negative: bool,
-) -> tuple[Any, str]:  # fmt: skip
-    """Return the spectrum, and how it was made."""
-    if sum(source is not None for source in (alpha, matern, path)) != 1:
-        raise ValueError("Give exactly one of --alpha, --matern and --spectrum.")
-    if path is not None:
-        file = options.spectrum_file(path, column, convention)
-        spectrum = file.spectrum(lmax, clip_negative)
-        return spectrum, f"{path}, {file}" + ", negative values set to zero" * clip_negative
-    if column is not None or convention is not None or clip_negative:
-        raise ValueError("--column, --convention and --clip-negative are for --spectrum only.")
-    if lmax is None:
-        raise ValueError("--alpha and --matern need --lmax, the last degree.")
-    from qfbm_fast.sphere.spectrum import Spectrum
-
-    if matern is not None:
-        spectrum = Spectrum.matern(smoothness=matern[0], length=matern[1], lmax=lmax)
-        return spectrum, f"Matern with smoothness {matern[0]:g} and length {matern[1]:g}"
-    assert alpha is not None
-    return Spectrum.power_law(alpha, lmax), f"A_l = (1 + l)^{-alpha:g}"
-
-
-def _grid(text: str, lmax: int) -> Any:
-    from qfbm_fast.sphere.grids import GaussLegendre, Healpix, LatLon
-    from qfbm_fast.tables.points import read_points
-
-    name = text.strip().lower()
-    if name == "gl":
-        return GaussLegendre(lmax + 1)
-    if match := re.fullmatch(r"(\d+) ?[x×] ?(\d+)", name):
-        return LatLon(int(match[1]), int(match[2]))
-    if match := re.fullmatch(r"healpix:(\d+)(:nested)?", name):
-        return Healpix(int(match[1]), nested=bool(match[2]))
-    if os.path.exists(text):
-        return read_points(text)
-    raise ValueError(
-        "--grid must be gl, a size like 181x360, healpix:NSIDE, healpix:NSIDE:nested or a file of "
-        f"points that exists, got {text!r}."
-    )
-
-
-@contextlib.contextmanager
-def _client(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    distributed = import_extra("distributed", "xarray", "--scheduler")
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise ValueError(
-            f"--scheduler must be a running Dask scheduler's tcp://HOST:PORT, got {address!r}: "
-            f"{error}"
-        ) from None
-    with client:
-        yield client
+_Alpha = Annotated[float | None, Option(metavar="A", help="The spectrum A_l = (1 + l)^-A.")]
+_Matern = Annotated[
+    tuple[float, float] | None,
+    Option(metavar="SMOOTHNESS LENGTH", help="A Matern spectrum; the length is in radians."),
+]
+_Gaussian = Annotated[
+    float | None, Option(metavar="LENGTH", help="A Gaussian spectrum; the length is in radians.")
+]
+_SpectrumFile = Annotated[
+    str | None, Option(metavar="FILE", help="A spectrum in text, CSV, FITS, .npy or .npz.")
+]
+_Grid = Annotated[
+    str,
+    Option(
+        metavar="G",
+        help="gl (Gauss-Legendre), 181x360, O96, healpix:64, a NetCDF or Zarr file for its grid, "
+        "or a table of lat and lon.",
+    ),
+]
+_Dtype = Annotated[
+    str | None,
+    Option(metavar="TYPE", help="float32 or float64. [default: float32; float64 for a .stream]"),
+]
+_Name = Annotated[
+    str | None, Option("--name", metavar="NAME", help="The variable's name. [default: field]")
+]
+_Units = Annotated[str | None, Option(metavar="U", help="The variable's units, such as K.")]
+_Epoch = Annotated[
+    str | None, Option(metavar="DATE", help="The date of time 0, such as 2024-01-01.")
+]
+_TimeUnit = Annotated[
+    str | None, Option(metavar="UNIT", help="With --epoch: seconds, minutes, hours or days.")
+]
+_TimeFirst = Annotated[
+    bool, Option("--time-first", help="Put time before member, as CDO and NCO need.")
+]
+_Resume = Annotated[bool, Option("--resume", help="Finish or repair a .zarr store.")]
 
 
 def run(
     *,
-    alpha: Annotated[
-        float | None, Option(metavar="A", help="The spectrum A_l = (1 + l)^-A.")
-    ] = None,
-    matern: Annotated[
-        tuple[float, float] | None,
-        Option(metavar="SMOOTHNESS LENGTH", help="A Matern spectrum; the length is in radians."),
-    ] = None,
-    spectrum: Annotated[
-        Path | None, Option(metavar="FILE", help="A spectrum in text, CSV, FITS, .npy or .npz.")
-    ] = None,
+    alpha: _Alpha = None,
+    matern: _Matern = None,
+    gaussian: _Gaussian = None,
+    spectrum: _SpectrumFile = None,
     lmax: options.Lmax = None,
     column: options.Column = None,
     convention: options.Convention = None,
     clip_negative: options.ClipNegative = False,
-    hurst: options.Hurst,
+    hurst: Annotated[float, Option(metavar="H", help=options.HURST_HELP)],
     steps: options.Steps,
     t_max: options.TMax = None,
     dt: options.Dt = None,
-    increments: options.Increments = False,
+    increments: Annotated[bool, Option("--increments", help="Write the increments.")] = False,
+    rate: options.Rate = None,
+    stationary: options.Stationary = False,
+    normalized: options.Normalized = False,
+    method: options.Method = None,
     mu: options.Mu = None,
     exact_levels: options.ExactLevels = None,
-    grid: Annotated[
-        str,
-        Option(metavar="G", help="gl (Gauss-Legendre), 181x360, healpix:64 or a file of points."),
-    ] = "gl",
-    members: Annotated[int | None, Option(metavar="M", help="Write an ensemble.")] = None,
+    grid: _Grid = "gl",
+    members: Annotated[int | None, Option(metavar="M", help="Write an ensemble of M.")] = None,
     seed: options.Seed = None,
-    dtype: Annotated[
-        str, Option(metavar="float32|float64", help="The precision of the output.")
-    ] = "float32",
-    threads: Annotated[int, Option(metavar="K", help="Threads to use.")] = 1,
-    max_memory: Annotated[str, Option(metavar="SIZE", help="The most memory to work in.")] = "2GB",
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Compute on this Dask cluster.")
-    ] = None,
+    dtype: _Dtype = None,
+    name: _Name = None,
+    units: _Units = None,
+    epoch: _Epoch = None,
+    time_unit: _TimeUnit = None,
+    time_first: _TimeFirst = False,
+    threads: options.Threads = 1,
+    max_memory: options.MaxMemory = "2GB",
+    scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,
-    resume: Annotated[
-        bool, Option("--resume", help="Finish a .zarr store that was interrupted.")
-    ] = False,
-    output: Annotated[str, options.output(".zarr, .nc or .npy")],
+    resume: _Resume = False,
+    output: Annotated[str, options.output(".zarr, .nc, .npy, or .stream for a model to read")],
 ) -> None:
-    """Sample maps of Q-fractional Brownian motion on the sphere.
+    """Sample maps of a random field on the sphere, in time.
 
-    Give the spectrum by --alpha, --matern or --spectrum. Without --mu, the sample is exact.
+    The field is Q-fractional Brownian motion, or with --rate an Ornstein-Uhlenbeck process that it
+    drives. Give the spectrum by --alpha, --matern, --gaussian or --spectrum. Without --mu, the
+    sample is exact.
     """
-    for source in spectrum, grid:
-        if (
-            source
-            and all(map(os.path.exists, (source, output)))
-            and os.path.samefile(source, output)
-        ):
-            raise ValueError(f"{output} is an input of this run. Choose another name for -o.")
-    time = options.time_arguments(t_max, dt, mu, exact_levels)
-    power, origin = _spectrum(alpha, matern, spectrum, lmax, column, convention, clip_negative)
+    options.check_suffix(output, ".zarr", ".nc", ".npy", ".stream")
+    options.refuse_input_as_output(output, spectrum, grid)
+    law = LawFlags(
+        hurst=hurst,
+        steps=steps,
+        t_max=t_max,
+        dt=dt,
+        rate=rate,
+        stationary=stationary,
+        normalized=normalized,
+        method=method,
+        mu=mu,
+        exact_levels=exact_levels,
+    )
 
+    from qfbm_fast.cli.spectra import choose_spectrum
     from qfbm_fast.noise.seeds import resolve_seed, seed_text
-    from qfbm_fast.sampling.qfbm import QFBM
-    from qfbm_fast.stores.writing import write
 
-    process, where = QFBM(power, steps, hurst, **time), _grid(grid, power.lmax)
-    chosen = options.given_seed(seed)
-    with _client(scheduler) as client:
-        try:
-            used = write(
-                output, process, where, n_members=members, seed=chosen, increments=increments,
-                dtype=dtype, threads=threads, max_memory=max_memory, overwrite=overwrite,
-                resume=resume, progress=True, client=client,
-            )  # fmt: skip
-        except (KeyboardInterrupt, SystemExit, OSError) as error:
-            stopped = not isinstance(error, OSError) or error.errno is not None
-            if stopped and os.path.isdir(output):
-                flag = "--resume" + " in place of --overwrite" * overwrite
-                say(f"To finish {output}, run the same command with {flag}.")
-            raise
-    leading = () if members is None else (members,)
-    shape = (*leading, steps + (not increments), *where.shape)
-    say(f"Wrote {output}: {options.shape_text(shape)} {dtype} on {where}, by {process.method}.")
-    say(f"Spectrum: {origin}, up to lmax {power.lmax}.")
-    say(f"Seed: {seed_text(resolve_seed(used))}")
+    power = choose_spectrum(
+        alpha=alpha,
+        matern=matern,
+        gaussian=gaussian,
+        file=spectrum,
+        lmax=lmax,
+        column=column,
+        convention=convention,
+        clip_negative=clip_negative,
+    )
+    process, where = law.process(power.spectrum), choose_grid(grid, power.spectrum.lmax)
+    is_stream = stream_files.names_stream_file(output)
+    if dtype is None:
+        dtype = "float64" if is_stream else "float32"
+    labels = {"name": name, "units": units, "epoch": epoch, "time_unit": time_unit}
+    common: dict[str, Any] = {"increments": increments, "dtype": dtype, "threads": threads}
+
+    if is_stream:
+        options.refuse_given(
+            "is for stores. A stream has one member: give each its own seed, as in --seed 3,1.",
+            members=members,
+        )
+        options.refuse_given(
+            "is for stores, not for a .stream file.",
+            **labels,
+            time_first=time_first,
+            scheduler=scheduler,
+            resume=resume,
+        )
+        used_seed = resolve_seed(options.given_seed(seed))
+        stream_files.save_stream(process.frames(where, seed=used_seed, **common), output, overwrite)
+    else:
+        from qfbm_fast.stores.writing import write
+
+        given_seed = options.given_seed(seed)  # without one, resuming takes the store's
+        given_labels: Any = {key: value for key, value in labels.items() if value is not None}
+        flag = "--resume in place of --overwrite" if overwrite else "--resume"
+        with (
+            cluster_client(scheduler) as client,
+            advising_if_cut_short(output, f"run the same command with {flag}"),
+        ):
+            written_seed = write(
+                output,
+                process,
+                where,
+                n_members=members,
+                seed=given_seed,
+                time_first=time_first,
+                max_memory=max_memory,
+                overwrite=overwrite,
+                resume=resume,
+                progress=True,
+                client=client,
+                **given_labels,
+                **common,
+            )
+        used_seed = resolve_seed(written_seed)
+
+    n_times = steps if increments else steps + 1
+    shape = [n_times, *where.shape]
+    if members is not None:
+        shape.insert(1 if time_first else 0, members)
+    say(f"Wrote {output}: {shape_text(shape)} {dtype} on {where}, by {law.chosen_method()}.")
+    say(f"Spectrum: {power}")
+    if is_stream:
+        stream_files.say_how_to_read(output)
+    if members is not None and output.lower().endswith(".nc") and not time_first:
+        say("CDO finds no field in an ensemble whose first axis is member. It needs --time-first.")
+    say(f"Seed: {seed_text(used_seed)}")

@@ -1,0 +1,107 @@
+"""How a command ends: its exit code, and a message instead of a traceback."""
+
+import contextlib
+import errno
+import os
+import signal
+import sys
+import traceback
+import warnings
+from collections.abc import Iterator
+from typing import Any, NoReturn
+
+from qfbm_fast._support.errors import Message, message_of
+from qfbm_fast.cli.messages import printable, say
+from qfbm_fast.stores.errors import ClusterError
+
+DISK_FAILED = 1
+NOT_WHOLE = 1
+REFUSED = 2
+CLUSTER_FAILED = 3
+OUR_FAULT = 70  # EX_SOFTWARE of sysexits.h
+_BY_SIGNAL = 128  # plus the signal's number, as a shell reports it
+
+_REFUSALS = (ValueError, TypeError, OSError, MemoryError, ImportError)
+_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        if not isinstance(error.filename, str | bytes | os.PathLike):
+            return Message("{cause}", cause=_as_sentence(error.strerror))
+        file = os.fsdecode(error.filename)
+        return Message("{file}: {cause}", file=file, cause=_as_sentence(error.strerror))
+    if isinstance(error, MemoryError) and not str(error):
+        return "There is not enough memory."
+    return message_of(error)
+
+
+def _as_sentence(text: str) -> str:
+    return text if text.endswith(".") else Message.from_parts(text, ".")
+
+
+def _exit_code(error: Exception) -> int:
+    if isinstance(error, OSError) and error.errno in _DISK_ERRORS:
+        return DISK_FAILED
+    if isinstance(error, _REFUSALS):
+        return REFUSED
+    if isinstance(error, ClusterError):
+        return CLUSTER_FAILED
+    is_worded_by_us = bool(error.args) and isinstance(error.args[0], Message)
+    return REFUSED if is_worded_by_us else OUR_FAULT
+
+
+def _fail_in_usage(error: Any) -> NoReturn:
+    """Show an error of Typer's own, which may quote what was typed."""
+    error.message = "\n".join(printable(line) for line in error.message.split("\n"))
+    error.show()
+    sys.exit(error.exit_code)
+
+
+def _fail(error: Exception) -> NoReturn:
+    if hasattr(error, "format_message"):  # the class is Click's or Typer's, by Typer's version
+        _fail_in_usage(error)
+    code = _exit_code(error)
+    if code == OUR_FAULT:
+        for line in "".join(traceback.format_exception(error)).splitlines():
+            say(line)
+        say("This is a fault of qfbm_fast. Please report it, with the command and the lines above.")
+    else:
+        say(Message.from_parts("Error: ", _describe(error)))
+    sys.exit(code)
+
+
+def _show_warning(warning: Warning | str, *where: Any, **more: Any) -> None:
+    text = warning if isinstance(warning, str) else message_of(warning)
+    say(Message.from_parts("Warning: ", text))
+
+
+@contextlib.contextmanager
+def ending_quietly_on_a_closed_pipe() -> Iterator[None]:
+    """Take it for the reader's wish if standard output is closed early, as `head` does."""
+    try:
+        yield
+    except BrokenPipeError:
+        # Python flushes standard output once more as it exits, and would complain then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextlib.contextmanager
+def reporting() -> Iterator[None]:
+    """Print warnings and errors as messages, and exit with the code that the docs give."""
+    warnings.showwarning = _show_warning
+    # A batch system ends a job with SIGTERM. As an exception it clears drafts away, like Ctrl-C.
+    handler = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(_BY_SIGNAL + number))
+    try:
+        yield
+    except KeyboardInterrupt:
+        say("Interrupted.")
+        sys.exit(_BY_SIGNAL + signal.SIGINT)
+    except SystemExit as stop:
+        if stop.code in (_BY_SIGNAL + signal.SIGINT, _BY_SIGNAL + signal.SIGTERM):
+            say("Interrupted.")
+        raise
+    except Exception as error:
+        _fail(error)
+    finally:
+        signal.signal(signal.SIGTERM, handler)

@@ -1,0 +1,87 @@
+"""What `qfbm info` says about each kind of file, as pairs of a name and a value."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from qfbm_fast._support.errors import message_of
+from qfbm_fast._support.file_names import resolve_file
+from qfbm_fast._support.sizes import size_text
+from qfbm_fast.cli import options
+from qfbm_fast.cli.messages import shape_text
+from qfbm_fast.sampling import catalogue, stream_file
+from qfbm_fast.sampling.stream import Stream, feed_of
+from qfbm_fast.stores.reading import StoreReader
+from qfbm_fast.tables.conventions import CONVENTIONS
+from qfbm_fast.tables.spectra import SpectrumFile
+
+Facts = Iterator[tuple[str, Any]]
+
+_SHOWN_DEGREES = 0, 1, 2, 10, 100, 1000
+
+
+def of_store(file: str) -> Facts:
+    store = StoreReader(file)
+    yield "store", file
+    yield "state", store.shortfall or "complete"
+    sizes = dict(store.sizes)
+    if store.time_first:
+        sizes = {"time": sizes.pop("time"), **sizes}
+    axes = ", ".join(f"{name} {size}" for name, size in sizes.items())
+    yield "field", f"{axes}; {size_text(store.field_bytes)}"
+    yield "name", store.name
+    if store.units:
+        yield "units", store.units
+    if store.date(0) is not None:
+        yield "dates", f"{store.date(0)} to {store.date(sizes['time'] - 1)}"
+    yield "process", store.process
+    yield from store.parameters.items()
+    yield "written by", f"qfbm_fast {store.software_version}"
+    yield "format_version", store.format_version
+
+
+def of_stream(file: str) -> Facts:
+    with Stream.load(file) as stream:
+        feed, position = feed_of(stream), stream.position
+        shape, n_times = feed.shape, feed.n_times
+    content = stream_file.read(resolve_file(file))
+    yield "stream file", file
+    yield "position", f"{position}, with {n_times - position} of {n_times} frames to come"
+    yield "frame", f"shape {shape_text(shape or [1])}, size {math.prod(shape)}"
+    for name, value in content["feed"].items():
+        if name == "sources":
+            yield "paths", catalogue.restore(value[0])
+        elif name != "kind" and value is not None:
+            yield name, catalogue.restore(value)
+    yield "written by", f"qfbm_fast {content['software_version']}"
+
+
+def of_spectrum(
+    name: str, lmax: int | None, column: str | None, convention: str | None, clip_negative: bool
+) -> Facts:
+    file = SpectrumFile(name, options.given_column(column), convention)
+    yield "spectrum file", name
+    beyond = " and on" if file.table.cut_short else ""
+    yield "degrees", f"{file.first_degree} to {file.last_degree}{beyond}"
+    columns = [
+        f"{position}: {file.table.names[index] or '(no name)'}"
+        for position, index in enumerate(file.value_columns)
+    ]
+    yield "value columns", ", ".join(columns)
+    yield "chosen", columns[file.value_columns.index(file.column)]
+    if file.convention is None:
+        yield "convention", f"unknown ({file.reason})"
+    else:
+        formula = CONVENTIONS[file.convention]
+        yield "convention", f"{file.convention}, that is {formula} ({file.reason})"
+    try:
+        spectrum = file.checked_spectrum(lmax, clip_negative)
+    except ValueError as error:
+        yield "as it stands", message_of(error)
+        return
+    for doubt in file.doubts():
+        yield "warning", doubt
+    degrees = [degree for degree in _SHOWN_DEGREES if degree < spectrum.lmax]
+    for degree in [*degrees, spectrum.lmax]:
+        yield f"A_{degree}", f"{spectrum.values[degree]:.7g}"
+    yield "point variance", f"{spectrum.variance:.7g}"

@@ -1,0 +1,49 @@
+"""What the commands that fill a store share: a cluster, and advice for a run that is cut short."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+from qfbm_fast._support.extras import import_extra
+from qfbm_fast._support.file_names import resolve_file
+from qfbm_fast.cli.messages import say
+from qfbm_fast.stores.errors import ClusterError
+
+_CONNECTION_SECONDS = 10
+
+
+@contextlib.contextmanager
+def cluster_client(address: str | None) -> Iterator[Any]:
+    """Yield a client of the scheduler at an address, or None without one."""
+    if address is None:
+        yield None
+        return
+    distributed = import_extra("distributed", "xarray", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise ValueError(
+            f"--scheduler must be a running Dask scheduler's tcp://HOST:PORT, got {address!r}: "
+            f"{error}"
+        ) from None
+    with client:
+        yield client
+
+
+def _is_cut_short(error: BaseException) -> bool:
+    """Tell a run that was stopped on the way from one that was refused before it began."""
+    if isinstance(error, KeyboardInterrupt | SystemExit):
+        return True
+    comes_from_the_system = isinstance(error, OSError) and error.errno is not None
+    return comes_from_the_system or isinstance(error, ClusterError)
+
+
+@contextlib.contextmanager
+def advising_if_cut_short(store: str, advice: str) -> Iterator[None]:
+    """Say how to finish a Zarr store, if the run that fills it is stopped."""
+    try:
+        yield
+    except BaseException as error:
+        if _is_cut_short(error) and resolve_file(store).is_dir():
+            say(f"To finish {store}, {advice}.")
+        raise

@@ -1,0 +1,94 @@
+"""`qfbm plot`."""
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from PIL import Image, ImageSequence
+
+import qfbm_fast as qf
+from qfbm_fast.stores.reading import StoreReader
+from tests.helpers import assert_equal
+
+SAMPLE = "sample --alpha 3 --lmax 4 --hurst 0.7 --steps 5"
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """The figures that were saved."""
+    saved, save = [], Figure.savefig
+
+    def remember(figure, *arguments, **options):
+        saved.append(figure)
+        save(figure, *arguments, **options)
+
+    monkeypatch.setattr(Figure, "savefig", remember)
+    return saved
+
+
+def test_a_gif_keeps_its_colour_bar(qfbm):
+    qfbm(f"{SAMPLE} -o a.nc")
+    qfbm("plot a.nc -o a.gif")
+    with Image.open("a.gif") as film:
+        frames = np.array([frame.convert("RGB") for frame in ImageSequence.Iterator(film)])
+    bars = frames[:, :, int(0.87 * frames.shape[2]) :]
+    assert np.all(bars == bars[0])
+    assert len(np.unique(bars[0].reshape(-1, 3), axis=0)) > 150
+
+
+def test_only_the_maps_that_are_drawn_are_read(qfbm, monkeypatch):
+    qfbm(f"{SAMPLE} --members 2 -o a.zarr")
+    read, seen = StoreReader.map, set()
+
+    def remember(store, member, index, *more):
+        seen.add((member, index))
+        return read(store, member, index, *more)
+
+    monkeypatch.setattr(StoreReader, "map", remember)
+    qfbm("plot a.zarr -o a.png")
+    assert seen == {(0, 5)}
+    qfbm("plot a.zarr --member 1 --max-frames 3 --projection globe -o a.gif")
+    assert seen == {(0, 5), (1, 1), (1, 3), (1, 5)}
+    with Image.open("a.png") as still, Image.open("a.gif") as film:
+        assert (still.format, film.n_frames) == ("PNG", 3)
+    assert "--overwrite" in qfbm("plot a.zarr -o a.png", 2)
+    assert "--member must be between 0 and 1" in qfbm("plot a.zarr --member 2 -o b.png", 2)
+    assert "is for winds" in qfbm("plot a.zarr --component north -o b.png", 2)
+
+
+@pytest.mark.parametrize("component", ["east", "north", "speed"])
+def test_a_wind_on_levels_in_a_region_with_its_name_unit_and_date(qfbm, figures, component):
+    process = qf.QFBM(qf.Spectrum.power_law(3, 4), 2, 0.7, dt=6).correlated(np.eye(2)).curl()
+    grid = qf.Rectilinear(lat=[40, 50, 60], lon=[-10, 0, 10, 20])
+    labels = {"name": "wind", "units": "$/s$", "epoch": "2024-01-01", "time_unit": "hours"}
+    qf.write("a.zarr", process, grid, n_members=2, seed=1, time_first=True, **labels)
+    qfbm(f"plot a.zarr --member 1 --frame 1 --level 1 --component {component} -o a.png")
+    east, north = process.sample(grid, n_members=2, seed=1)[1, 1, 1]
+    expected = {"east": east, "north": north, "speed": np.hypot(east, north)}[component]
+    ax = figures[0].axes[0]
+    assert ax.get_xlim() == (-15, 25)
+    assert ax.images[0].get_clim()[1] == pytest.approx(abs(expected).max(), 1e-6)
+    assert ax.get_title().startswith("2024-01-01")
+    assert ax.get_title().endswith("member 1, level 1")
+    assert ax.images[0].colorbar.ax.get_ylabel() == rf"wind, {component} [\$/s\$]"
+
+
+@pytest.mark.parametrize(("suffix", "last"), [("npy", 9), ("csv", 3)])
+def test_paths(qfbm, figures, suffix, last):
+    qfbm(f"paths --hurst 0.3 --steps 9 --t-max 3 --paths 5 --seed 1 -o a.{suffix}")
+    assert "the first 2 of the 5 paths" in qfbm(f"plot a.{suffix} --max-paths 2 -o a.png")
+    lines = figures[0].axes[0].lines
+    assert_equal([line.get_ydata() for line in lines], qf.fbm(9, 0.3, t_max=3, n_paths=2, seed=1))
+    assert lines[0].get_xdata()[-1] == last
+
+
+def test_futures_are_drawn_against_their_dates(qfbm, figures, tmp_path):
+    (tmp_path / "a.csv").write_text("time,path_0\n2024-11,1.5\n2024-12,2.5\n2025-01,2.0\n")
+    qfbm("plot a.csv -o a.png")
+    assert figures[0].axes[0].lines[0].get_xdata()[-1] == np.datetime64("2025-01-01")
+
+
+def test_what_is_no_paths_is_refused(qfbm, tmp_path):
+    qfbm(f"{SAMPLE} -o a.npy")
+    assert "write them to .zarr" in qfbm("plot a.npy -o a.png", 2)
+    (tmp_path / "a.csv").write_text("l,Cl\n1,2\n")
+    assert "header time,path_0" in qfbm("plot a.csv -o a.png", 2)
