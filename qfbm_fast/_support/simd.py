@@ -17,6 +17,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 LANES = 16
 HALF = LANES // 2
+QUARTER = LANES // 4
 
 Vector = Any  # exists in compiled code only
 
@@ -135,6 +136,16 @@ def load_half(typing: Any, array: Any, index: Any) -> Any:
         return builder.load(_pointer(context, builder, signature, values, HALF), align=1)
 
     return _VectorType(array.dtype, HALF)(array, index), emit
+
+
+@intrinsic
+def load_quarter(typing: Any, array: Any, index: Any) -> Any:
+    """Return QUARTER elements of an array from an index on."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, values, QUARTER), align=1)
+
+    return _VectorType(array.dtype, QUARTER)(array, index), emit
 
 
 @intrinsic
