@@ -1,0 +1,1 @@
+"""The C and Fortran interface: a shared library that reads stream files."""

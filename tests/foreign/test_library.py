@@ -1,0 +1,178 @@
+"""libqfbm, as C and Fortran programs see it."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import qfbm_fast as qf
+from examples.sppt import pattern
+from qfbm_fast.foreign import build
+from tests.helpers import ROOT
+
+EXAMPLE = ROOT / "examples/sppt"
+
+
+def need(compiler):
+    if shutil.which(compiler) is None:
+        pytest.skip(f"there is no {compiler} to compile with")
+
+
+@pytest.fixture(scope="module")
+def library(tmp_path_factory):
+    need("cc")
+    try:
+        build.shared_python()
+    except FileNotFoundError as error:
+        pytest.skip(str(error))
+    folder = tmp_path_factory.mktemp("foreign") / 'a "library" é'
+    build.build_library(folder)
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def compile_c(library, source):
+    flags = ["-std=c11", "-Wall", "-Wextra", "-Werror", "-pthread", f"-I{library}"]
+    link = [f"-L{library}", "-lqfbm", "-lm", f"-Wl,-rpath,{library}"]
+    subprocess.run(["cc", *flags, source, "-o", "program", *link], check=True)
+
+
+def compile_fortran(library, source):
+    need("gfortran")
+    flags = ["-std=f2018", "-Wall", "-Werror", "-fcheck=all", "-ffpe-trap=invalid,zero,overflow"]
+    link = [f"-L{library}", "-lqfbm", f"-Wl,-rpath,{library}"]
+    sources = [library / "qfbm.f90", source]
+    subprocess.run(["gfortran", *flags, *sources, "-o", "program", *link], check=True)
+
+
+def run_program(*arguments):
+    """Run the program where the environment points to no Python, or to a wrong one."""
+    misleading = {"PYTHONHOME": "/nowhere", "PYTHONPATH": "", "PATH": "", "LC_ALL": "C.UTF-8"}
+    return subprocess.run(
+        ["./program", *map(str, arguments)],
+        env={**os.environ, **misleading},
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+
+
+def values_in(file):
+    return np.concatenate([frame.ravel() for frame in qf.Stream.load(file)])
+
+
+def small_process():
+    return qf.QFBM(qf.Spectrum.power_law(3, 7), 19, 0.7, method=qf.Cholesky())
+
+
+@pytest.mark.parametrize(
+    ("compile_program", "source"), [(compile_fortran, "model.f90"), (compile_c, "model.c")]
+)
+def test_the_example_gives_pythons_frames_across_a_restart(library, compile_program, source):
+    compile_program(library, EXAMPLE / source)
+    pattern.main("sppt.stream")
+    expected = values_in("sppt.stream")
+    first = run_program("sppt.stream", 21, "restart.stream", "first.raw")
+    second = run_program("restart.stream", 100, "restart.stream", "second.raw")
+    assert (first.returncode, first.stderr, second.returncode, second.stderr) == (0, "", 0, "")
+    assert len(first.stdout.splitlines()) == 21
+    assert np.array_equal(np.append(np.fromfile("first.raw"), np.fromfile("second.raw")), expected)
+    assert qf.Stream.load("restart.stream").position == 49
+    missing = run_program("missing.stream", 1, "restart.stream", "third.raw")
+    assert missing.returncode == 1
+    assert "missing.stream: No such file or directory." in missing.stderr
+
+
+def test_each_scale_of_the_example_has_its_variance_time_and_length():
+    for deviation, hours, kilometres in pattern.SCALES:
+        scale = pattern.one_scale(deviation, hours, kilometres, 48)
+        assert scale.covariance(0, 0, 0) == pytest.approx(deviation**2)
+        assert scale.covariance(1, 7, 0) == pytest.approx(deviation**2 * np.exp(-6 / hours))
+        a_1, a_2 = scale.spectrum.values[1:3]
+        assert a_2 / a_1 == pytest.approx(np.exp(-(6 - 2) * (kilometres / 6371) ** 2 / 2))
+
+
+def test_a_host_with_threads_traps_and_mistakes_is_left_as_it_was(library, tmp_path):
+    compile_c(library, ROOT / "tests/foreign/host.c")
+    winds = small_process().correlated([[1, 0.5], [0.5, 1]]).curl()
+    winds.frames(qf.LatLon(9, 16), seed=1).save("winds.stream")
+    expected = np.tile(values_in("winds.stream"), 4)
+    (tmp_path / "notes.txt").write_text("mine")
+    result = run_program("winds.stream", "frames.raw")
+    assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
+    assert np.array_equal(np.fromfile("frames.raw"), expected)
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_fortran_fills_arrays_of_any_rank_and_sections(library, tmp_path):
+    (tmp_path / "ranks.f90").write_text("""
+        use qfbm
+        type(c_ptr) :: stream
+        real(c_double) :: field(0:17, 9) = 0
+        stream = qfbm_open("field.stream   ")
+        print *, qfbm_next(stream, field), qfbm_next(stream, field(1:16, :))
+        print *, field
+        end
+    """)
+    compile_fortran(library, "ranks.f90")
+    small_process().frames(qf.LatLon(9, 16), seed=1, start=1, dtype="f4").save("field.stream")
+    expected = np.pad(next(qf.Stream.load("field.stream")), [(0, 0), (1, 1)])
+    printed = np.array(run_program().stdout.split(), float)
+    assert printed.tolist() == [-1, 1, *expected.ravel()]
+
+
+def test_paths_are_read_one_time_at_a_time_or_refused(library):
+    compile_c(library, EXAMPLE / "model.c")
+    sampler = qf.FBM(40, 0.3, method=qf.Cholesky())
+    sampler.stream(3, seed=1, block_steps=1).save("paths.stream")
+    expected = values_in("paths.stream")
+    run_program("paths.stream", 7, "restart.stream", "first.raw")
+    assert np.array_equal(
+        np.append(np.fromfile("first.raw"), values_in("restart.stream")), expected
+    )
+    sampler.stream(3, seed=1, block_steps=8).save("blocks.stream")
+    assert "block_steps=1" in run_program("blocks.stream", 1, "a.stream", "a.raw").stderr
+
+
+def test_an_environment_that_has_gone_is_reported_without_a_word_of_our_own(
+    library, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(build, "_search_path", lambda: [os.fsencode(tmp_path / "gone")])
+    build.build_library(tmp_path)
+    compile_c(tmp_path, EXAMPLE / "model.c")
+    result = run_program("a.stream", 1, "b.stream", "a.raw")
+    (line,) = result.stderr.splitlines()
+    assert result.returncode == 1
+    assert f"{sys.executable}: No module named" in line
+    assert line.endswith("run qfbm build-library again.")
+
+
+@pytest.mark.parametrize("name", ["libqfbm.so", "qfbm.h", "qfbm.f90"])
+def test_a_build_replaces_only_what_a_build_left(library, tmp_path, name):
+    shutil.copytree(library, tmp_path / "copy")
+    file = tmp_path / "copy" / name
+    mine = b"another library" if name == "libqfbm.so" else file.read_bytes() + b"edited"
+    assert file in build.build_library(tmp_path / "copy")
+    file.write_bytes(mine)
+    with pytest.raises(FileExistsError, match="not replaced"):
+        build.build_library(tmp_path / "copy")
+    assert file.read_bytes() == mine
+
+
+@pytest.mark.parametrize(
+    ("compiler", "words"), [("no-such-cc", "no no-such-cc"), ("false", "failed")]
+)
+def test_a_compiler_that_is_missing_or_fails_leaves_nothing(
+    library, tmp_path, monkeypatch, compiler, words
+):
+    monkeypatch.setenv("CC", compiler)
+    with pytest.raises(OSError, match=words):
+        build.build_library(tmp_path / "new")
+    assert not (tmp_path / "new").exists()
