@@ -176,3 +176,14 @@ def test_a_compiler_that_is_missing_or_fails_leaves_nothing(
     with pytest.raises(OSError, match=words):
         build.build_library(tmp_path / "new")
     assert not (tmp_path / "new").exists()
+
+
+def test_the_manuals_loop_runs(library, tmp_path):
+    page = (ROOT / "docs/models.md").read_text(encoding="utf-8")
+    (tmp_path / "loop.f90").write_text(page.split("```fortran\n")[1].split("```")[0])
+    compile_fortran(library, "loop.f90")
+    small_process().frames(qf.LatLon(9, 16), seed=1).save("noise.stream")
+    assert "no frame" in run_program().stderr  # it has only 20
+    qf.QFOU(qf.Spectrum([1, 1]), 48, 0.5, 1).frames(qf.LatLon(9, 16), seed=1).save("noise.stream")
+    assert len(run_program().stdout.splitlines()) == 24
+    assert qf.Stream.load("restart.stream").position == 24
