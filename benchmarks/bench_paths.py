@@ -8,7 +8,6 @@ from benchmarks import cases
 from benchmarks.cases import HURST, METHODS, numpy_normals, paths
 from benchmarks.conftest import seconds
 from qfbm_fast.paths.source import ENGINES
-from qfbm_fast.sampling.sampler import source_of
 
 
 @cases.lengths
@@ -16,7 +15,8 @@ from qfbm_fast.sampling.sampler import source_of
 def test_length(measure, name, log_n):
     sample = paths(2**log_n, METHODS[name])
     ENGINES.clear()
-    setup = seconds(lambda: source_of(qf.FBM(2**log_n, HURST, method=METHODS[name])).prepare())
+    first_call = seconds(lambda: qf.fbm(2**log_n, HURST, method=METHODS[name]))
+    setup = max(0.0, first_call - seconds(lambda: qf.fbm(2**log_n, HURST, method=METHODS[name])))
     path = measure("length", log_n, name, sample, points=2**log_n, setup=setup)
     assert name == "CRMD μ=2" or cases.is_fbm(path)  # that window's bias shows
 

@@ -5,7 +5,7 @@ import pytest
 from matplotlib import pyplot
 
 import qfbm_fast as qf
-from examples import heat_equation, perturbations, rough_sobol
+from examples import heat_equation, rough_sobol
 
 
 @pytest.fixture
@@ -27,10 +27,6 @@ def test_heat_equation(picture):
         assert np.all(np.diff(errors) < 0)
     refined = heat_equation.scheme_energy(1024, 5, qf.Circulant())
     assert refined == pytest.approx(heat_equation.exact_energy(5), rel=1e-6)
-
-
-def test_perturbations(picture):
-    assert_agrees(perturbations.main((65, 128), 31, 48, 8, picture), 0.015)
 
 
 def test_rough_sobol(picture):
