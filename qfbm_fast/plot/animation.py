@@ -16,6 +16,7 @@ from qfbm_fast.plot.picture import Picture
 from qfbm_fast.plot.values import checked_map, label_of, unit_of, with_gaps
 from qfbm_fast.plot.views import view_for
 from qfbm_fast.sphere.grids.geometry import Grid
+from qfbm_fast.sphere.grids.labels import refuse_dataset
 
 
 def _titles(times: Any, n_maps: int) -> list[str]:
@@ -60,7 +61,7 @@ def animate(
     maps : array_like
         A sequence of maps of the grid's shape. They are read one at a time, so a lazy array will
         do. NaN, masked values and healpy's UNSEEN are grey, and left out of the colour scale.
-    grid : Grid
+    grid : grid
         Any grid on S². `Points` are drawn as dots. Outside a regional grid, all is light grey.
     ax : matplotlib.axes.Axes, optional
         Ordinary axes, without a projection. The default is a new figure.
@@ -108,6 +109,7 @@ def animate(
     """
     view = view_for(projection, grid, lat, lon)
     colours = Colours(limit, vmin, vmax, cmap)
+    refuse_dataset("maps", maps)
     if not hasattr(maps, "__len__"):
         raise TypeError(f"maps must be a sequence, got {maps!r}. Make a list of a stream's frames.")
     if len(maps) == 0:

@@ -55,7 +55,7 @@ def mollweide(
     values : array_like
         One map, of the grid's shape. NaN, masked values and healpy's UNSEEN are grey, and left out
         of the colour scale. The coordinates of an xarray object must be the grid's.
-    grid : Grid
+    grid : grid
         Any grid on S². `Points` are drawn as dots. Outside a regional grid, all is light grey.
     ax : matplotlib.axes.Axes, optional
         Ordinary axes, without a projection. The default is a new figure.
@@ -121,7 +121,7 @@ def globe(
     values : array_like
         One map, of the grid's shape. NaN, masked values and healpy's UNSEEN are grey, and left out
         of the colour scale. The coordinates of an xarray object must be the grid's.
-    grid : Grid
+    grid : grid
         Any grid on S². `Points` are drawn as dots. Outside a regional grid, all is light grey.
     ax : matplotlib.axes.Axes, optional
         Ordinary axes, without a projection. The default is a new figure.
@@ -187,7 +187,7 @@ def region(
     values : array_like
         One map, of the grid's shape. NaN, masked values and healpy's UNSEEN are grey, and left out
         of the colour scale. The coordinates of an xarray object must be the grid's.
-    grid : Grid
+    grid : grid
         Any grid on S². `Points` are drawn as dots. Outside a regional grid, all is light grey.
     ax : matplotlib.axes.Axes, optional
         Ordinary axes, without a projection. The default is a new figure.

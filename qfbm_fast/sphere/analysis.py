@@ -84,7 +84,7 @@ def analyze(maps: ArrayLike, grid: Grid, lmax: int) -> Doubles:
         Of shape ``(..., *grid.shape)``, without missing values. Degrees that the grid cannot
         resolve will alias. The coordinates of an xarray object must be the grid's; `grid_of`
         returns that grid.
-    grid : Grid
+    grid : grid
         Any grid but `Points` that covers the sphere finely enough. With two axes, that takes
         ``n_lat >= lmax + 1`` (``lmax + 2`` with both poles), ``n_lon >= 2 * lmax + 1``, and steps
         below ``180 / lmax`` degrees. `Healpix` takes ``lmax <= 2 * nside``. `ReducedGaussian` takes

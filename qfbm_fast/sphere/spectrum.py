@@ -429,7 +429,7 @@ def _check_degree_labels(values: Any) -> None:
     """Refuse values from xarray or pandas whose labels are other degrees than 0, 1, 2, ..."""
     indexes = list(values.indexes.values()) if hasattr(values, "indexes") else []
     for index in getattr(values, "axes", indexes):
-        is_degree = str(index.name).lower() in ("degree", "l", "ell", "multipole")
+        is_degree = str(getattr(index, "name", "")).lower() in ("degree", "l", "ell", "multipole")
         if is_degree and not np.array_equal(index, np.arange(len(index))):
             raise ValueError(
                 f"values must hold each degree from 0 in order, but its {index.name!r} runs "

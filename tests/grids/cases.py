@@ -31,6 +31,7 @@ REGIONAL_AXES = {
     "float32 tenths": (np.float32(np.arange(20) / 10), np.float32(300 + np.arange(30) / 10)),
     "a town": (57.7 + 1e-4 * np.arange(12), 12 + 1e-4 * np.arange(15)),
     "the tropics": ([-20, 0, 20], LON),
+    "many turns": ([0, 10], [1e20, 1, 2]),
     "a meridian": (LAT, [12.5]),
     "a parallel": ([45], LON),
 }

@@ -47,6 +47,8 @@ def test_a_longitude_is_not_taken_for_a_latitude(kind):
 def test_points_pair_labelled_axes_by_name():
     lat = xarray.DataArray([[1, 2], [3, 4]], dims=("y", "x"))
     assert np.array_equal(qf.Points(lat=lat, lon=lat.T).lon, lat)
+    with pytest.raises(ValueError, match="use Rectilinear"):
+        qf.Points(lat=lat.isel(x=0), lon=lat.isel(y=0))
 
 
 @pytest.mark.parametrize(

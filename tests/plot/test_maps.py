@@ -56,6 +56,11 @@ def test_a_region_fills_its_box_across_the_date_line():
     assert names[2:7] == ["170°E", "175°E", "180°", "175°W", "170°W"]
 
 
+def test_a_band_around_the_sphere_is_centred_on_greenwich():
+    band = qf.Rectilinear(lat=[60, 70], lon=np.arange(0, 360, 0.9))
+    assert plot.region(np.ones(band.shape), band).get_xlim() == (-180, 180)
+
+
 def test_a_chosen_box_sets_the_scale():
     ax = plot.region(NINE, PACIFIC, lat=(-14, 4), lon=(176, -166))
     assert ax.get_xlim() == (176, 194)
@@ -161,6 +166,12 @@ def test_bad_input_leaves_no_figure(call, message):
     with pytest.raises(ValueError, match=message):
         call()
     assert not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize("draw", [plot.globe, plot.animate])
+def test_a_whole_dataset_is_refused(draw):
+    with pytest.raises(TypeError, match="Pick one"):
+        draw(xarray.Dataset({"field": ("cell", ZEROS)}), GRID)
 
 
 def test_axes_with_a_projection_are_refused():

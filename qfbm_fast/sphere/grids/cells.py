@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast.sphere.grids.places import SAME_ANGLE, wrapped
+from qfbm_fast.sphere.grids.places import SAME_ANGLE, east_of, wrapped
 
 # An axis reaches a pole, or closes around the sphere, if the gap that is left is at most this many
 # of the steps beside it. The outermost Gauss-Legendre ring is 0.77 steps from its pole.
@@ -63,8 +63,9 @@ class Sectors:
         self.widest_gap = float(gaps_to_the_west[first])
 
         self.columns = np.roll(eastward, -first)  # the axis's indices
-        start = lon[self.columns[0]]
-        self.centres = start + wrapped(lon[self.columns] - start)
+        around = wrapped(lon)[self.columns]
+        start = east_of(around[0], 0)
+        self.centres = start + wrapped(around - around[0])
         steps = np.diff(self.centres)
         outer_steps = steps[[0, -1]] if steps.size else np.full(2, 360.0)
         self.are_closed = bool(self.widest_gap <= _WIDEST_CLOSED_GAP * outer_steps.max())

@@ -18,7 +18,7 @@ from qfbm_fast._support.errors import Message
 from qfbm_fast._support.threads import chunks
 from qfbm_fast.sphere.grids import cf
 from qfbm_fast.sphere.grids.cells import Sectors
-from qfbm_fast.sphere.grids.places import east_of, to_vectors, wrapped
+from qfbm_fast.sphere.grids.places import to_vectors, wrapped
 
 Cells = NDArray[np.int64]  # the numbers of points, counted through a flattened map
 
@@ -196,7 +196,7 @@ class Geometry(ABC):
     def box(self) -> Box:
         """Return the box that holds the grid's cells, or else its points with a margin."""
         lat, lon = self.flat_coordinates()
-        centres = Sectors(east_of(lon, 0)).centres
+        centres = Sectors(lon).centres
         south, north, west, east = lat.min(), lat.max(), centres[0], centres[-1]
         span = max(north - south, east - west)
         margin = _MARGIN * span if span > 0 else 1.0

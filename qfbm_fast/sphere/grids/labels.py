@@ -1,6 +1,5 @@
 """Take the labels off a map from xarray or pandas, after checking that they are its grid's."""
 
-import math
 from collections.abc import Hashable
 from typing import Any
 
@@ -79,7 +78,7 @@ def _values_of_data_array(name: str, data: Any, grid: Grid) -> Any:
 def _values_of_table(name: str, table: Any, grid: Grid) -> Any:
     """Return the values of a pandas table, whose rows and columns may be named after the axes."""
     geometry = geometry_of(grid)
-    if table.size != math.prod(geometry.shape):
+    if table.size != geometry.n_points:
         return table
     lat, lon = (angle.reshape(table.shape) for angle in geometry.flat_coordinates())
     for position, index in enumerate(table.axes):
@@ -97,13 +96,18 @@ def _values_of_table(name: str, table: Any, grid: Grid) -> Any:
     return table
 
 
-def without_labels(name: str, maps: Any, grid: Grid) -> Any:
-    """Return the values of maps on a grid of S², or refuse labels that name other places."""
+def refuse_dataset(name: str, maps: Any) -> None:
+    """Check that maps are not a whole Dataset of xarray, which is what `load` returns."""
     if hasattr(maps, "data_vars"):
         raise TypeError(
             f"{name} must be one variable, got a Dataset with {list(maps.data_vars)}. "
             "Pick one, as in data['field']."
         )
+
+
+def without_labels(name: str, maps: Any, grid: Grid) -> Any:
+    """Return the values of maps on a grid of S², or refuse labels that name other places."""
+    refuse_dataset(name, maps)
     if hasattr(maps, "dims") and hasattr(maps, "coords"):
         return _values_of_data_array(name, maps, grid)
     if hasattr(maps, "iloc"):

@@ -55,9 +55,16 @@ class VectorGeometry(Geometry):
         return super().field_attributes() if self.ambient_dim == 3 else {}
 
 
-def _in_order_of(lat: Any, lon: Any) -> Any:
+def _paired_by_name(lat: Any, lon: Any) -> Any:
     """Return xarray's longitudes with their axes in the order of the latitudes' axes."""
-    return lon.transpose(*lat.dims) if set(lon.dims) == set(lat.dims) else lon
+    if lat.ndim == 0 or lon.ndim == 0:
+        return lon
+    if set(lat.dims) != set(lon.dims):
+        raise ValueError(
+            f"lat and lon must have the same axes, got {lat.dims} and {lon.dims}. For all their "
+            "combinations, use Rectilinear. To pair them in order, pass their bare values."
+        )
+    return lon.transpose(*lat.dims)
 
 
 @specs.public
@@ -91,7 +98,7 @@ class Points(Grid):
 
     def __init__(self, *, lat: ArrayLike, lon: ArrayLike) -> None:
         if hasattr(lat, "dims") and hasattr(lon, "dims"):
-            lon = _in_order_of(lat, lon)
+            lon = _paired_by_name(lat, lon)
         lat, lon = cf.in_degrees("lat", lat), cf.in_degrees("lon", lon)
         both_are_arrays = lat.ndim > 0 and lon.ndim > 0
         if (both_are_arrays and lat.shape != lon.shape) or lat.size == 0 or lon.size == 0:

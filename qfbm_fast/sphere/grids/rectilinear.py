@@ -57,7 +57,7 @@ class RectilinearGeometry(TwoAxisGeometry):
 
     @functools.cached_property
     def rings(self) -> Rings | None:
-        fit = _fit_ring(self._lon)
+        fit = _fit_ring(places.wrapped(self._lon))
         if fit is None:
             return None
         length, columns = fit

@@ -1,6 +1,7 @@
 """The two global grids whose rings have one length: Gauss-Legendre, and equal steps."""
 
 import functools
+from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
@@ -109,8 +110,8 @@ class RegularGrid(Grid):
     n_lat: int
     n_lon: int
 
-    def __qfbm_geometry__(self) -> RegularGeometry:
-        raise NotImplementedError
+    @abstractmethod
+    def __qfbm_geometry__(self) -> RegularGeometry: ...
 
     def _set_axes(self, n_lat: int, n_lon: int) -> None:
         object.__setattr__(self, "n_lat", checks.integer("n_lat", n_lat, 1, _MAX_AXIS))

@@ -58,5 +58,6 @@ class TwoAxisGeometry(Geometry):
         return np.where((rows >= 0) & (columns >= 0), rows * self.shape[1] + columns, -1)
 
     def box(self) -> Box:
-        parallels, meridians = Bands(self.lat).edges, Sectors(self.lon).edges
-        return Box(parallels[-1], parallels[0], meridians[0], meridians[-1])
+        parallels, sectors = Bands(self.lat).edges, Sectors(self.lon)
+        west, east = (-180.0, 180.0) if sectors.are_closed else sectors.edges[[0, -1]]
+        return Box(parallels[-1], parallels[0], west, east)
