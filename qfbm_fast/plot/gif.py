@@ -33,7 +33,7 @@ class GifWriter(AbstractMovieWriter):
     This one takes its palette from the figure's first axes, on which `animate` has drawn.
     """
 
-    def __init__(self, _: str = "") -> None:
+    def __init__(self) -> None:
         super().__init__(fps=1000 // MILLISECONDS_PER_FRAME)
         self._frames: list[Image.Image] = []
 

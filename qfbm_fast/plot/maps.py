@@ -5,14 +5,11 @@ from typing import Any
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from qfbm_fast.plot.animation import animate  # noqa: F401
 from qfbm_fast.plot.colours import DIVERGING, Colours, range_of
 from qfbm_fast.plot.picture import Picture
 from qfbm_fast.plot.values import checked_map, label_of
 from qfbm_fast.plot.views import View, view_for
 from qfbm_fast.sphere.grids.geometry import Grid
-
-COLOURS = DIVERGING
 
 
 def _draw(
