@@ -12,10 +12,13 @@ from tests.helpers import assert_equal
 WITH_UNIT = {
     "astropy": u.Quantity,
     "pint": pint.Quantity,
-    "xarray": lambda values, unit: xarray.DataArray(values, attrs={"units": unit}),
 }
 libraries = pytest.mark.parametrize("with_unit", WITH_UNIT.values(), ids=WITH_UNIT)
 grids = pytest.mark.parametrize("kind", [qf.Points, qf.Rectilinear])
+
+
+def labelled(values, units):
+    return xarray.DataArray(values, attrs={"units": units})
 
 
 @libraries
@@ -41,7 +44,7 @@ def test_degrees_become_radians(with_unit):
 @grids
 def test_a_longitude_is_not_taken_for_a_latitude(kind):
     with pytest.raises(ValueError, match="labelled as a longitude"):
-        kind(lat=WITH_UNIT["xarray"]([1, 2], "degrees_east"), lon=[1, 2])
+        kind(lat=labelled([1, 2], "degrees_east"), lon=[1, 2])
 
 
 def test_points_pair_labelled_axes_by_name():

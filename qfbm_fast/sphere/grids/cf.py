@@ -1,6 +1,5 @@
 """How a file describes its grid, after the CF conventions."""
 
-import math
 import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -9,17 +8,15 @@ import numpy as np
 
 from qfbm_fast._support import checks
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast.sphere.grids.places import SAME_ANGLE
 
 LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
 LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 WORDS = {"lat": "latitude", "lon": "longitude"}
 
-_POLE_OF_FLOAT32 = math.degrees(np.float32(np.pi / 2))
-
 # CF allows six spellings of each direction: degrees_north, degree_N, degreesN and so on.
 _NORTHWARD = re.compile(r"degrees?[_ ]?(north|n)", re.IGNORECASE)
 _EASTWARD = re.compile(r"degrees?[_ ]?(east|e)", re.IGNORECASE)
+_RADIANS = re.compile(r"rad|radians?", re.IGNORECASE)
 _USUAL_NAMES = {
     "lat": "lat",
     "lats": "lat",
@@ -67,13 +64,18 @@ def role_of(name: Any, attributes: Mapping[str, Any]) -> str | None:
 
 
 def in_degrees(role: str, angles: Any) -> Doubles:
-    """Check a latitude ("lat") or a longitude ("lon"), and convert it if it carries a unit."""
+    """Check a latitude ("lat") or a longitude ("lon"), and convert it if it is a quantity."""
     labelled_as = role_of(None, getattr(angles, "attrs", {}))
     if labelled_as not in (None, role):
         raise ValueError(f"{role} is labelled as a {WORDS[labelled_as]}. Are lat and lon swapped?")
-    degrees = checks.real_array(role, angles, unit="degrees")
-    if role == "lat":
-        # float32 rounds π / 2 up, so a pole that was stored in radians would lie beyond itself.
-        is_pole = abs(abs(degrees) - _POLE_OF_FLOAT32) < SAME_ANGLE
-        degrees = np.where(is_pole, 90 * np.sign(degrees), degrees)
-    return degrees
+    return checks.real_array(role, angles, unit="degrees")
+
+
+def coordinate_in_degrees(role: str, variable: Any) -> Doubles:
+    """Return a coordinate of xarray in degrees. As in any CF file, its units say what it is in."""
+    if not _RADIANS.fullmatch(str(variable.attrs.get("units", "")).strip()):
+        return in_degrees(role, variable)
+    radians = checks.real_array(role, variable.values)
+    # float32 rounds π / 2 up, which would put a pole beyond itself.
+    is_pole = abs(radians) == np.float32(np.pi / 2)
+    return np.where(is_pole & (role == "lat"), 90 * np.sign(radians), np.degrees(radians))

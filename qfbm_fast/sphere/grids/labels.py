@@ -64,7 +64,7 @@ def _values_of_data_array(name: str, data: Any, grid: Grid) -> Any:
     if coordinates:
         lat, lon = (angle.reshape(shape) for angle in geometry.flat_coordinates())
         for role, coordinate in coordinates:
-            labels = cf.in_degrees(role, coordinate.set_dims(data.dims))  # it broadcasts
+            labels = cf.coordinate_in_degrees(role, coordinate.set_dims(data.dims))
             mismatch = first_mismatch(role, labels, lat, lon)
             if mismatch:
                 raise ValueError(f"{name} is not on {grid}: it has the {mismatch}. {_WAY_OUT}")

@@ -123,8 +123,8 @@ def _by_coordinates(variables: Mapping[Any, Any]) -> Grid:
     lat, lon = _only_coordinate("lat", variables), _only_coordinate("lon", variables)
     if lat.dims != lon.dims and set(lat.dims) == set(lon.dims):
         lon = lon.transpose(*lat.dims)
-    lat_values = cf.in_degrees("lat", lat)
-    lon_values = cf.in_degrees("lon", lon)
+    lat_values = cf.coordinate_in_degrees("lat", lat)
+    lon_values = cf.coordinate_in_degrees("lon", lon)
     if lat.dims == lon.dims:
         return _grid_of_points(lat_values, lon_values)
     if lat.ndim == 1 and lon.ndim == 1:
