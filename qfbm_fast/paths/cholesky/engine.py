@@ -108,11 +108,11 @@ class CholeskyEngine:
         return group
 
     def fill(self, batch: Batch, out: Floats, threads: int) -> None:
-        parts = self._split(batch, threads)
+        parts, alone = self._split(batch, threads), len(out) == 1
 
         def fill_groups(numbers: slice) -> None:
             for rows in parts[numbers]:
-                self._mover.move(self._group_at_start(batch, rows), batch, 0, out)
+                self._mover.move(self._group_at_start(batch, rows), batch, alone, 0, out)
 
         spread(fill_groups, len(parts), threads, most=1)
 
@@ -121,8 +121,9 @@ class CholeskyEngine:
     ) -> CholeskyWalker:
         if state is None:
             groups = [self._group_at_start(batch, rows) for rows in self._split(batch, threads)]
-            return CholeskyWalker(self._mover, batch, groups, 0, threads)
+            return CholeskyWalker(self._mover, batch, groups, len(batch.scales) == 1, 0, threads)
         recursion = self._mover.recursion
         mover = Mover(recursion, modes_in(state, recursion, batch))
         groups = groups_from(mover, batch, state.by_path, state.shared, threads)
-        return CholeskyWalker(mover, batch, groups, state.steps_done, threads)
+        alone = bool(state.shared["alone"][0])
+        return CholeskyWalker(mover, batch, groups, alone, state.steps_done, threads)

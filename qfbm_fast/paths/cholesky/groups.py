@@ -101,9 +101,14 @@ class Mover:
         table = Table(*(arrays[name] for name in Table._fields))
         return table, Scratch(*(arrays[name] for name in Scratch._fields))
 
-    def move(self, group: Group, batch: Batch, steps_done: int, out: Floats) -> None:
-        """Fill the group's rows of out with their next steps. Out may have no rows, to skip."""
-        sizes = self.sizes
+    def move(self, group: Group, batch: Batch, alone: bool, steps_done: int, out: Floats) -> None:
+        """Fill the group's rows of out with their next steps. Out may have no rows, to skip.
+
+        A path is `alone` if its batch never had another.
+        """
+        sizes, walk = self.sizes, self.recursion.walk
+        if alone and self.recursion.walk_alone is not None:
+            walk = self.recursion.walk_alone
         paths = Paths(group.rows, group.bounds, group.memory.reshape(-1), group.values)
         step_cost = group.rows.size * _row_nanoseconds(sizes)
         step_cost += group.variants.size * sizes.step_nanoseconds
@@ -123,5 +128,5 @@ class Mover:
                 sizes.normals_per_step,
                 sizes.steady,
             )
-            self.recursion.walk(group.gains, paths, task, table, scratch, out[:, part])
+            walk(group.gains, paths, task, table, scratch, out[:, part])
         self._workspaces.give_back((table, scratch))

@@ -67,9 +67,7 @@ def _rule(n_slow: int, n_fast: int, slow_edge: float, fast_edge: float, widest: 
 
 def equal_rule(n_steps: int) -> Rule:
     """Return the rule for a number of equal steps."""
-    # An error in the covariances grows with the length of a run, so long runs get a finer rule.
-    widest = 0.37 if n_steps <= 2**12 else 0.33 if n_steps <= 2**20 else 0.31
-    return _rule(_GROUP, _GROUP, _SLOW_EDGE / n_steps, _FAST_EDGE, widest)
+    return _rule(_GROUP, _GROUP, _SLOW_EDGE / n_steps, _FAST_EDGE, widest=0.37)
 
 
 def uneven_rule(shortest_step: float) -> Rule:
@@ -77,7 +75,7 @@ def uneven_rule(shortest_step: float) -> Rule:
 
     Every rate that outlives the shortest step stays, and one mode stands for all the others.
     """
-    return _rule(_GROUP + 1, 1, _SLOW_EDGE, FORGOTTEN / shortest_step, 0.35)
+    return _rule(_GROUP + 1, 1, _SLOW_EDGE, FORGOTTEN / shortest_step, widest=0.35)
 
 
 @helper
@@ -140,6 +138,29 @@ def _fold_step(rate: float, stationary: bool, rates: Row, masses: Row) -> None:
 
 
 @helper
+def _variance_by_rule(rule: Rule, hurst: float) -> float:
+    """Return what the trapezoid rule makes of the variance 1 of fBm's unit step, for H < 1/2.
+
+    That variance must cancel the covariances of all other lags, whose sum is 2 Σ W p q / (1 - a).
+    What is left over acts as white noise, and grows to N^(1 - 2H) times its size in N steps. So the
+    variance has to share the rule's error, tiny as that is.
+    """
+    # The terms are s^(-2H) (1 - exp(-s)). Up to the node `first`, four terms of the exponential's
+    # Taylor series are enough, and each gives a geometric series. So do the nodes from `last` on.
+    first = math.floor(math.log(1e-4 / rule.edge) / rule.spacing)
+    last = math.ceil(math.log(FORGOTTEN / rule.edge) / rule.spacing)
+    total, slowest = 0.0, _node(rule, first)
+    taylor_term = -math.pow(slowest, -2 * hurst)
+    for order in range(1, 5):
+        taylor_term *= -slowest / order
+        total += taylor_term / -math.expm1((2 * hurst - order) * rule.spacing)
+    for j in range(first + 1, last):
+        total += math.pow(_node(rule, j), -2 * hurst) * -math.expm1(-_node(rule, j))
+    total += math.pow(_node(rule, last), -2 * hurst) / -math.expm1(-2 * hurst * rule.spacing)
+    return -2 * noise_constant(hurst) * rule.spacing * total
+
+
+@helper
 def equal_modes(
     rule: Rule,
     hurst: float,
@@ -195,7 +216,8 @@ def equal_modes(
     constant = noise_constant(hurst)
     for j in range(losses.size):
         weights[j] *= constant
-    return step_variance(hurst, rate, 1.0)
+    variance = step_variance(hurst, rate, 1.0)
+    return variance * _variance_by_rule(rule, hurst) if hurst < 0.5 else variance
 
 
 @helper

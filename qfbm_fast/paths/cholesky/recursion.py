@@ -15,7 +15,7 @@ from qfbm_fast._support.buffers import Buffer
 from qfbm_fast.paths.cholesky.blocks import Table
 
 #: A named tuple of float64 arrays. Stream files keep them under their names. Its class has the
-#: compiled helpers `begin_variant` and `fill_block`, with the arguments of the functions below.
+#: methods `begin_variant` and `fill_block`, which are compiled for the functions below.
 Gains = Any
 
 
@@ -54,7 +54,11 @@ class Recursion(Protocol):
 
     @property
     def walk(self) -> Callable[..., None]:
-        """`walking.walk_rows`, as a kernel for that class."""
+        """The kernel that `walking.walk_kernel` makes for that class."""
+
+    @property
+    def walk_alone(self) -> Callable[..., None] | None:
+        """A kernel with the same arguments that is faster for a batch of one path, if any."""
 
     @property
     def n_modes(self) -> int:
@@ -93,16 +97,14 @@ def fill_block(
 
 
 # Numba picks the method from the class of the gains, while it compiles the caller.
-_OPTIONS = {"_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @overload(begin_variant, jit_options=_OPTIONS, strict=False)
 def _choose_begin_variant(gains: Any, *_: Any) -> Any:
-    method = gains.instance_class.begin_variant
-    return lambda *arguments: method(*arguments)
+    return gains.instance_class.begin_variant
 
 
 @overload(fill_block, jit_options=_OPTIONS, strict=False)
 def _choose_fill_block(gains: Any, *_: Any) -> Any:
-    method = gains.instance_class.fill_block
-    return lambda *arguments: method(*arguments)
+    return gains.instance_class.fill_block

@@ -13,7 +13,7 @@ from qfbm_fast._support.arrays import Doubles, Row
 from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.errors import Message
 from qfbm_fast._support.jit import helper, inline
-from qfbm_fast._support.simd import HALF, first_lane, halves, load_half, multiply_add, splat, store
+from qfbm_fast._support.simd import HALF, halves, load_half, multiply_add, splat, store, sum_lanes
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky import modes
 from qfbm_fast.paths.cholesky.blocks import BLOCK, Table, inputs_to_results
@@ -60,10 +60,7 @@ def dot(first: Row, second: Row) -> float:
     total = halves(splat(0.0))[0]
     for j in range(0, second.size, HALF):
         total = multiply_add(load_half(first, j), load_half(second, j), total)
-    lower, upper = halves(total)
-    lower, upper = halves(lower + upper)
-    lower, upper = halves(lower + upper)
-    return first_lane(lower + upper)
+    return sum_lanes(total)
 
 
 @helper

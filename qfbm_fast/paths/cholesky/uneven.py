@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Output, Row, Rows
+from qfbm_fast._support.arrays import Doubles, Row, Rows
 from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import helper, kernel
+from qfbm_fast._support.jit import kernel
 from qfbm_fast._support.threads import per_call, pieces
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky import modes, stepwise
@@ -33,7 +33,7 @@ from qfbm_fast.paths.cholesky.stepwise import (
     end_block,
     pass_step,
 )
-from qfbm_fast.paths.cholesky.walking import Paths, Scratch, Task, walk_rows
+from qfbm_fast.paths.cholesky.walking import walk_kernel
 from qfbm_fast.paths.laws.driven import Driven
 
 _VALUE_LOSSES, _LOSSES, _READS, _GAIN, _N_SPARE = range(5)  # rows of the spare array
@@ -48,11 +48,9 @@ class UnevenGains(NamedTuple):
     weights: Rows  # W
     covariances: Rows  # P, flat
 
-    @helper
     def begin_variant(self, variant: int, increments: bool, spare: Rows, table: Table) -> None:
         """Do nothing, since the blocks share nothing."""
 
-    @helper
     def fill_block(
         self, variant: int, steps: Row, increments: bool, spare: Rows, table: Table, slot: int
     ) -> None:
@@ -82,13 +80,6 @@ class UnevenGains(NamedTuple):
 
 
 @kernel
-def _walk(
-    gains: UnevenGains, paths: Paths, task: Task, table: Table, scratch: Scratch, out: Output
-) -> None:
-    walk_rows(gains, paths, task, table, scratch, out)
-
-
-@kernel
 def _find_modes(rule: Rule, stationary: bool, scratch: Rows, gains: UnevenGains) -> None:
     for i in range(gains.hursts.size):
         hurst, rate = gains.hursts[i], gains.rates[i]
@@ -99,7 +90,8 @@ class UnevenRecursion:
     """The recursion of a driven law for times that are given one by one."""
 
     gains_class = UnevenGains
-    walk = staticmethod(_walk)
+    walk = staticmethod(walk_kernel(UnevenGains))
+    walk_alone = None
 
     def __init__(self, law: Driven, axis: TimeAxis) -> None:
         self._law, self._axis = law.in_units_of(axis.t_max), axis

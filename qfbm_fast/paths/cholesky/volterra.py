@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Output, Row, Rows
+from qfbm_fast._support.arrays import Doubles, Row, Rows
 from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.jit import helper, kernel
 from qfbm_fast.paths.axis import TimeAxis
@@ -35,7 +35,7 @@ from qfbm_fast.paths.cholesky.stepwise import (
     end_block,
     pass_step,
 )
-from qfbm_fast.paths.cholesky.walking import Paths, Scratch, Task, walk_rows
+from qfbm_fast.paths.cholesky.walking import walk_kernel
 
 # Nearer to 1/2 than this, V differs from W by less than the error of the modes, and the variance of
 # that difference would be lost in rounding.
@@ -53,14 +53,12 @@ class VolterraGains(NamedTuple):
     weights: Rows
     covariances: Rows  # P, flat
 
-    @helper
     def begin_variant(self, variant: int, increments: bool, spare: Rows, table: Table) -> None:
         spare[_PREPARED, 0] = 0.0  # the length of the step that `spare` is prepared for
         # With modes, y is all of V, so nothing stays of the last value. Without, y is dW.
         for i in range(BLOCK):
             spare[_VALUE_LOSSES, i] = 1.0 if self.mode_rates.shape[1] else 0.0
 
-    @helper
     def fill_block(
         self, variant: int, steps: Row, increments: bool, spare: Rows, table: Table, slot: int
     ) -> None:
@@ -129,13 +127,6 @@ def _prepare_step(hurst: float, mode_rates: Row, weights: Row, step: float, spar
 
 
 @kernel
-def _walk(
-    gains: VolterraGains, paths: Paths, task: Task, table: Table, scratch: Scratch, out: Output
-) -> None:
-    walk_rows(gains, paths, task, table, scratch, out)
-
-
-@kernel
 def _find_modes(rule: Rule, scratch: Rows, gains: VolterraGains) -> None:
     kernel_modes(rule, gains.hursts[0], gains.mode_rates[0], gains.weights[0], scratch)
 
@@ -144,7 +135,8 @@ class VolterraRecursion:
     """The recursion of the Riemann-Liouville process for one H. At H = 1/2 it gives the driver."""
 
     gains_class = VolterraGains
-    walk = staticmethod(_walk)
+    walk = staticmethod(walk_kernel(VolterraGains))
+    walk_alone = None
 
     def __init__(self, hurst: float, axis: TimeAxis) -> None:
         self._hurst, self._axis = hurst, axis

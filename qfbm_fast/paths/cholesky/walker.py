@@ -27,15 +27,22 @@ class CholeskyWalker:
     """A batch of paths part of the way through their steps, in groups."""
 
     def __init__(
-        self, mover: Mover, batch: Batch, groups: list[Group], steps_done: int, threads: int
+        self,
+        mover: Mover,
+        batch: Batch,
+        groups: list[Group],
+        alone: bool,
+        steps_done: int,
+        threads: int,
     ) -> None:
         self._mover, self._batch, self._groups = mover, batch, groups
+        self._alone = alone  # from the start. A path that `keep` leaves alone keeps its kernel.
         self._steps_done, self._threads = steps_done, threads
 
     def read(self, out: Floats) -> None:
         def move(numbers: slice) -> None:
             for group in self._groups[numbers]:
-                self._mover.move(group, self._batch, self._steps_done, out)
+                self._mover.move(group, self._batch, self._alone, self._steps_done, out)
 
         spread(move, len(self._groups), self._threads, most=1)
         self._steps_done += out.shape[1]
@@ -61,7 +68,7 @@ class CholeskyWalker:
         # Groups that share a variant have the same gains for it, so the first one's will do.
         listed = np.concatenate([group.variants for group in self._groups])
         variants, firsts = np.unique(listed, return_index=True)
-        shared = {"variants": variants}
+        shared = {"variants": variants, "alone": np.array([self._alone], np.int64)}
         for name in self._mover.recursion.gains_class._fields:
             parts = [getattr(group.gains, name) for group in self._groups]
             shared[name] = np.concatenate(parts)[firsts]
@@ -96,10 +103,12 @@ def modes_in(state: WalkState, recursion: Recursion, batch: Batch) -> int:
     if n_modes % HALF or n_modes > _MOST_MODES:
         raise _misfit(f"it has {n_modes} modes")
     _check_arrays(state.by_path, state_buffers(len(batch.scales), n_modes))
-    listed = {"variants": Buffer(variants.shape, np.int64)}
+    listed = {"variants": Buffer(variants.shape, np.int64), "alone": Buffer((1,), np.int64)}
     _check_arrays(state.shared, listed | recursion.buffers(variants.size, n_modes))
     if (np.diff(variants, prepend=-1) <= 0).any() or not np.isin(batch.variants, variants).all():
         raise _misfit("it has no gains for some of the paths")
+    if state.shared["alone"][0] and len(memory) > 1:
+        raise _misfit("it is marked as that of a single path")
     return n_modes
 
 

@@ -4,12 +4,14 @@ No table outlives a call. The first tile of a stretch writes each block's matric
 uses them, and the other tiles find them in the cache. That costs about as much as three more paths.
 """
 
+from collections.abc import Callable
+from types import FunctionType
 from typing import NamedTuple
 
 from qfbm_fast._support.arrays import Indices, Output, Row, Rows, Words
 from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import inline
-from qfbm_fast._support.simd import HALF, load, load_one, prefetch, store
+from qfbm_fast._support.jit import inline, kernel
+from qfbm_fast._support.simd import HALF, load, load_one, prefetch, store, sum_lanes
 from qfbm_fast.noise.source import Noise
 from qfbm_fast.paths.cholesky.blocks import (
     BLOCK,
@@ -94,9 +96,7 @@ def _emit_tile(
     for i in range(rows.size):
         row, result = load_one(rows, i), load(results, i * BLOCK)
         if task.increments:
-            change = 0.0
-            for k in range(BLOCK):
-                change += load_one(results, i * BLOCK + k)
+            change = sum_lanes(result)
         else:
             change = load_one(results, i * BLOCK + BLOCK - 1)
             result = result + values[i]
@@ -116,8 +116,7 @@ def _emit_tile(
                 column[load_one(rows, i)] = load_one(results, i * BLOCK + k)
 
 
-@inline
-def walk_rows(
+def _walk_rows(
     gains: Gains, paths: Paths, task: Task, table: Table, scratch: Scratch, out: Output
 ) -> None:
     """Take paths through as many steps as out has columns, and fill in their rows of it.
@@ -164,3 +163,14 @@ def walk_rows(
                     normals = scratch.normals[first % 2 + number * block_normals :]
                     _advance_tile(block, memory, values, normals, pitch, scratch.results)
                     _emit_tile(task, rows, values, scratch.results, step, out)
+
+
+def walk_kernel(gains_class: type) -> Callable[..., None]:
+    """Return `_walk_rows` as a kernel for one class of gains.
+
+    A kernel that merely called it would take a second longer to compile.
+    """
+    copy = FunctionType(_walk_rows.__code__, globals(), _walk_rows.__name__)
+    copy.__annotations__ = _walk_rows.__annotations__ | {"gains": gains_class}
+    copy.__module__ = gains_class.__module__  # whose imports decide when the cache is stale
+    return kernel(copy)
