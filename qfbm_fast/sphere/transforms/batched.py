@@ -160,39 +160,43 @@ class BatchedTransform:
         sums, series, staged = workspace["sums"], workspace["series"], workspace["rings"]
         band, state, values = tables.bands[number], workspace["state"], workspace["values"]
         legendre.sum_degrees(packed, tables.recurrence, band, state, values, sums)
-        n_lanes = n_groups * GROUP
-        suits_ducc = maps.dtype == np.float64 and maps.strides[2] == maps.itemsize
-        is_direct = suits_ducc and tables.rings.are_rows and len(maps) == n_lanes
+        n_lanes, waves = n_groups * GROUP, workspace["waves"]
+        is_plain = maps.dtype == np.float64 and maps.flags.c_contiguous
+        is_direct = is_plain and self._plan.rings.order is None and len(maps) == n_lanes
         for rings, runs in tables.rings.stretches[number]:
             stop_if_abandoned()
-            fourier.fill_series(
-                sums, n_groups, tables.rings.turns, rings, workspace["waves"], series
-            )
+            fourier.fill_series(sums, n_groups, tables.rings.turns, rings, waves, series)
             if is_direct:
-                _sum_waves(series, runs, [maps[:, run.rows].swapaxes(0, 1) for run in runs])
+                _sum_waves(series, runs, [_rings_in_maps(maps, run) for run in runs])
             else:
-                _sum_waves(series, runs, _staged_rows(staged, runs, n_lanes))
+                _sum_waves(series, runs, _staged_rings(staged, runs, n_lanes))
                 fourier.scatter(staged, n_groups, rings, tables.rings.picks, maps)
 
 
-def _staged_rows(staged: Doubles, runs: list[Run], n_lanes: int) -> list[Doubles]:
+def _rings_in_maps(maps: Floats, run: Run) -> Doubles:
+    """Return a run's rings in contiguous maps, as a view (ring, map, point)."""
+    shape = run.n_rings, len(maps), run.length
+    strides = run.step * maps.itemsize, maps.strides[0], maps.itemsize
+    return np.ndarray(shape, np.float64, maps, run.start * maps.itemsize, strides)
+
+
+def _staged_rings(staged: Doubles, runs: list[Run], n_lanes: int) -> list[Doubles]:
     """Cut a flat array into one of shape (ring, lane, point) for each run."""
-    start, parts = 0, []
+    offset, parts = 0, []
     for run in runs:
-        stop = start + run.n_rings * n_lanes * run.length
-        parts.append(staged[start:stop].reshape(run.n_rings, n_lanes, run.length))
-        start = stop
+        parts.append(np.ndarray((run.n_rings, n_lanes, run.length), np.float64, staged, offset))
+        offset += parts[-1].nbytes
     return parts
 
 
 def _sum_waves(series: Doubles, runs: list[Run], targets: list[Doubles]) -> None:
     """Fill each run's target (ring, lane, point) with the values of its Fourier series."""
-    start = 0
+    offset, double = 0, series.itemsize
     with no_fork():
         for run, target in zip(runs, targets, strict=True):
-            n_lanes = target.shape[1]
-            stop = start + run.n_rings * n_lanes * run.pitch
-            rows = series[start:stop].view(np.complex128).reshape(run.n_rings, n_lanes, -1)
-            waves = rows[:, :, : run.length // 2 + 1]
-            ducc0.fft.c2r(waves, axes=(2,), lastsize=run.length, forward=False, out=target)
-            start = stop
+            n_rings, n_lanes, length = target.shape
+            strides = n_lanes * run.pitch * double, run.pitch * double, 2 * double
+            shape = n_rings, n_lanes, length // 2 + 1
+            waves = np.ndarray(shape, np.complex128, series, offset, strides)
+            ducc0.fft.c2r(waves, axes=(2,), lastsize=length, forward=False, out=target)
+            offset += n_rings * strides[0]

@@ -21,8 +21,8 @@ from qfbm_fast.sphere.transforms.legendre import (
 )
 from qfbm_fast.sphere.transforms.workspaces import allocate, bytes_of
 
-# The harmonics are of size 1 where they matter, so terms below this change no map beyond rounding.
-_NEGLIGIBLE = 1e-16
+# The harmonics are of size 1 where they matter, so terms below this drown in rounding errors.
+_NEGLIGIBLE = 1e-14
 # A P_mm below this is taken for zero, which keeps slow subnormal numbers away. At most it is
 # multiplied by exp(lmax / e) on the way to lmax, so up to lmax 1400 it stays negligible.
 _VANISHING = 1e-250

@@ -50,12 +50,13 @@ def pair_up(rings: Rings) -> Pairing:
 
 
 class Run(NamedTuple):
-    """Rings of one length that follow each other in a stretch."""
+    """Rings of one length that follow each other in a stretch, and at equal steps in the ring map."""
 
     n_rings: int
     length: int
     pitch: int  # doubles in a row of series
-    rows: slice  # of the map that these rings are, if the grid's rings are its rows
+    start: int  # of its first ring in the ring map
+    step: int  # from one ring's start to the next
 
 
 class Stretch(NamedTuple):
@@ -71,7 +72,6 @@ class RingTables(NamedTuple):
     stretches: list[list[Stretch]]  # of each band
     turns: Doubles  # exp(i m φ) as pairs of reals, with a row for each distinct first longitude φ
     picks: Picks  # empty if rings are copied whole
-    are_rows: bool  # whether each ring is one row of the map, so that the FFT can write it there
 
     @property
     def nbytes(self) -> int:
@@ -89,13 +89,9 @@ def stretch_sizes(longest: int) -> tuple[int, int]:
     return n_points, n_points + _STRETCH_RINGS * GROUP  # a pitch is at most GROUP over its length
 
 
-def are_rows(rings: Rings, shape: tuple[int, ...]) -> bool:
-    """Say whether each ring is one row of the map."""
-    return rings.order is None and bool(np.all(rings.n_points == shape[-1]))
-
-
 def _are_copied_whole(rings: Rings, shape: tuple[int, ...]) -> bool:
-    return are_rows(rings, shape) or (rings.order is None and len(shape) == 1)
+    """Say whether each ring lies in one row of the map, in its own order."""
+    return rings.order is None and (len(shape) == 1 or bool(np.all(rings.n_points == shape[-1])))
 
 
 def needs(rings: Rings, shape: tuple[int, ...], lmax: int) -> list[Need]:
@@ -130,13 +126,12 @@ def make_ring_tables(
         first_picks=first_picks[in_pairs],
         stop_picks=stop_picks[in_pairs],
     )
-    by_rows = are_rows(rings, shape)
     bounds = np.searchsorted(pairs, BAND * np.arange(len(bands) + 1)).tolist()
     stretches = [
-        _stretches_of(_selected(everything, slice(first, stop)), by_rows)
+        _stretches_of(_selected(everything, slice(first, stop)), shape[-1])
         for first, stop in itertools.pairwise(bounds)
     ]
-    return RingTables(stretches, turns.view(np.float64), picks, by_rows)
+    return RingTables(stretches, turns.view(np.float64), picks)
 
 
 def _picks_of(rings: Rings, shape: tuple[int, ...]) -> tuple[Picks, Integers, Integers]:
@@ -160,26 +155,27 @@ def _selected(rings: SomeRings, index: slice | Integers) -> SomeRings:
     return SomeRings(*(column[index] for column in rings))
 
 
-def _stretches_of(band: SomeRings, by_rows: bool) -> list[Stretch]:
+def _stretches_of(band: SomeRings, n_columns: int) -> list[Stretch]:
     """Cut a band's rings into stretches, of an even number so that pairs stay together."""
     fitting_pairs = max(1, _STRETCH_POINTS // (2 * int(band.lengths.max())))
+    starts = band.rows * n_columns + band.columns
     stretches = []
-    for part in chunks(len(band.lengths), min(_STRETCH_RINGS, 2 * fitting_pairs)):
-        by_length_and_row = np.lexsort([band.rows[part], band.lengths[part]])
-        rings = _selected(band, part.start + by_length_and_row)
-        stretches.append(Stretch(rings, _runs_of(rings, by_rows)))
+    for part in chunks(len(starts), min(_STRETCH_RINGS, 2 * fitting_pairs)):
+        by_length_and_start = part.start + np.lexsort([starts[part], band.lengths[part]])
+        rings = _selected(band, by_length_and_start)
+        runs = _runs_of(rings.lengths.tolist(), starts[by_length_and_start].tolist())
+        stretches.append(Stretch(rings, runs))
     return stretches
 
 
-def _runs_of(rings: SomeRings, by_rows: bool) -> list[Run]:
-    is_break = np.diff(rings.rows) != 1 if by_rows else np.diff(rings.lengths) != 0
-    bounds = [0, *(np.flatnonzero(is_break) + 1).tolist(), len(rings.lengths)]
-    return [
-        Run(
-            n_rings=stop - first,
-            length=int(rings.lengths[first]),
-            pitch=int(rings.pitches[first]),
-            rows=slice(int(rings.rows[first]), int(rings.rows[stop - 1]) + 1),
-        )
-        for first, stop in itertools.pairwise(bounds)
-    ]
+def _runs_of(lengths: list[int], starts: list[int]) -> list[Run]:
+    runs: list[Run] = []
+    for length, start in zip(lengths, starts, strict=True):
+        if runs and runs[-1].length == length:
+            run = runs[-1]
+            step = start - run.start if run.n_rings == 1 else run.step
+            if start == run.start + run.n_rings * step:
+                runs[-1] = run._replace(n_rings=run.n_rings + 1, step=step)
+                continue
+        runs.append(Run(1, length, pitch_of(length), start, step=length))
+    return runs
