@@ -16,7 +16,7 @@ from qfbm_fast.noise.source import check_members
 from qfbm_fast.noise.standard import fill_normals
 from qfbm_fast.sphere.grids import Grid, check_grid
 from qfbm_fast.sphere.spectrum import Spectrum, check_spectrum
-from qfbm_fast.sphere.synthesis import Synthesis
+from qfbm_fast.sphere.synthesis import refuse_huge_grid, synthesis_for
 
 _NORMALS_PER_THREAD = 2**17  # fewer do not pay for starting a thread
 
@@ -86,23 +86,24 @@ def grf(
     result = Buffer((*leading, *grid.shape), checks.float_dtype(dtype))
     needs = []
     if out is None:
-        way_out = Message("Ask for fewer members at a time, with `first_member`.")
-        needs.append(
-            result.need("the maps", way_out if len(members) > 1 else "Use a coarser grid.")
-        )
-        memory.require_all("This sample", needs)  # before a huge grid's rings are listed
+        fewer_members = Message("Ask for fewer members at a time, with `first_member`.")
+        way_out = fewer_members if len(members) > 1 else "Use a coarser grid."
+        needs.append(result.need("the maps", way_out))
     else:
         maps = checks.output(out, result.shape)
     deviation = math.sqrt(spectrum.variance)
-    if deviation > 0:
-        check_range(np.dtype(result.dtype) if out is None else maps.dtype, deviation, deviation)
+    if deviation > 0 and out is None:
+        check_range(np.dtype(result.dtype), deviation, deviation)
+    elif deviation > 0:
+        check_range(maps.dtype, deviation, deviation, "out")
 
-    synthesis = Synthesis(grid, spectrum.lmax, len(members), threads)
+    refuse_huge_grid("This sample", grid, needs)
+    synthesis = synthesis_for(grid, spectrum.lmax, len(members), threads)
     batch = Buffer((synthesis.batch_maps, spectrum.n_modes))
     one_row = Buffer((spectrum.n_modes,))
     needs.append(batch.need("the coefficients", "Use a lower lmax."))
     needs.append(one_row.need("the modes' degrees and deviations", "Use a lower lmax.").times(2))
-    memory.require_all("This sample", needs + synthesis.needs())
+    memory.require_all("This sample", needs + synthesis.needs)
 
     key, drawn = field_key(seed), batch.empty()
     deviations = np.sqrt(spectrum.values)[spectrum.degrees]

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.buffers import Buffer, Need
+from qfbm_fast._support.buffers import Buffer, Need, total
 from qfbm_fast._support.errors import Message
+from qfbm_fast._support.ranges import check_range
+from qfbm_fast._support.reuse import ByteCache
 from qfbm_fast._support.threads import chunks
 from qfbm_fast.sphere.grids import Grid, check_grid
 from qfbm_fast.sphere.modes import area, lmax_of
@@ -21,62 +23,62 @@ from qfbm_fast.sphere.old_synthesis import (  # noqa: F401
     synthesis_for,
     works_in_place,
 )
-from qfbm_fast.sphere.transforms.transform import check_derivatives, plans_for
+from qfbm_fast.sphere.transforms.transform import Transform, check_derivatives, plans_for
 
 _COEFFICIENTS_AT_A_TIME = (
     2**18
 )  # small maps are made together, so that they do not cost a call each
 _MAPS_PER_THREAD = 4  # with fewer, threads wait for each other at the end of a batch
-# A map's root mean square must stay this far inside its dtype's range, so that its extremes and its
-# ordinary small values fit too.
-_HEADROOM = 1e3
+_HUGE_GRID = 2**28  # points; even listing its rings may take much memory and time
 
 
 class Synthesis:
-    """Makes some maps in one go, a batch of coefficients at a time."""
+    """Makes some maps in one go, a batch of coefficients at a time. Threads may share it."""
 
     def __init__(
-        self, grid: Grid, lmax: int, n_maps: int, threads: int, derivative: str | None = None
+        self, grid: Grid, lmax: int, n_maps: int, threads: int, derivative: str | None
     ) -> None:
-        self._derivatives = () if derivative is None else (derivative,)
-        self._plan = plans_for(grid, lmax, n_maps, self._derivatives, same_bits=False)[0]
-        self._threads = threads
-        wanted = max(_MAPS_PER_THREAD * threads, _COEFFICIENTS_AT_A_TIME // self._plan.n_slots)
-        whole_batches = math.ceil(wanted / self._plan.batch_maps) * self._plan.batch_maps
+        derivatives = () if derivative is None else (derivative,)
+        plan = plans_for(grid, lmax, n_maps, derivatives, same_bits=False)[0]
+        self._plan, self._threads, self._is_wind = plan, threads, bool(derivatives)
+        self._transform: Transform | None = None
+        wanted = max(_MAPS_PER_THREAD * threads, _COEFFICIENTS_AT_A_TIME // plan.n_slots)
+        whole_batches = math.ceil(wanted / plan.batch_maps) * plan.batch_maps
         self.batch_maps = max(1, min(n_maps, whole_batches))
-        n_packed = 0 if self._plan.takes_coefficients else self.batch_maps
-        self._packed = Buffer((n_packed, self._plan.n_slots))
-
-    def needs(self) -> list[Need]:
-        """Return the memory of `fill`, without the maps and the coefficients."""
+        self._packed = Buffer((0 if plan.takes_coefficients else self.batch_maps, plan.n_slots))
         packed = self._packed.need("the reordered coefficients", "Use a lower lmax.")
-        return [packed, *self._plan.needs(self._threads)]
+        self.needs = [packed, *plan.needs(threads)]  # without the maps and the coefficients
+        self.nbytes = total(self.needs)
 
     def fill(self, coefficients_of: Callable[[slice], Doubles], maps: Floats) -> None:
         """Fill maps (n, [2,] *grid.shape), asking for the coefficients of batch_maps at most."""
-        transform, packed = self._plan.build(), self._packed.empty()
+        if self._transform is None:
+            self._transform = self._plan.build()
+        packed = np.empty(self._packed.shape)
         for rows in chunks(len(maps), self.batch_maps):
             slots = coefficients_of(rows)
             if not self._plan.takes_coefficients:
-                slots = transform.slots.pack(slots, packed[: len(slots)])
-            transform.fill(
-                slots[:, None] if self._derivatives else slots, maps[rows], self._threads
-            )
+                slots = self._transform.slots.pack(slots, packed[: len(slots)])
+            if self._is_wind:
+                slots = slots[:, None]
+            self._transform.fill(slots, maps[rows], self._threads)
 
 
-def _check_range(dtype: np.dtype[Any], typical: float) -> None:
-    """Check that maps whose values are of a typical size will not round to zero or infinity."""
-    limits, is_single = np.finfo(dtype), dtype == np.float32
-    too_small = is_single and 0 < typical < _HEADROOM * float(limits.tiny)
-    if too_small or typical > float(limits.max) / _HEADROOM:
-        raise ValueError(
-            Message(
-                "The maps' values are about {typical:.3g}, which {dtype} cannot hold. {way_out}",
-                typical=typical,
-                dtype=dtype,
-                way_out="Use float64, or other units." if is_single else "Use other units.",
-            )
-        )
+_RECENT: ByteCache[Synthesis] = ByteCache(32 * 2**20)
+
+
+def synthesis_for(
+    grid: Grid, lmax: int, n_maps: int, threads: int, derivative: str | None = None
+) -> Synthesis:
+    """Return a `Synthesis`, reusing a recent one: a solver may ask for one small map a step."""
+    arguments = grid, lmax, n_maps, threads, derivative
+    return _RECENT.get(arguments, lambda: Synthesis(*arguments))
+
+
+def refuse_huge_grid(what: str, grid: Grid, needs: list[Need]) -> None:
+    """Check the needs that are known before a transform is planned, if planning would be costly."""
+    if math.prod(grid.shape) > _HUGE_GRID:
+        memory.require_all(what, needs)
 
 
 def synthesize(
@@ -142,30 +144,30 @@ def synthesize(
     needs = [Need("the coefficients as float64", checks.conversion_bytes(array), fewer_rows)]
     if out is None:
         needs.append(result.need("the maps", fewer_rows))
-        memory.require_all("This synthesis", needs)  # before a huge grid's rings are listed
     else:
         maps = checks.output(out, result.shape)
         if np.may_share_memory(maps, array) and np.shares_memory(maps, array):
             raise ValueError(
                 Message("`out` shares memory with `coefficients`. Pass a copy of one of them.")
             )
-    synthesis = Synthesis(grid, lmax, math.prod(leading), threads, derivative)
-    memory.require_all("This synthesis", needs + synthesis.needs())
+    refuse_huge_grid("This synthesis", grid, needs)
+    synthesis = synthesis_for(grid, lmax, math.prod(leading), threads, derivative)
+    memory.require_all("This synthesis", needs + synthesis.needs)
     array = np.require(array, np.float64, ["C_CONTIGUOUS", "ALIGNED"])
     if out is None:
         maps = np.empty(result.shape)
     # This is the root mean square of the largest map over the sphere, or a bound on it for a wind.
     steepest = 1 if derivative is None else lmax + 1
     typical = steepest * _largest_norm(array) / math.sqrt(area(grid.ambient_dim))
-    _check_range(maps.dtype, typical)
+    if typical > 0:
+        check_range(maps.dtype, typical, typical, "dtype" if out is None else "out")
     _fill_all(synthesis, array, maps)
     return maps if out is None else out
 
 
 def _largest_norm(coefficients: Doubles) -> float:
     """Return the largest Euclidean norm of a row of coefficients, and check that all are finite."""
-    with np.errstate(all="ignore"):
-        squares = np.einsum("...i,...i", coefficients, coefficients).max(initial=0)
+    squares = np.einsum("...i,...i", coefficients, coefficients).max(initial=0)  # never warns
     if 0 < squares < math.inf:  # the usual case, in one pass
         return math.sqrt(squares)
     checks.finite("coefficients", coefficients)

@@ -1,10 +1,25 @@
-"""Move values between the rows of an array and the lanes of vectors, inside kernels."""
+"""What the transforms' kernels do in registers: transpose a square, and sum a strip of products."""
 
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.jit import inline
-from qfbm_fast._support.simd import HALF, Vector, load_half, transpose_halves
+from qfbm_fast._support.simd import (
+    HALF,
+    Vector,
+    halves,
+    load_half,
+    load_one,
+    multiply_add,
+    prefetch,
+    splat,
+    store,
+    transpose_halves,
+)
 
 GROUP = HALF  # maps that share a vector, one in each lane
+STRIP = 6  # vectors of sums that are held at once: 12 of AVX2's 16 registers
+
+# An array, and where a sequence of its elements starts and how far apart they lie.
+Strided = tuple[Doubles, int, int]
 
 
 @inline
@@ -37,3 +52,46 @@ def load_transposed(array: Doubles, start: int, offsets: tuple[int, ...]) -> tup
         load_half(array, start + offsets[7]),
     )
     return transpose_halves(rows)
+
+
+@inline
+def add_products(
+    vectors: Strided,
+    scalars: Strided,
+    offsets: tuple[int, ...],
+    n_terms: int,
+    sums: Strided,
+    is_first: bool,
+    ahead: tuple[int, int],
+) -> None:
+    """Add n_terms products of a vector and a scalar to each of STRIP vectors of sums, in order.
+
+    All sums take the same vectors. Each takes its scalars at its own offset. If is_first, the sums
+    start from zero. Meanwhile the array of the vectors is prefetched, from a place on and at a
+    stride that `ahead` gives.
+    """
+    out, at, pitch = sums
+    if is_first:
+        sum_0 = sum_1 = sum_2 = sum_3 = sum_4 = sum_5 = halves(splat(0.0))[0]
+    else:
+        sum_0, sum_1 = load_half(out, at), load_half(out, at + pitch)
+        sum_2, sum_3 = load_half(out, at + 2 * pitch), load_half(out, at + 3 * pitch)
+        sum_4, sum_5 = load_half(out, at + 4 * pitch), load_half(out, at + 5 * pitch)
+    vector_array, vector_start, vector_stride = vectors
+    scalar_array, scalar_start, scalar_stride = scalars
+    for term in range(n_terms):
+        vector = load_half(vector_array, vector_start + term * vector_stride)
+        place = scalar_start + term * scalar_stride
+        prefetch(vector_array, ahead[0] + term * ahead[1])
+        sum_0 = multiply_add(vector, load_one(scalar_array, place + offsets[0]), sum_0)
+        sum_1 = multiply_add(vector, load_one(scalar_array, place + offsets[1]), sum_1)
+        sum_2 = multiply_add(vector, load_one(scalar_array, place + offsets[2]), sum_2)
+        sum_3 = multiply_add(vector, load_one(scalar_array, place + offsets[3]), sum_3)
+        sum_4 = multiply_add(vector, load_one(scalar_array, place + offsets[4]), sum_4)
+        sum_5 = multiply_add(vector, load_one(scalar_array, place + offsets[5]), sum_5)
+    store(out, at, sum_0)
+    store(out, at + pitch, sum_1)
+    store(out, at + 2 * pitch, sum_2)
+    store(out, at + 3 * pitch, sum_3)
+    store(out, at + 4 * pitch, sum_4)
+    store(out, at + 5 * pitch, sum_5)

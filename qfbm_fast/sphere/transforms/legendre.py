@@ -33,23 +33,27 @@ from qfbm_fast._support.jit import helper, inline, kernel
 from qfbm_fast._support.simd import (
     HALF,
     Vector,
-    halves,
     load_half,
     load_one,
     multiply_add,
-    prefetch,
-    splat,
     store,
 )
-from qfbm_fast.sphere.transforms.lanes import GROUP, lane_offsets, load_transposed
+from qfbm_fast.sphere.transforms.lanes import (
+    GROUP,
+    STRIP,
+    add_products,
+    lane_offsets,
+    load_transposed,
+)
 from qfbm_fast.sphere.transforms.slots import AnyRows
 
-STRIP = 6  # 12 of AVX2's 16 registers
 BAND = 3 * HALF
 STRIPS = BAND // STRIP  # in a band
 WAVES = 2 * GROUP  # a group's values for cos(mφ), then those for sin(mφ)
 PARITIES = 2
 RUN_STEPS = 64  # whose Legendre values and coefficients stay in the L1 cache together
+# A step's coefficients are used 2 STRIPS times, and each use fetches this share of a later step's.
+_PREFETCHED = WAVES // (2 * STRIPS)
 
 IndexRows = Annotated[NDArray[np.int64], Layout("int64", 2)]
 
@@ -129,43 +133,6 @@ def recur(factors: Row, n_steps: int, versines: Row, state: Row, values: Row) ->
     store(state, BAND + 2 * HALF, even_2)
 
 
-@inline
-def _add_terms(
-    packed: Rows,
-    source: int,
-    values: Row,
-    at: int,
-    n_steps: int,
-    sums: Rows,
-    target: int,
-    is_first: bool,
-    ahead: int,
-) -> None:
-    """Add some steps' terms to the sums of a strip, or start them anew."""
-    pitch = sums.shape[1]
-    if is_first:
-        sum_0 = sum_1 = sum_2 = sum_3 = sum_4 = sum_5 = halves(splat(0.0))[0]
-    else:
-        sum_0, sum_1 = load_half(sums, target), load_half(sums, target + pitch)
-        sum_2, sum_3 = load_half(sums, target + 2 * pitch), load_half(sums, target + 3 * pitch)
-        sum_4, sum_5 = load_half(sums, target + 4 * pitch), load_half(sums, target + 5 * pitch)
-    for step in range(n_steps):
-        coefficients, row = load_half(packed, source + step * WAVES), at + step * BAND
-        prefetch(packed, ahead + step * 2)
-        sum_0 = multiply_add(coefficients, load_one(values, row), sum_0)
-        sum_1 = multiply_add(coefficients, load_one(values, row + 1), sum_1)
-        sum_2 = multiply_add(coefficients, load_one(values, row + 2), sum_2)
-        sum_3 = multiply_add(coefficients, load_one(values, row + 3), sum_3)
-        sum_4 = multiply_add(coefficients, load_one(values, row + 4), sum_4)
-        sum_5 = multiply_add(coefficients, load_one(values, row + 5), sum_5)
-    store(sums, target, sum_0)
-    store(sums, target + pitch, sum_1)
-    store(sums, target + 2 * pitch, sum_2)
-    store(sums, target + 3 * pitch, sum_3)
-    store(sums, target + 4 * pitch, sum_4)
-    store(sums, target + 5 * pitch, sum_5)
-
-
 @kernel
 def sum_degrees(
     packed: Rows, recurrence: Recurrence, band: Band, state: Row, values: Row, sums: Rows
@@ -185,28 +152,28 @@ def sum_degrees(
         for first in range(skipped[0], n_steps, RUN_STEPS):
             count = min(RUN_STEPS, n_steps - first)
             recur(recurrence.factors[2 * (offset + first) :], count, band.versines, state, values)
-            upcoming = count
+            # The coefficients come from far away, so those of the next run are fetched meanwhile.
+            steps_to_next_run = count
             if first + count == n_steps and m + 1 < len(band.skipped):
-                upcoming += band.skipped[m + 1, 0]
+                steps_to_next_run += band.skipped[m + 1, 0]
             for parity in range(PARITIES):
                 for group in range(n_groups):
                     source = ((group * PARITIES + parity) * all_steps + offset + first) * WAVES
                     target = ((m * n_groups + group) * PARITIES + parity) * WAVES
-                    ahead = source + upcoming * WAVES
+                    ahead = source + steps_to_next_run * WAVES
                     for strip in range(STRIPS):
                         skip = max(0, skipped[strip] - first)
                         if skip >= count:
                             break
+                        at = (parity * RUN_STEPS + skip) * BAND + strip * STRIP
                         for wave in range(0, WAVES, GROUP):
-                            _add_terms(
-                                packed,
-                                source + skip * WAVES + wave,
-                                values,
-                                (parity * RUN_STEPS + skip) * BAND + strip * STRIP,
+                            add_products(
+                                (packed, source + skip * WAVES + wave, WAVES),
+                                (values, at, BAND),
+                                lane_offsets(1, STRIP),
                                 count - skip,
-                                sums,
-                                target + strip * STRIP * pitch + wave,
+                                (sums, target + strip * STRIP * pitch + wave, pitch),
                                 skipped[strip] >= first,
-                                ahead,
+                                (ahead, _PREFETCHED),
                             )
-                            ahead += 2 * (count - skip)
+                            ahead += (count - skip) * _PREFETCHED

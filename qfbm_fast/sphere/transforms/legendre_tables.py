@@ -7,12 +7,11 @@ import numpy as np
 from qfbm_fast._support.arrays import Doubles, Row
 from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.jit import helper, kernel
-from qfbm_fast.sphere.transforms.lanes import GROUP
+from qfbm_fast.sphere.transforms.lanes import GROUP, STRIP
 from qfbm_fast.sphere.transforms.legendre import (
     BAND,
     PARITIES,
     RUN_STEPS,
-    STRIP,
     STRIPS,
     WAVES,
     Band,

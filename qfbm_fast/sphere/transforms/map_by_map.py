@@ -6,6 +6,7 @@ as their "curl" part, they return that pair turned by a right angle: minus the g
 """
 
 import errno
+import functools
 import math
 import os
 from abc import ABC, abstractmethod
@@ -51,7 +52,7 @@ class MapByMapPlan(ABC):
     def n_slots(self) -> int:
         return count_slots(self.lmax)
 
-    @property
+    @functools.cached_property
     def n_points(self) -> int:
         return math.prod(self.grid.shape)
 

@@ -1,5 +1,6 @@
 """Maps as a product with the matrix of the basis: for small problems, and on all spheres but S²."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -12,7 +13,8 @@ from qfbm_fast._support.threads import pieces, spread
 from qfbm_fast.sphere.grids import Grid, geometry_of
 from qfbm_fast.sphere.hypersphere import Basis, basis_buffers, sort_s2_modes
 from qfbm_fast.sphere.modes import count_modes
-from qfbm_fast.sphere.transforms.product import ROWS, Product
+from qfbm_fast.sphere.transforms.lanes import STRIP
+from qfbm_fast.sphere.transforms.product import Product
 from qfbm_fast.sphere.transforms.slots import Slots, natural_slots, slots_need
 from qfbm_fast.sphere.transforms.tables import COARSER_GRID, LOWER_LMAX, TABLES
 from qfbm_fast.sphere.transforms.workspaces import Workspaces, allocate, bytes_of, workspace_need
@@ -30,11 +32,11 @@ class MatrixPlan:
     time_major: ClassVar[bool] = True
     takes_coefficients: ClassVar[bool] = True
 
-    @property
+    @functools.cached_property
     def n_slots(self) -> int:
         return count_modes(self.lmax, self.grid.ambient_dim)
 
-    @property
+    @functools.cached_property
     def n_points(self) -> int:
         return math.prod(self.grid.shape)
 
@@ -43,7 +45,7 @@ class MatrixPlan:
         # Each call reads or makes the whole basis, so a stream should pass many maps.
         return max(1, min(48, MAX_ENTRIES // self.n_points))
 
-    @property
+    @functools.cached_property
     def run_points(self) -> int:
         """The number of points whose basis is held at once."""
         return min(self.n_points, max(1, MAX_ENTRIES // self.n_slots))
@@ -52,7 +54,7 @@ class MatrixPlan:
     def keeps_basis(self) -> bool:
         return self.run_points == self.n_points
 
-    @property
+    @functools.cached_property
     def product(self) -> Product:
         return Product(self.n_slots, self.run_points)
 
@@ -131,6 +133,6 @@ class MatrixTransform:
 
         if plan.keeps_basis:
             useful_threads = max(1, slots.size * plan.n_points // _PRODUCTS_PER_THREAD)
-            spread(fill_maps, len(maps), min(threads, useful_threads), ROWS)
+            spread(fill_maps, len(maps), min(threads, useful_threads), STRIP)
         else:
             spread(fill_points, plan.n_points, threads, plan.run_points)

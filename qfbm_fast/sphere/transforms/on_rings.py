@@ -31,13 +31,14 @@ class _Costs(NamedTuple):
 _BATCHED = _Costs(fixed=7e3, per_mode=2.7, per_term=0.045, per_point=3.7)
 _EQUAL_RINGS = _Costs(fixed=2e4, per_mode=7.5, per_term=0.1, per_point=3.0)
 _ANY_RINGS = _Costs(fixed=2e4, per_mode=7.5, per_term=0.1, per_point=5.0)
+_COPY_PER_POINT = 1.5
 # For very many rings, ducc0 may transform to lmax + 2 of them and interpolate. That costs as much
 # as this many terms, for each order on each pair.
 _INTERPOLATION_TERMS = 250
 
 
 def plans_on_rings(
-    grid: Grid, rings: Rings, lmax: int, n_maps: int, derivatives: tuple[str, ...]
+    grid: Grid, rings: Rings, lmax: int, n_maps: int, derivatives: tuple[str, ...], same_bits: bool, copied: bool
 ) -> list[BatchedPlan | EqualRingsPlan | RingsPlan]:
     """Return the plans that are worth having: the fastest first, and the leanest last."""
     plans: list[BatchedPlan | EqualRingsPlan | RingsPlan] = []
@@ -46,13 +47,15 @@ def plans_on_rings(
         n_pairs, n_modes = len(pair_up(rings).colatitudes), (lmax + 1) ** 2
         n_lanes = math.ceil(n_maps / GROUP) * GROUP  # an idle lane costs as much as a map
         batched = n_lanes * _BATCHED.total(n_modes, n_pairs, rings.size)
+        if copied:
+            batched += n_maps * math.prod(grid.shape) * _COPY_PER_POINT
         interpolated = lmax / 2 + _INTERPOLATION_TERMS * n_pairs / (lmax + 1)
         costs = _EQUAL_RINGS if has_equal_rings else _ANY_RINGS
         if batched < n_maps * costs.total(n_modes, min(n_pairs, interpolated), rings.size):
             group_counts = (2, 1) if n_maps > GROUP else (1,)
             plans += [BatchedPlan(grid, lmax, count, rings, n_pairs) for count in group_counts]
     if has_equal_rings:
-        plans.append(EqualRingsPlan(grid, lmax, derivatives, rings))
+        plans.append(EqualRingsPlan(grid, lmax, derivatives, rings, same_bits))
     plans.append(RingsPlan(grid, lmax, derivatives, rings))
     return plans
 

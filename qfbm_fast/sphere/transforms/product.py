@@ -6,52 +6,69 @@ Here every value is summed term by term, so a map is the same in any batch.
 
 import math
 
-from qfbm_fast._support.arrays import Doubles, Floats, Row
+import numpy as np
+
+from qfbm_fast._support.arrays import Doubles, Floats, Row, Rows
 from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.jit import kernel
-from qfbm_fast._support.simd import LANES, load, multiply_add, store
+from qfbm_fast._support.simd import HALF, load_half, multiply_add, prefetch, store
 from qfbm_fast._support.threads import pieces
+from qfbm_fast.sphere.transforms.lanes import STRIP, add_products, lane_offsets
 from qfbm_fast.sphere.transforms.slots import AnyRows
 from qfbm_fast.sphere.transforms.workspaces import Workspace
 
-ROWS = 3  # whose sums at LANES points stay in registers
-_PANEL_TERMS = 128  # the basis of so many terms at LANES points stays in the L1 cache
+_PANEL_TERMS = 256  # the basis of so many terms at HALF points stays in the L1 cache
 _STAGED = 2**16  # values that are summed at a time
 _PRODUCTS_PER_CALL = 2**28  # a few hundredths of a second
+_FEW_ROWS = 2  # are quicker one by one than as a strip
 
 
 @kernel
-def _multiply(weights: AnyRows, basis: Row, n_points: int, panel: Row, sums: Row) -> None:
+def _multiply(weights: AnyRows, basis: Row, n_points: int, panel: Row, sums: Rows) -> None:
     """Fill sums with weights times the basis, which is flat and has n_points values for each term.
 
-    The rows of sums are padded to whole vectors, and their number to a multiple of ROWS. The
-    last vector of a term runs on into the next term's values; those lanes are never used.
+    Sums has room for whole vectors and whole strips. The last vector of a term runs on into the
+    next term's values; those lanes are never used.
     """
     n_rows, n_terms = weights.shape
-    pitch = (n_points + LANES - 1) // LANES * LANES
-    for index in range((n_rows + ROWS - 1) // ROWS * ROWS * pitch):
-        sums[index] = 0.0
+    row_stride = weights.strides[0] // weights.itemsize
+    term_stride = weights.strides[1] // weights.itemsize
+    pitch = sums.shape[1]
     for first in range(0, n_terms, _PANEL_TERMS):
         count = min(_PANEL_TERMS, n_terms - first)
-        for point in range(0, n_points, LANES):
+        for point in range(0, n_points, HALF):
             for term in range(count):
-                store(panel, term * LANES, load(basis, (first + term) * n_points + point))
-            for row in range(0, n_rows, ROWS):
-                weights_0 = weights[row, first:]
-                weights_1 = weights[min(row + 1, n_rows - 1), first:]
-                weights_2 = weights[min(row + 2, n_rows - 1), first:]
-                at = row * pitch + point
-                sum_0 = load(sums, at)
-                sum_1 = load(sums, at + pitch)
-                sum_2 = load(sums, at + 2 * pitch)
-                for term in range(count):
-                    values = load(panel, term * LANES)
-                    sum_0 = multiply_add(values, weights_0[term], sum_0)
-                    sum_1 = multiply_add(values, weights_1[term], sum_1)
-                    sum_2 = multiply_add(values, weights_2[term], sum_2)
-                store(sums, at, sum_0)
-                store(sums, at + pitch, sum_1)
-                store(sums, at + 2 * pitch, sum_2)
+                at = (first + term) * n_points + point
+                store(panel, term * HALF, load_half(basis, at))
+                prefetch(basis, at + 2 * HALF)
+            for row in range(0, n_rows, STRIP):
+                add_products(
+                    (panel, 0, HALF),
+                    (weights, row * row_stride + first * term_stride, term_stride),
+                    lane_offsets(row_stride, n_rows - row),
+                    count,
+                    (sums, row * pitch + point, pitch),
+                    first == 0,
+                    (0, 0),
+                )
+
+
+@kernel
+def _multiply_few(weights: AnyRows, basis: Row, n_points: int, sums: Rows) -> None:
+    """Do the same sums in the same order, but read the basis from end to end for each row."""
+    n_rows, n_terms = weights.shape
+    for row in range(n_rows):
+        own_weights, own_sums = weights[row], sums[row]
+        own_sums[:] = 0.0
+        # Several terms are added while a sum is in its register.
+        for first in range(0, n_terms, HALF):
+            count = min(HALF, n_terms - first)
+            for point in range(0, n_points, HALF):
+                total = load_half(own_sums, point)
+                for term in range(first, first + count):
+                    values = load_half(basis, term * n_points + point)
+                    total = multiply_add(values, own_weights[np.uint64(term)], total)
+                store(own_sums, point, total)
 
 
 def _round_up(count: int, multiple: int) -> int:
@@ -63,27 +80,28 @@ class Product:
 
     def __init__(self, n_terms: int, max_points: int) -> None:
         self._n_terms, self._max_points = n_terms, max_points
-        self._pitch = _round_up(max_points, LANES)
+        self._pitch = _round_up(max_points, HALF)
         fitting = min(_STAGED // self._pitch, _PRODUCTS_PER_CALL // (self._pitch * n_terms))
-        self._staged_rows = _round_up(max(1, fitting), ROWS)
+        self._staged_rows = _round_up(max(1, fitting), STRIP)
 
     def basis_buffer(self) -> Buffer:
         """Return the flat array for the basis. It has room for one vector to run past its end."""
-        return Buffer((self._n_terms * self._max_points + LANES,))
+        return Buffer((self._n_terms * self._max_points + HALF,))
 
     def buffers(self) -> dict[str, Buffer]:
         """Return what `fill` needs in its workspace."""
         return {
-            "panel": Buffer((_PANEL_TERMS * LANES,)),
-            "sums": Buffer((self._staged_rows * self._pitch,)),
+            "panel": Buffer((_PANEL_TERMS * HALF,)),
+            "sums": Buffer((self._staged_rows, self._pitch)),
         }
 
     def fill(self, weights: Doubles, basis: Doubles, out: Floats, workspace: Workspace) -> None:
         """Fill out (n, ...), of any strides and precision, from weights (n, n_terms)."""
-        n_points = math.prod(out.shape[1:])
-        pitch = _round_up(n_points, LANES)
+        n_points, sums = math.prod(out.shape[1:]), workspace["sums"]
         for rows in pieces(len(out), self._staged_rows):
             part = out[rows]
-            _multiply(weights[rows], basis, n_points, workspace["panel"], workspace["sums"])
-            sums = workspace["sums"][: len(part) * pitch].reshape(len(part), pitch)
-            part[...] = sums[:, :n_points].reshape(part.shape)
+            if len(part) <= _FEW_ROWS:
+                _multiply_few(weights[rows], basis, n_points, sums)
+            else:
+                _multiply(weights[rows], basis, n_points, workspace["panel"], sums)
+            part[...] = sums[: len(part), :n_points].reshape(part.shape)

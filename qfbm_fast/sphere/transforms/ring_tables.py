@@ -16,8 +16,8 @@ from qfbm_fast._support.buffers import Buffer, Need
 from qfbm_fast._support.threads import chunks
 from qfbm_fast.sphere.grids import Rings
 from qfbm_fast.sphere.transforms.fourier import Picks, SomeRings
-from qfbm_fast.sphere.transforms.lanes import GROUP
-from qfbm_fast.sphere.transforms.legendre import BAND, STRIP, Band
+from qfbm_fast.sphere.transforms.lanes import GROUP, STRIP
+from qfbm_fast.sphere.transforms.legendre import BAND, Band
 from qfbm_fast.sphere.transforms.tables import COARSER_GRID, LOWER_LMAX
 
 # Rings whose distances from their poles differ by no more than rounding are mirror images.
@@ -50,7 +50,7 @@ def pair_up(rings: Rings) -> Pairing:
 
 
 class Run(NamedTuple):
-    """Rings of one length that follow each other in a stretch, and at equal steps in the ring map."""
+    """Neighbours in a stretch that have one length, and lie at equal steps in the ring map."""
 
     n_rings: int
     length: int

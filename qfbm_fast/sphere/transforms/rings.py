@@ -8,7 +8,7 @@ import numpy as np
 
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.threads import chunks, spread
+from qfbm_fast._support.threads import spread
 from qfbm_fast.sphere.grids import Grid, Rings
 from qfbm_fast.sphere.grids.geometry import Axes, Cells
 from qfbm_fast.sphere.transforms.map_by_map import MapByMap, MapByMapPlan, call_ducc
@@ -17,7 +17,7 @@ from qfbm_fast.sphere.transforms.tables import COARSER_GRID, LOWER_LMAX, TABLES
 from qfbm_fast.sphere.transforms.workspaces import Workspace
 
 # ducc0's FFT gives a ring other last bits if it is left over after the last full vector of rings.
-# So rings go to it in pieces that do not depend on the threads.
+# So each thread gets a multiple of this many rings, and the same rings are always left over.
 _FFT_RINGS = 64
 _POINTS_PER_THREAD = 2**17  # fewer do not pay for starting a thread
 
@@ -129,6 +129,7 @@ class EqualRingsPlan(MapByMapPlan):
     """
 
     rings: Rings = field(compare=False, repr=False)
+    same_bits: bool
     batch_maps: ClassVar[int] = 1
 
     def buffers(self) -> dict[str, Buffer]:
@@ -150,8 +151,9 @@ class EqualRingsTransform(_TwoStages):
     def __init__(self, plan: EqualRingsPlan) -> None:
         super().__init__(plan, plan.rings.colatitudes)
         self._ring_length = int(plan.rings.n_points[0])
+        self._fft_options = {"axes": (1,), "lastsize": self._ring_length, "forward": False}
         first_longitude = plan.rings.first_longitudes[0]
-        self._turns = None
+        self._same_bits, self._turns = plan.same_bits, None
         if first_longitude != 0:
             self._turns = np.exp(1j * first_longitude * np.arange(plan.lmax + 1))
 
@@ -160,22 +162,17 @@ class EqualRingsTransform(_TwoStages):
         self._make_series(alm, series, threads)
         by_ring = values.reshape(len(values), n_rings, self._ring_length)
 
-        def sum_series(share: slice) -> None:
-            for rings in chunks(share.stop, _FFT_RINGS, share.start):
+        def sum_series(rings: slice, fft_threads: int = 1) -> None:
+            for waves, out in zip(series[:, rings], by_ring[:, rings], strict=True):
                 if self._turns is not None:
-                    series[:, rings, : self._lmax + 1] *= self._turns
-                call_ducc(
-                    ducc0.fft.c2r,
-                    threads=1,
-                    a=series[:, rings],
-                    out=by_ring[:, rings],
-                    axes=(2,),
-                    lastsize=self._ring_length,
-                    forward=False,
-                )
+                    waves[:, : self._lmax + 1] *= self._turns
+                call_ducc(ducc0.fft.c2r, fft_threads, a=waves, out=out, **self._fft_options)
 
-        useful_threads = max(1, values.size // _POINTS_PER_THREAD)
-        spread(sum_series, n_rings, min(threads, useful_threads), _FFT_RINGS)
+        if threads > 1 and self._same_bits:
+            useful_threads = max(1, values.size // _POINTS_PER_THREAD)
+            spread(sum_series, n_rings, min(threads, useful_threads), _FFT_RINGS)
+        else:  # ducc0's own threads start much sooner than ours
+            sum_series(slice(None), threads)
 
 
 @dataclass(frozen=True)

@@ -24,11 +24,11 @@ class ScatteredPlan(MapByMapPlan):
     """With several threads on one map, ducc0's last bits depend on their number.
 
     So each map is made by one thread, and threads help only as far as there are maps in a batch,
-    unless `splits_maps` is set.
+    unless the caller can do without the `same_bits`.
     """
 
     batch_maps: int
-    splits_maps: bool = False
+    same_bits: bool
 
     def own_needs(self, threads: int) -> list[Need]:
         places = Buffer((self.n_points, 2))
@@ -65,7 +65,7 @@ class ScatteredTransform(MapByMap):
 
     def __init__(self, plan: ScatteredPlan, places: Doubles) -> None:
         super().__init__(plan)
-        self._places, self._may_split = places, plan.splits_maps
+        self._places, self._may_split = places, not plan.same_bits
 
     def _splits_maps(self, n_maps: int, threads: int) -> bool:
         return self._may_split and n_maps < 4 * threads and n_maps % threads != 0

@@ -1,5 +1,8 @@
 """What a stream asks of a transform, and the choice among the routes."""
 
+import functools
+import math
+from collections.abc import Sequence
 from typing import Protocol
 
 from qfbm_fast._support.arrays import Doubles, Floats
@@ -21,6 +24,7 @@ _MATRIX_FOR_RINGS = 2**16
 # on, a non-uniform FFT is cheaper.
 _MAX_LMAX_FOR_AXES = 1023
 _SCATTERED_BATCH = 8  # maps, and so the most threads that help a stream on scattered points
+_REMEMBERED_COORDINATES = 2**20  # a plan keeps its grid alive, and so its points
 
 
 class Transform(Protocol):
@@ -95,13 +99,23 @@ def plans_for(
     derivatives: tuple[str, ...] = (),
     *,
     same_bits: bool = True,
+    copied: bool = False,
 ) -> list[TransformPlan]:
     """Return the plans for making n_maps maps in all: the fastest first, and the leanest last.
 
     The answer depends on neither threads nor free memory. Plans may differ in their maps' last
-    bits. Without `same_bits`, so may the number of threads, where that is quicker.
+    bits. Without `same_bits`, threads that share one map may change them too, which is quicker.
+    `copied` says that maps are asked for one by one, so that a batch must be copied once more.
     """
     check_derivatives(grid, derivatives)
+    is_small = math.prod(grid.shape) * grid.ambient_dim <= _REMEMBERED_COORDINATES
+    choose = _choose_or_recall if is_small else _choose
+    return list(choose(grid, lmax, n_maps, derivatives, same_bits, copied))
+
+
+def _choose(
+    grid: Grid, lmax: int, n_maps: int, derivatives: tuple[str, ...], same_bits: bool, copied: bool
+) -> Sequence[TransformPlan]:
     geometry = geometry_of(grid)
     if geometry.ambient_dim != 3:
         return [matrix.MatrixPlan(grid, lmax)]
@@ -110,11 +124,15 @@ def plans_for(
     if entries <= max_entries and not derivatives:
         return [matrix.MatrixPlan(grid, lmax)]
     if rings is not None:
-        return [*plans_on_rings(grid, rings, lmax, n_maps, derivatives)]
+        return plans_on_rings(grid, rings, lmax, n_maps, derivatives, same_bits, copied)
     axes = geometry.axes
     if axes is not None and lmax <= _MAX_LMAX_FOR_AXES:
         return [AxesPlan(grid, lmax, derivatives, axes)]
     return [
-        ScatteredPlan(grid, lmax, derivatives, batch_maps, splits_maps=not same_bits)
+        ScatteredPlan(grid, lmax, derivatives, batch_maps, same_bits)
         for batch_maps in (_SCATTERED_BATCH, 1)
     ]
+
+
+# On a small grid, choosing takes as long as making a map.
+_choose_or_recall = functools.lru_cache(maxsize=8)(_choose)
