@@ -106,6 +106,13 @@ def test_the_choice(grid, lmax, n_maps, name):
     assert type(plans_for(grid, lmax, n_maps)[0]).__name__ == name
 
 
+def test_a_batch_that_must_be_copied_has_to_gain_more():
+    grid = qf.LatLon(721, 1440)
+    assert plans_for(grid, 200, 32)[0].batch_maps == 16
+    assert plans_for(grid, 200, 32, copied=True)[0].batch_maps == 1
+    assert plans_for(grid, 511, 32, copied=True)[0].batch_maps == 16
+
+
 def test_plans_get_leaner_and_a_large_one_leaves_room_for_paths():
     plans = plans_for(qf.LatLon(721, 1440), 511, 1000)
     sizes = [total(plan.needs(2)) for plan in plans]

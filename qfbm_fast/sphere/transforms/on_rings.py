@@ -38,7 +38,13 @@ _INTERPOLATION_TERMS = 250
 
 
 def plans_on_rings(
-    grid: Grid, rings: Rings, lmax: int, n_maps: int, derivatives: tuple[str, ...], same_bits: bool, copied: bool
+    grid: Grid,
+    rings: Rings,
+    lmax: int,
+    n_maps: int,
+    derivatives: tuple[str, ...],
+    same_bits: bool,
+    copied: bool,
 ) -> list[BatchedPlan | EqualRingsPlan | RingsPlan]:
     """Return the plans that are worth having: the fastest first, and the leanest last."""
     plans: list[BatchedPlan | EqualRingsPlan | RingsPlan] = []

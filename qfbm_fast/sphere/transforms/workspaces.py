@@ -44,8 +44,9 @@ class Workspaces:
 
     def _take(self) -> Workspace:
         for idle in self._idle, self._kept:
-            with suppress(IndexError):  # asking first would race with other threads
-                return idle.pop()
+            if idle:
+                with suppress(IndexError):  # another thread may have been quicker
+                    return idle.pop()
         return allocate(self._buffers)
 
 
