@@ -20,7 +20,6 @@ from qfbm_fast.sphere.old_synthesis import (  # noqa: F401
     count_slots,
     ring_layout,
     synthesis_bytes,
-    synthesis_for,
     works_in_place,
 )
 from qfbm_fast.sphere.transforms.transform import Transform, check_derivatives, plans_for

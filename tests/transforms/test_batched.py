@@ -80,7 +80,7 @@ def test_bits_are_the_same_when_threads_share_a_pass_and_in_the_leaner_plan():
     coefficients = qf.normals((lmax + 1) ** 2, seed=5, n_paths=21)
     fast, lean = plans_for(grid, lmax, len(coefficients))[:2]
     assert (fast.batch_maps, lean.batch_maps) == (16, 8)
-    assert fast.most_passes(3) == 1
+    assert (fast.most_passes(7), lean.most_passes(2)) == (7, 1)
     expected, maps = np.empty((2, len(coefficients), *grid.shape))
     fast.build().fill(coefficients, expected, 1)
     for plan, threads in (fast, 3), (fast, 7), (lean, 1), (lean, 2):
@@ -116,6 +116,6 @@ def test_a_batch_that_must_be_copied_has_to_gain_more():
 def test_plans_get_leaner_and_a_large_one_leaves_room_for_paths():
     plans = plans_for(qf.LatLon(721, 1440), 511, 1000)
     sizes = [total(plan.needs(2)) for plan in plans]
-    assert sizes[0] < 100e6
+    assert sizes[0] < 120e6
     assert sizes[1] < 0.7 * sizes[0]
     assert sizes[-1] == min(sizes)

@@ -28,7 +28,7 @@ from qfbm_fast.sphere.transforms.slots import Slots, natural_slots, slots_need
 from qfbm_fast.sphere.transforms.tables import LOWER_LMAX, TABLES
 from qfbm_fast.sphere.transforms.workspaces import Workspace, Workspaces, workspace_need
 
-_BANDS_PER_THREAD = 3  # with fewer, the threads of one pass wait too long for the last of them
+_MOST_PASSES = 8  # side by side, since each has its own packed coefficients
 _VALUES_PER_THREAD = 2**17  # fewer do not pay for starting a thread
 
 
@@ -57,8 +57,12 @@ class BatchedPlan:
         return math.ceil(self.n_pairs / BAND)
 
     def most_passes(self, threads: int) -> int:
-        """Return how many passes may run side by side. Threads rather share one, and its memory."""
-        return math.ceil(threads / math.ceil(self.n_bands / _BANDS_PER_THREAD))
+        """Return how many passes may run side by side.
+
+        Further threads share a pass. That saves memory, which is what the lean plan is for, but
+        they wait for each other twice in it.
+        """
+        return 1 if self.n_groups == 1 else min(threads, _MOST_PASSES)
 
     def pass_buffers(self) -> dict[str, Buffer]:
         """Return the arrays of one pass. The places that no mode has must stay zero."""
@@ -137,7 +141,10 @@ class BatchedTransform:
         def make_pass(rows: slice) -> None:
             self._make_pass(slots[rows], by_row[rows], threads // n_passes)
 
-        spread(make_pass, len(maps), n_passes, GROUP, most=self._plan.batch_maps)
+        # Full passes are quicker, but halves of them keep all threads busy to the end.
+        full = self._plan.batch_maps
+        smallest = full if len(maps) % (full * n_passes) == 0 else GROUP
+        spread(make_pass, len(maps), n_passes, smallest, most=full)
 
     def _make_pass(self, slots: Doubles, maps: Floats, threads: int) -> None:
         groups, recurrence = chunks(len(maps), GROUP), self._tables.recurrence
