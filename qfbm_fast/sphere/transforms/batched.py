@@ -29,7 +29,7 @@ from qfbm_fast.sphere.transforms.tables import LOWER_LMAX, TABLES
 from qfbm_fast.sphere.transforms.workspaces import Workspace, Workspaces, workspace_need
 
 _MOST_PASSES = 8  # side by side, since each has its own packed coefficients
-_VALUES_PER_THREAD = 2**17  # fewer do not pay for starting a thread
+_VALUES_PER_THREAD = 2**18  # fewer do not pay for starting a thread
 
 
 @dataclass(frozen=True)
