@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-PACKAGES = "qfbm_fast numpy scipy numba llvmlite pyfftw ducc0 zarr fbm stochastic healpy"
+PACKAGES = "qfbm_fast numpy scipy numba llvmlite pyfftw ducc0 zarr fbm stochastic stochastic_rs healpy shtns"
 
 
 def pytest_addoption(parser):

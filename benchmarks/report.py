@@ -42,6 +42,7 @@ SECTIONS = [
     ("Options", "options", "", as_ratio),
     ("Time to a first path", "latency", "", lambda cell: duration(cell["seconds"])),
     ("Peak memory, in lengths of the path", "memory", "", lambda cell: f"{cell['lengths']:.2f}"),
+    ("Maps from coefficients: time ÷ ducc0's time", "syntheses", "", with_rate),
     ("The sphere", "sphere", "lmax", with_rate),
     ("Stores on 721 × 1440 points", "stores", "", with_rate),
 ]
@@ -107,6 +108,8 @@ def main(source):
     for heading, name, corner, show in SECTIONS:
         if tables[name]:
             parts += [f"## {heading}", table_text(tables[name], corner, show)]
+    if tables["syntheses"] and "shtns" not in machine["versions"]:
+        parts.append("SHTns was not timed, since it is not installed. `--peers` builds it.")
     if tables["length"]:
         parts += ["## Growth", growth_text(tables["length"])]
         draw(tables["length"], source.with_name("performance.png"))
