@@ -14,11 +14,12 @@ _LINE = 8  # float64 values in a cache line
 
 def fill_paths(source: PathSource, batch: Batch, out: Floats, threads: int) -> None:
     """Fill out (n_paths, n_times) with whole paths, which needs no block."""
-    if out.shape[1] > source.n_steps:
+    has_start = out.shape[1] > source.n_steps
+    source.fill(batch, out[:, 1:] if has_start else out, threads)
+    # The start comes last. In fresh memory it would touch every page in one long call of NumPy's.
+    if has_start:
         start = source.start(batch)
         out[:, 0] = 0 if start is None else start
-        out = out[:, 1:]
-    source.fill(batch, out, threads)
 
 
 def batch_need(n_paths: int, way_out: str) -> Need:

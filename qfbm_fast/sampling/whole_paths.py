@@ -11,11 +11,14 @@ from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Buffer, Need
 from qfbm_fast._support.errors import Message
 from qfbm_fast._support.ranges import check_range, check_result
+from qfbm_fast._support.threads import chunks
 from qfbm_fast.noise import source as noise
 from qfbm_fast.noise.seeds import SeedLike, path_key
 from qfbm_fast.paths.engine import Batch, Use
 from qfbm_fast.paths.source import PathSource, count_times
 from qfbm_fast.sampling.cursor import batch_need, fill_paths
+
+_MOST_ROWS = 2**20  # in a batch, so that NumPy never keeps Ctrl-C waiting while it sets one up
 
 _IN_PIECES = Message(
     "Ask for fewer paths at a time (`first_path`), or use stream() with `method=Cholesky()`."
@@ -23,10 +26,15 @@ _IN_PIECES = Message(
 _FEWER_ROWS = Message("Pass fewer rows of `z` at a time.")
 
 
-def path_batch(source: PathSource, normals: noise.Noise, increments: bool) -> Batch:
+def path_batch(
+    source: PathSource, normals: noise.Noise, increments: bool, first_row: int = 0
+) -> Batch:
     """Return the batch of some normals. A source with several variants has one for each row."""
     n_paths = len(normals.paths)
-    variants = np.zeros(n_paths, np.int64) if source.n_variants == 1 else np.arange(n_paths)
+    if source.n_variants == 1:
+        variants = np.zeros(n_paths, np.int64)
+    else:
+        variants = np.arange(first_row, first_row + n_paths)
     return Batch(normals, np.ones(n_paths), increments, variants)
 
 
@@ -37,6 +45,7 @@ def check_dtype(source: PathSource, dtype: np.dtype[Any]) -> None:
 
 
 def _needs(source: PathSource, n_paths: int, threads: int, way_out: str) -> list[Need]:
+    n_paths = min(n_paths, _MOST_ROWS)
     use = Use(n_paths, threads, walks=False, time_major=False)
     return [*source.needs(use), batch_need(n_paths, way_out)]
 
@@ -62,9 +71,11 @@ def sample_paths(
     result = np.empty(shape, dtype) if out is None else out
     target = result if out is None else checks.output(out, shape)
     check_dtype(source, target.dtype)
-    normals = noise.addressed(path_key(seed), noise.path_numbers(paths))
-    rows = target if leading else target[None]
-    fill_paths(source, path_batch(source, normals, increments), rows, threads)
+    key, by_path = path_key(seed), target if leading else target[None]
+    for rows in chunks(len(paths), _MOST_ROWS):
+        normals = noise.addressed(key, noise.path_numbers(paths[rows]))
+        batch = path_batch(source, normals, increments, rows.start)
+        fill_paths(source, batch, by_path[rows], threads)
     return result
 
 
@@ -87,8 +98,10 @@ def paths_from_normals(source: PathSource, z: ArrayLike, increments: bool) -> Do
     ]
     memory.require_all("This sample", needs)
     check_dtype(source, np.dtype(np.float64))
-    normals = noise.given(checks.real_array("z", array).reshape(n_paths, source.n_normals))
+    normals = checks.real_array("z", array).reshape(n_paths, source.n_normals)
     out = np.empty((n_paths, n_times))
-    fill_paths(source, path_batch(source, normals, increments), out, 1)
+    for rows in chunks(n_paths, _MOST_ROWS):
+        batch = path_batch(source, noise.given(normals[rows]), increments, rows.start)
+        fill_paths(source, batch, out[rows], 1)
     check_result(out)
     return out.reshape(*leading, n_times)

@@ -105,4 +105,6 @@ def rough_factor(times, hurst):
             ends = (times[j + 1] - times[i]) ** power - (times[j + 1] - times[i + 1]) ** power
             return mp.sqrt(2 * mp.mpf(hurst)) / power * ends
 
-        return _factor(covariance, [(kind, i) for i in range(len(times) - 1) for kind in ("dW", "V")])
+        return _factor(
+            covariance, [(kind, i) for i in range(len(times) - 1) for kind in ("dW", "V")]
+        )

@@ -158,3 +158,12 @@ def test_no_table_of_another_call_is_reused(method):
     for n_steps, hurst, dt in (64, 0.3, 1), (64, 0.8, 1), (40, 0.8, 1), (40, 0.8, 2), (64, 0.3, 1):
         sampler = qf.FBM(n_steps, hurst, dt=dt, method=method)
         assert_equal(covariance_of(sampler), twins.fbm_covariance(sampler.times, hurst), 1e-10)
+
+
+@pytest.mark.parametrize("hurst", [0.3, np.linspace(0.1, 0.9, 7)])
+def test_a_huge_batch_is_made_in_pieces_that_join_up(monkeypatch, hurst):
+    whole = qf.fbm(5, hurst, n_paths=7, first_path=2, seed=1)
+    z = qf.normals(SAMPLER.n_normals, seed=1, n_paths=7)
+    monkeypatch.setattr("qfbm_fast.sampling.whole_paths._MOST_ROWS", 3)
+    assert_equal(qf.fbm(5, hurst, n_paths=7, first_path=2, seed=1), whole)
+    assert_equal(SAMPLER.from_normals(z), SAMPLER.sample(7, seed=1))
