@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from benchmarks import cases
+from benchmarks import cases, syntheses
 from benchmarks.cases import HURST
 from qfbm_fast.paths.covariance import autocovariance
 
@@ -32,6 +32,10 @@ def stochastic(n):
     return lambda: process.sample(n)
 
 
+def stochastic_rs(n):
+    return pytest.importorskip("stochastic_rs").PyFbm(HURST, n + 1, t=1.0, seed=0).sample
+
+
 def fbm(n):
     if n > 2**18:
         pytest.skip("its loop in Python would take minutes")
@@ -39,9 +43,9 @@ def fbm(n):
 
 
 @cases.lengths
-@pytest.mark.parametrize("peer", [plain_numpy, stochastic, fbm])
+@pytest.mark.parametrize("peer", [plain_numpy, stochastic, stochastic_rs, fbm])
 def test_length(measure, benchmark, peer, log_n):
-    name = peer.__name__.replace("plain_numpy", "plain NumPy")
+    name = {plain_numpy: "plain NumPy", stochastic_rs: "stochastic-rs"}.get(peer, peer.__name__)
     path = measure("length", log_n, name, peer(2**log_n), points=2**log_n)
     benchmark.extra_info["valid"] = cases.is_fbm(path)  # the report strikes out what is not
     assert peer is not plain_numpy or cases.is_fbm(path)
@@ -55,7 +59,27 @@ def test_synfast(measure, lmax):
     def synfast():
         return healpy.synfast(spectrum.values, grid.nside, lmax=lmax)
 
-    row = "`grf` over `healpy.synfast`"
+    row = "`grf` ÷ `healpy.synfast`"
     ours = measure("sphere", row, lmax, lambda: qf.grf(spectrum, grid), baseline=synfast)
     for field in ours, synfast():
         assert abs(np.mean(field**2) / spectrum.variance - 1) < 6 * np.sqrt(2 / spectrum.n_modes)
+
+
+@syntheses.every_case
+def test_shtns(measure, case):
+    shtns = pytest.importorskip("shtns")
+    if isinstance(case.grid, qf.Healpix):
+        pytest.skip("SHTns has no HEALPix grid")
+    # With either of these kinds of grid, SHTns times its algorithms and keeps the quickest.
+    kind = shtns.sht_gauss if isinstance(case.grid, qf.GaussLegendre) else shtns.sht_reg_poles
+    transform = shtns.sht(case.lmax, nthreads=1)
+    transform.set_grid(*case.grid.shape, kind | shtns.SHT_PHI_CONTIGUOUS)
+    alm, maps = qf.to_alm(case.coefficients()), case.empty_maps()
+
+    def call():
+        for one_alm, one_map in zip(alm, maps, strict=True):
+            transform.SH_to_spat(one_alm, one_map)
+        return maps
+
+    # By default it drops the terms below 1e-10 near the poles.
+    case.measure(measure, "SHTns", call, tolerance=1e-9)

@@ -6,7 +6,9 @@ import time
 
 import pytest
 
-PACKAGES = "qfbm_fast numpy scipy numba llvmlite pyfftw ducc0 zarr fbm stochastic stochastic_rs healpy shtns"
+OURS = "qfbm_fast numpy scipy numba llvmlite pyfftw ducc0 zarr"
+PEERS = "fbm stochastic stochastic_rs healpy shtns"
+PACKAGES = [*OURS.split(), *PEERS.split()]
 
 
 def pytest_addoption(parser):
@@ -28,9 +30,7 @@ def pytest_benchmark_update_machine_info(config, machine_info):
     installed = {
         d.name.lower().replace("-", "_"): d.version for d in importlib.metadata.distributions()
     }
-    machine_info["versions"] = {
-        name: installed[name] for name in PACKAGES.split() if name in installed
-    }
+    machine_info["versions"] = {name: installed[name] for name in PACKAGES if name in installed}
     machine_info["pinned"] = hasattr(os, "sched_setaffinity")
     del machine_info["node"]  # results are for sharing
 
