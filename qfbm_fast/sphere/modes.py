@@ -1,6 +1,7 @@
 """Count the harmonics of the unit sphere in R^d, where d is `ambient_dim`."""
 
 import bisect
+import functools
 import math
 
 import numpy as np
@@ -46,6 +47,7 @@ def multiplicities(lmax: int, ambient_dim: int) -> NDArray[np.int64]:
     return counts
 
 
+@functools.lru_cache(maxsize=64)  # the search would take a quarter of a small synthesis
 def largest_lmax(n_modes: int, ambient_dim: int) -> int:
     """Return the largest lmax with at most n_modes harmonics."""
     first_too_large = bisect.bisect(
