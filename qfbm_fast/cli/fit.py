@@ -29,10 +29,11 @@ def _results(record: "FittedRecord", noise: bool) -> list[str]:
     margin = _STANDARD_ERRORS_FOR_95_PERCENT * fit.standard_error
     low, high = max(0, fit.hurst - margin), min(1, fit.hurst + margin)
     each = "value" if record.increments else "step"
+    mean = "the level that the values vary about" if record.increments else "the drift per step"
     lines = [
         f"H = {fit.hurst:.3f} (95% interval: {low:.3f} to {high:.3f})",
         f"scale = {fit.scale:.6g} (the standard deviation of one {each})",
-        f"mean = {fit.mean:.6g} (of one {each})",
+        f"mean = {fit.mean:.6g} ({mean})",
     ]
     if noise:
         lines.append(f"noise = {fit.noise:.6g} (the standard deviation of the measurement error)")

@@ -4,8 +4,8 @@ import re
 from typing import Any
 
 import qfbm_fast as qf
-from qfbm_fast._support.errors import Message, message_of
 from qfbm_fast._support.file_names import resolve_file
+from qfbm_fast.cli.options import blaming
 
 _NETCDF_BEGINNINGS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
@@ -41,8 +41,6 @@ def _named_grid(name: str, lmax: int) -> Any:
 
 def choose_grid(text: str, lmax: int) -> Any:
     """Return the grid that has this name, or that is in the file of this name."""
-    try:
+    with blaming(f"--grid {text}"):
         grid = _named_grid(text.strip().lower(), lmax)
-    except ValueError as error:
-        raise ValueError(Message.from_parts(f"In --grid {text}, ", message_of(error))) from None
     return _grid_in_file(text) if grid is None else grid

@@ -1,9 +1,12 @@
 """The flags that several commands share, and checks on how flags are combined."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from qfbm_fast._support.errors import Message, message_of
 from qfbm_fast._support.file_names import resolve_file
 
 if TYPE_CHECKING:
@@ -90,6 +93,15 @@ def refuse_given(reason: str, **flags: Any) -> None:
     for name, value in flags.items():
         if value is not None and value is not False:
             raise ValueError(f"--{name.replace('_', '-')} {reason}")
+
+
+@contextlib.contextmanager
+def blaming(flag: str) -> Iterator[None]:
+    """Name the flag that an error is about, where the library knows only a part of its value."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(Message.from_parts(f"In {flag}, ", message_of(error))) from None
 
 
 def refuse_input_as_output(output: str, *inputs: str | None) -> None:

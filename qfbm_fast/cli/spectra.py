@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import zeta
 
+from qfbm_fast._support import checks
 from qfbm_fast.cli import options
+from qfbm_fast.sphere.modes import check_lmax
 from qfbm_fast.sphere.spectrum import Spectrum
 from qfbm_fast.tables.spectra import SpectrumFile
 
@@ -45,7 +47,9 @@ def _from_file(
 
 
 def _power_law(alpha: float, lmax: int) -> ChosenSpectrum:
-    spectrum = Spectrum.power_law(alpha, lmax)
+    alpha = checks.real("alpha", alpha)
+    with options.blaming(f"--alpha {alpha:g}"):
+        spectrum = Spectrum.power_law(alpha, lmax)
     # With n = l + 1, the variance is the sum of (2n - 1) n^-alpha / 4π over n from 1 up.
     whole_variance = (2 * zeta(alpha - 1) - zeta(alpha)) / (4 * np.pi) if alpha > 2 else np.inf
     return ChosenSpectrum(spectrum, f"A_l = (1 + l)^{-alpha:g}", float(whole_variance))
@@ -73,14 +77,17 @@ def choose_spectrum(
     )
     if lmax is None:
         raise ValueError("--alpha, --matern and --gaussian need --lmax, the last degree.")
+    check_lmax(lmax, 3)
     if alpha is not None:
         return _power_law(alpha, lmax)
     # Both of the others are scaled so that all their degrees together have the variance 1.
     if matern is not None:
         smoothness, length = matern
-        spectrum = Spectrum.matern(smoothness=smoothness, length=length, lmax=lmax)
+        with options.blaming("--matern"):
+            spectrum = Spectrum.matern(smoothness=smoothness, length=length, lmax=lmax)
         origin = f"Matern with smoothness {smoothness:g} and length {length:g}"
         return ChosenSpectrum(spectrum, origin, 1.0)
     assert gaussian is not None
-    spectrum = Spectrum.gaussian(length=gaussian, lmax=lmax)
+    with options.blaming("--gaussian"):
+        spectrum = Spectrum.gaussian(length=gaussian, lmax=lmax)
     return ChosenSpectrum(spectrum, f"Gaussian with length {gaussian:g}", 1.0)

@@ -10,7 +10,8 @@ import numpy as np
 from qfbm_fast._support.arrays import Doubles
 
 _MAJORITY = 0.7  # noise rises at half of its steps, and a power law has under half of them alike
-_UNEVENNESS = 0.25  # by which the centres of equal bins may be out of step
+_UNEVENNESS = 0.1  # by which the weighted centres of equal bins may be out of step
+_MANY = 8
 
 
 def _distinct(values: Doubles) -> Doubles:
@@ -34,13 +35,16 @@ def rises(values: Doubles) -> bool:
     return steps.size > 0 and bool(np.mean(steps > 0) > _MAJORITY)
 
 
-def is_evenly_spaced(values: Doubles) -> bool:
-    """Say whether three or more values, once sorted, have even steps on a linear or log scale."""
+def is_evenly_spaced(values: Doubles, share: float = _MAJORITY) -> bool:
+    """Say whether a share of the sorted values' steps are even, on a linear or a log scale."""
     ordered = np.sort(_distinct(values))
+    # A few values are often even by chance, so they count only if they could be multipoles.
+    if ordered.size < 3 or (ordered.size < _MANY and ordered[0] < 1):
+        return False
     for positions in ordered, np.log(ordered[ordered > 0]):
         steps = np.diff(positions)
         if steps.size >= 2:
             usual = np.median(steps)
-            if np.mean(abs(steps - usual) <= _UNEVENNESS * usual) > _MAJORITY:
+            if np.mean(abs(steps - usual) <= _UNEVENNESS * usual) > share:
                 return True
     return False

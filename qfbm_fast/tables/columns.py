@@ -11,7 +11,7 @@ from qfbm_fast.tables.names import (
     names_error_bar,
     names_spectrum,
 )
-from qfbm_fast.tables.table import Table, is_index_name, is_row_number_name
+from qfbm_fast.tables.table import Table, is_index_name, names_row_numbers
 
 _INTERPOLATE = "If the table is binned, interpolate it to every degree first."
 
@@ -35,7 +35,7 @@ def _row_number_columns(table: Table, degrees_are_named: bool) -> list[int]:
     found = []
     for column, name in enumerate(table.names[:-1]):
         if degrees_are_named:
-            is_row_numbers = is_index_name(name) or is_row_number_name(name)
+            is_row_numbers = names_row_numbers(name)
         else:
             is_row_numbers = is_index_name(name) and bool(np.all(table.numbers(column) % 1 == 0))
         if not is_row_numbers:
@@ -76,17 +76,19 @@ def _first_is_axis(table: Table, columns: list[int]) -> bool:
     name, values = table.names[columns[0]], table.numbers(columns[0])
     if axes.counts_up(values) and not table.is_fits:
         return True
+    lacks_dipole = np.array_equal(values[:2], [0, 0])  # as the spectra of CAMB and healpy do
     if names_spectrum(name):
         # What was taken for the header of a text file may be a title, such as "Power spectrum".
-        is_sure = not table.is_text or all(is_technical_name(table.names[c]) for c in columns)
-        return axes.rises(values) and not is_sure
+        names = [table.names[column] for column in columns]
+        is_header = all(is_technical_name(word) or names_error_bar(word) for word in names)
+        return table.is_text and not is_header and not lacks_dipole and axes.rises(values)
     if axes.is_mostly_whole(values) and not table.is_fits:
         return True
     if _named_spectra(table, columns) and not names_error_bar(name):
         return True
-    if np.array_equal(values[:2], [0, 0]):  # no monopole and no dipole, as CAMB and healpy write
-        return False
-    return table.n_rows <= 2 or axes.rises(values) or axes.is_evenly_spaced(values)
+    if table.n_rows <= 2:  # too few to show an order, so they count if they could be multipoles
+        return bool(values.min() >= 1) or axes.rises(values)
+    return not lacks_dipole and (axes.rises(values) or axes.is_evenly_spaced(values))
 
 
 def _is_second_axis(table: Table, column: int) -> bool:
@@ -94,7 +96,10 @@ def _is_second_axis(table: Table, column: int) -> bool:
     if names_spectrum(table.names[column]):
         return False
     values = table.numbers(column)
-    return axes.rises(values) and axes.is_evenly_spaced(values)
+    if table.n_rows > 2 and axes.counts_up(values):
+        return True
+    # A smooth spectrum may rise evenly for a good part of the way, but not for all of it.
+    return axes.rises(values) and axes.is_evenly_spaced(values, share=0.95)
 
 
 def _unnamed_axis(table: Table, columns: list[int]) -> int | None:

@@ -106,6 +106,7 @@ def _from_words(text: str) -> Date | None:
 
 def _from_day(text: str, has_clock: bool) -> Date | None:
     """Read a date without its time of day."""
+    text = re.sub(r"[年月년월] ?", "-", text).rstrip("-日일")  # year, month and day in East Asia
     if match := _THREE_NUMBERS.fullmatch(text):
         return _from_three_numbers(*match.groups())
     if match := _YEAR_AND_MONTH.fullmatch(text) or _MONTH_AND_YEAR.fullmatch(text):

@@ -13,7 +13,7 @@ from qfbm_fast._support.file_names import FileName
 from qfbm_fast.tables import numbers, times
 from qfbm_fast.tables.dates import parse_date
 from qfbm_fast.tables.reader import read_table, reading
-from qfbm_fast.tables.table import Subject, Table, is_index_name, is_row_number_name
+from qfbm_fast.tables.table import Subject, Table, names_row_numbers
 from qfbm_fast.tables.timelines import Timeline, of_numbers
 
 _GAP_MARK = re.compile(
@@ -23,6 +23,7 @@ _GAP_MARK = re.compile(
 )
 _NINES = re.compile(r"-?99+\.(9+|0)")  # the repr of -99.99, -999, 9999.9 and the like
 _FILL_VALUE = 1e20  # NetCDF and climate models mark gaps with this or more
+_MOST_ARRAY_COLUMNS = 8  # a wider array may be paths, as qf.fbm returns them
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.IGNORECASE)
 
 
@@ -51,7 +52,7 @@ def _is_value(cell: str) -> bool:
 
 def _holds_row_numbers(table: Table, column: int) -> bool:
     name = table.names[column]
-    if not table.has_header or not (is_index_name(name) or is_row_number_name(name)):
+    if not table.has_header or not names_row_numbers(name):
         return False
     values = table.numbers(column)
     return bool(np.all(values % 1 == 0) and np.all(np.diff(values) > 0))
@@ -161,13 +162,23 @@ def read_series(
         last = table.n_rows - 1
         if _SUMMARY.fullmatch(table.cell(last, 0).rstrip(":")):
             raise ValueError(f"{table.place(last)} sums up the other rows. Remove it.")
+        if not (table.is_text or table.has_header) and len(table.names) > _MOST_ARRAY_COLUMNS:
+            raise ValueError("its rows or its columns may be the series. Save one series alone.")
         time_columns = times.find_time_columns(table, column)
+        timeline = times.read_timeline(table, time_columns) if time_columns else _count_rows(table)
         chosen = _choose_column(table, time_columns, column)
         values = _read_values(table, chosen, missing)
-        timeline = times.read_timeline(table, time_columns) if time_columns else _count_rows(table)
 
     record = np.full(timeline.positions.max() + 1, np.nan)
     record[timeline.positions] = values
+    steps = np.diff(timeline.positions)
+    if (steps > 0).any() and (steps < 0).any():
+        turn = int(np.argmax(np.sign(steps) != np.sign(steps[0]))) + 1
+        warnings.warn(
+            f"The times in {os.fsdecode(path)} turn back at {table.place(turn)}. Each value is "
+            "put at its own time, so check that none is mistyped.",
+            stacklevel=2,
+        )
     if record.size > 2 * table.n_rows:
         warnings.warn(
             f"{os.fsdecode(path)} has rows for under half of its steps of {timeline.step}. The "

@@ -98,6 +98,7 @@ def is_index_name(name: str) -> bool:
     return name == "X" or bool(re.fullmatch(r"|unnamed: 0(\.\d)?|\.\.\.1", plain_name(name)))
 
 
-def is_row_number_name(name: str) -> bool:
-    """Say whether a name is one that people give to row numbers."""
-    return bool(re.fullmatch(r"index|idx|row|id|no\.?|nr\.?|x", plain_name(name)))
+def names_row_numbers(name: str) -> bool:
+    """Say whether a name is one that programs or people give to row numbers."""
+    is_usual_word = re.fullmatch(r"index|idx|row|id|no\.?|nr\.?|x", plain_name(name))
+    return is_index_name(name) or bool(is_usual_word)

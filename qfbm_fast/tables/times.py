@@ -10,7 +10,7 @@ import numpy as np
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast.tables import timelines
 from qfbm_fast.tables.dates import Date, Order, is_clock, parse_date
-from qfbm_fast.tables.table import Table, is_index_name, is_row_number_name, plain_name
+from qfbm_fast.tables.table import Table, names_row_numbers, plain_name
 from qfbm_fast.tables.timelines import Timeline, UnevenTimeError
 
 # The columns that a date may be spread over, from the largest unit down.
@@ -69,6 +69,36 @@ def _date_parts(table: Table) -> list[int]:
     return found
 
 
+def _refuse_unreadable_times(table: Table, column: int) -> None:
+    """Refuse labels such as FY1990 or 09:30, among which a skipped row would go unnoticed."""
+    cells = _cells(table, column, _SAMPLE)
+    all_have_digits = all(re.search(r"\d", cell) for cell in cells)
+    if all_have_digits and len(set(cells)) == len(cells) > 1:
+        raise ValueError(
+            f"{table.label(column)} seems to hold times, but {cells[0]!r} is neither a number nor "
+            "a date like 2024-01-31. Write them so, or remove the column to count the rows."
+        )
+
+
+def _unnamed_times(table: Table, wanted: str | int | None) -> list[int]:
+    """Return the column of equally spaced numbers, if there is one besides the values."""
+    numeric = []
+    for column in range(len(table.names)):
+        if np.isfinite(table.numbers(column)).any():
+            numeric.append(column)
+        elif len(table.names) > 1:
+            _refuse_unreadable_times(table, column)
+    others = [column for column in numeric if table.names[column] != wanted]
+    spaced = [column for column in others if _has_usual_step(table.numbers(column))]
+    if len(numeric) < 2 or not spaced:
+        return []
+    # Row numbers serve as times only if no other column does.
+    is_numbered = table.has_header and names_row_numbers(table.names[spaced[0]])
+    if is_numbered and len(spaced) > 1 and len(numeric) > 2:
+        return [spaced[1]]
+    return [spaced[0]]
+
+
 def find_time_columns(table: Table, wanted: str | int | None) -> list[int]:
     """Return the columns that together give a row's time, or none if rows are just in order.
 
@@ -88,16 +118,7 @@ def find_time_columns(table: Table, wanted: str | int | None) -> list[int]:
     if named:
         # Of "year" and "time" or "date", the one that tells most rows apart.
         return [max(named, key=lambda column: len(set(_cells(table, column))))]
-    # Row numbers serve as times, unless the column after them does.
-    counting = []
-    for column in every[:-1]:
-        if not _has_usual_step(table.numbers(column)):
-            break
-        counting = [column]
-        name = table.names[column]
-        if not (table.has_header and (is_index_name(name) or is_row_number_name(name))):
-            break
-    return counting
+    return _unnamed_times(table, wanted)
 
 
 def _refusal(table: Table, columns: list[int], row: int, problem: str) -> ValueError:
@@ -153,7 +174,10 @@ def _check_timeline(table: Table, columns: list[int], timeline: Timeline) -> Non
     steps = np.diff(timeline.positions[order])
     if (steps == 0).any():
         at = int(steps.argmin())
-        problem = f"as has {table.place(order[at])}. Keep one row for each time, of one record."
+        problem = (
+            f"as has {table.place(order[at])}. Keep one row for each time. If a date is spread "
+            "over several columns, name them year, month and day."
+        )
         raise _refusal(table, columns, order[at + 1], problem)
     if steps.sum() > _MOST_STEPS_PER_ROW * table.n_rows:
         # Blame the one long leap, or else the one step that is out of line.
@@ -198,11 +222,12 @@ def _read_dates(table: Table, columns: list[int], texts: list[str]) -> Timeline:
             raise _refusal(table, columns, row, problem)
         dates.append(date)
 
-    orders: Sequence[Order] = get_args(Order)
     if all(len(set(date.readings.values())) == 1 and len(date.readings) == 3 for date in dates):
-        orders = orders[:1]
+        return _read_in_order(table, columns, dates, "ymd")  # no date depends on the order
     # The order that fits most cells comes first, so that its error is the one to report.
-    orders = sorted(orders, key=lambda order: sum(date.moment(order) is None for date in dates))
+    orders = sorted(
+        get_args(Order), key=lambda order: sum(date.moment(order) is None for date in dates)
+    )
     found, errors = {}, []
     for order in orders:
         try:

@@ -66,3 +66,9 @@ def test_pipe_ends_quietly_when_its_reader_does(tmp_path):
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
     assert np.array_equal(first, next(sampler.stream(seed=1))[:100])
+
+
+def test_build_library_names_the_compiler_that_it_lacks(qfbm, monkeypatch, tmp_path):
+    monkeypatch.setenv("CC", str(tmp_path / "no-compiler"))
+    assert "compiler" in qfbm("build-library lib", 2)
+    assert not list(tmp_path.glob("lib/*"))

@@ -38,9 +38,21 @@ def dates(step, form="%Y-%m-%d", start="2023-12-20"):
 
 DAYS = table(dates("D"))
 SPELLINGS = [
-    "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d.%m.%y", "%m/%d/%y", "%Y%m%d", "%d %b %Y",
-    "%d-%b-%y", '"%B %d, %Y"', '"%a, %d %b %Y"', "%d%b%Y", "%Y-%m-%d 09:30", "%Y-%m-%dT00:00:00Z",
-]  # fmt: skip
+    "%Y/%m/%d",
+    "%d/%m/%Y",
+    "%m/%d/%Y",
+    "%d.%m.%Y",
+    "%d.%m.%y",
+    "%m/%d/%y",
+    "%Y%m%d",
+    "%d %b %Y",
+    "%d-%b-%y",
+    '"%B %d, %Y"',
+    '"%a, %d %b %Y"',
+    "%d%b%Y",
+    "%Y-%m-%d 09:30",
+    "%Y-%m-%dT00:00:00Z",
+]
 
 
 @pytest.mark.parametrize("form", SPELLINGS)
@@ -55,6 +67,8 @@ SUMMER_TIME = pandas.date_range("2024-03-30", periods=N, freq="h", tz="Europe/Be
 STEPS = {
     "years": (table(range(622, 622 + N), "year,level"), "1", "682"),
     "years without a header": (table(range(1900, 1900 + N), "", " "), "1", "1960"),
+    "years behind a name": (table([f"Roda,{y}" for y in range(N)], "site,an,x"), "1", "60"),
+    "days in Japanese": (table(dates("D", "%Y年%m月%d日"), "日付,値"), "1 day", "2024-02-18"),
     "decades": (table(range(1000, 1600, 10), "Aasta,tase"), "10", "1600"),
     "tenths": (table(np.arange(N) * 0.1, "t,x"), "0.1", "6.0"),
     "new year's days": (table(dates("YS", "%d/%m/%Y", "1950")), "1 year", "2010-01-01"),
@@ -100,7 +114,6 @@ FRAME = pandas.DataFrame({"date": dates("D"), "site": "Roda", "level": EXPECTED}
 FORMS = {
     "title and footnote": "Gauge 12, since 2023\n\n" + DAYS + "\nSource: our own readings\n",
     "newest first": HEADER + "".join(ROWS[::-1]),
-    "shuffled": HEADER + "".join(ROWS[20:] + ROWS[:20]),
     "decimal commas": DAYS.replace(",", ";").replace(".", ","),
     "empty cells": FRAME.to_csv(),
     "no separator after the date": FRAME[["date", "level"]]
@@ -115,6 +128,12 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_result(read, form):
     np.testing.assert_array_equal(read(FORMS[form]).values, EXPECTED)
+
+
+def test_rows_out_of_order_are_sorted_with_a_warning(read):
+    with pytest.warns(UserWarning, match="turn back at line 39"):
+        series = read(HEADER + "".join(ROWS[20:] + ROWS[:20]))
+    np.testing.assert_array_equal(series.values, EXPECTED)
 
 
 def test_gaps_at_either_end_keep_their_place(read):
@@ -145,6 +164,12 @@ def test_one_of_several_columns_must_be_chosen(read):
         np.testing.assert_array_equal(read(text, column=column).values, [5, 4, np.nan, 8])
 
 
+def test_a_batch_of_paths_is_not_read_across(tmp_path):
+    np.save(tmp_path / "a.npy", np.sin(np.arange(3000.0) ** 2).reshape(100, 30))
+    with pytest.raises(ValueError, match="Save one series alone"):
+        read_series(tmp_path / "a.npy", column=3)
+
+
 def test_a_record_that_is_mostly_skipped_is_warned_of(read):
     with pytest.warns(UserWarning, match="under half of its steps of 1"):
         assert read("year,x\n1900,1\n1901,3\n1910,2\n").values.size == 11
@@ -157,6 +182,8 @@ REFUSED = {
     "line 3 has the time ''": DAYS.replace("2023-12-21", ""),
     "'2032-12-21', .* nearly all of the record would be gaps": DAYS.replace("23-12-21", "32-12-21"),
     "no whole number of steps": "t,x\n0,1\n0.5,2\n1.27,3\n2,4\n",
+    "seems to hold times, but 'FY1900'": table([f"FY{1900 + n}" for n in range(N)], "fiscal,x"),
+    "name them year, month and day": table(dates("MS", "%Y %m"), "", " "),
     "four digits": table(dates("YS", "%d-%b-%y", "1950")),
     "line 2 has 'high' in column 'level'": "year,level\n1900,high\n1901,low\n1902,low\n",
     "line 3 has '2.5 m'": "year,level\n1900,1.5\n1901,2.5 m\n1902,3.5\n",

@@ -97,6 +97,14 @@ def test_spectra_side_by_side_need_no_degrees(file, name, form):
     assert_equal(qf.read_spectrum(file, convention="cl").values, SPECTRA[name])
 
 
+def test_short_and_smooth_spectra_are_not_taken_for_axes(file):
+    file.write_text("0.9 0.05\n0.6 0.04\n0.4 0.03\n")
+    assert qf.read_spectrum(file, convention="cl").values.tolist() == [0.9, 0.6, 0.4]
+    rising = 800 + np.arange(100) ** 1.6
+    save(file, "text", np.arange(100), rising, rising / 70)
+    assert_equal(qf.read_spectrum(file, convention="cl").values, rising)
+
+
 def test_the_names_of_spectra_outweigh_their_looks(file):
     file.write_text("TT,EE\n0.5,1\n1.5,1\n2.5,1\n")
     assert qf.read_spectrum(file, convention="cl").values.tolist() == [0.5, 1.5, 2.5]
