@@ -24,5 +24,14 @@ def run(
     """
     from qfbm_fast.foreign.build import build_library
 
-    files = build_library(directory)
+    try:
+        files = build_library(directory)
+    except OSError as error:
+        # A compiler's complaints follow the cause, and are readable only with their line breaks.
+        cause, *complaints = str(error).split("\n")
+        if not complaints:
+            raise
+        for line in complaints:
+            say(line)
+        raise OSError(cause) from None
     say(f"Wrote {', '.join(file.name for file in files)} in {directory}.")

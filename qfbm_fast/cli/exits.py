@@ -71,8 +71,8 @@ def _fail(error: Exception) -> NoReturn:
     sys.exit(code)
 
 
-def _show_warning(warning: Warning | str, *where: Any, **more: Any) -> None:
-    text = warning if isinstance(warning, str) else message_of(warning)
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    text = message if isinstance(message, str) else message_of(message)
     say(Message.from_parts("Warning: ", text))
 
 
