@@ -4,6 +4,7 @@ import scipy.linalg
 
 import qfbm_fast as qf
 from qfbm_fast.paths.covariance import autocovariance
+from qfbm_fast.paths.crmd.skeleton import exact_matrix
 from qfbm_fast.paths.crmd.weights import cholesky, window_weights
 from tests import twins
 from tests.helpers import assert_equal
@@ -59,3 +60,33 @@ def test_the_bias_that_the_docs_state(mu, excess):
 def test_a_hurst_that_float64_cannot_tell_from_1_is_refused():
     with pytest.raises(ValueError, match="too close to 1"):
         qf.fbm(1024, 1 - 1e-16, method=qf.CRMD(64))
+
+
+def exact_steps_in_long_doubles(z, hurst):
+    """In float64, the factor of all drawn increments at once loses seven digits near H = 1."""
+    size = z.shape[1]
+    drawn = [np.ones(size)]  # which steps each drawn increment sums: the whole, then left children
+    for level in range(1, size.bit_length()):
+        drawn += list(np.repeat(np.eye(2**level), size >> level, axis=1)[::2])
+    drawn = np.array(drawn, np.longdouble)
+    covariance = drawn @ scipy.linalg.toeplitz(autocovariance(np.arange(size), hurst)) @ drawn.T
+    factor = np.zeros_like(covariance)
+    for j in range(size):
+        column = covariance[j:, j] - factor[j:, :j] @ factor[j, :j]
+        factor[j:, j] = column / np.sqrt(column[0])
+    return np.linalg.solve(drawn.astype(float), (factor @ z.T).astype(float)).T
+
+
+@pytest.mark.parametrize("hurst", [0.01, 0.5, 0.9, 0.9999])
+@pytest.mark.parametrize("levels", [1, 3, 8])
+def test_exact_levels_are_the_cholesky_factor_of_what_they_draw(levels, hurst):
+    sampler = qf.FBM(2**levels, hurst, dt=1, method=qf.CRMD(1, exact_levels=levels))
+    z = qf.normals(2**levels, seed=2, n_paths=16)
+    expected = exact_steps_in_long_doubles(z, hurst)
+    assert_equal(sampler.from_normals(z, increments=True), expected, 1e-11)
+    assert_equal(sampler.from_normals(z[0], increments=True), expected[0], 1e-11)
+
+
+def test_exact_levels_that_are_set_up_in_panels_equal_the_full_matrix():
+    path = qf.fgn(2048, 0.3, dt=1, seed=2, method=qf.CRMD(1, exact_levels=11))
+    assert_equal(path, exact_matrix(11, 0.3) @ qf.normals(2048, seed=2), 1e-10)

@@ -8,9 +8,8 @@ from numpy.lib.stride_tricks import as_strided
 from qfbm_fast._support.arrays import Doubles, Floats, Indices
 from qfbm_fast._support.reuse import Pool
 from qfbm_fast._support.threads import per_call, pieces, spread
-from qfbm_fast.paths.crmd.exact_splits import pack
 from qfbm_fast.paths.crmd.sizes import TreeSizes
-from qfbm_fast.paths.crmd.skeleton import drawn_factor
+from qfbm_fast.paths.crmd.skeleton import pack_levels
 from qfbm_fast.paths.crmd.walk import Route, Scratch, Tree, advance
 from qfbm_fast.paths.crmd.weights import block_filter, window_weights
 from qfbm_fast.paths.engine import Batch, WalkState
@@ -30,7 +29,7 @@ class CRMDEngine:
         self.sizes = sizes
         level_scales = 2.0 ** (hurst * (sizes.depth - np.arange(sizes.depth + 1)))
         skeleton = sizes.skeleton.zeros()
-        pack(drawn_factor(sizes.top, hurst), level_scales[sizes.top], skeleton)
+        pack_levels(level_scales[1 : sizes.top + 1], hurst, skeleton)
         windows = window_weights(sizes.mu, sizes.nu, sizes.depth, hurst)
         self._tree = Tree(
             sizes.top, sizes.depth, level_scales, skeleton, windows, block_filter(windows)

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.simd import LANES
+from qfbm_fast._support.simd import HALF, LANES
 from qfbm_fast.noise.source import PAIR_BLOCK
-from qfbm_fast.paths.crmd.exact_splits import BAND, packed_size
+from qfbm_fast.paths.crmd.skeleton import packed_size
 from qfbm_fast.paths.crmd.walk import Route, Scratch
 
 _BLOCK_ALONG = 2048  # leaves in a block, so that the buffers about fill the L1 cache
@@ -33,7 +33,7 @@ class TreeSizes:
         keep = LANES * math.ceil(max(2 * order, order + self.nu + PAIR_BLOCK) / LANES)
         self.along = Route(lanes=1, grain=PAIR_BLOCK, keep=keep, block=_BLOCK_ALONG)
         self.across = Route(lanes=LANES, grain=2, keep=max(self.mu, self.nu), block=_BLOCK_ACROSS)
-        self.skeleton = Buffer((packed_size(self.n_exact),))
+        self.skeleton = Buffer((packed_size(self.top),))
         self.step_nanoseconds = _STEP_NANOSECONDS + _WEIGHT_NANOSECONDS * (self.mu + self.nu)
         # A path's first step needs the exact levels, and a window's worth of every other.
         self.start_nanoseconds = (
@@ -55,7 +55,7 @@ class TreeSizes:
     def levels(self, route: Route) -> Buffer:
         """Return the buffer for the normals, the parents and the children of one block."""
         lookahead = 2 * (self.nu + route.grain)
-        values = max(route.keep + route.block + lookahead, self.n_exact + BAND)
+        values = max(route.keep + route.block + lookahead, self.n_exact + HALF)
         # Normals are written in whole blocks, and may start one before the first that is used.
         n_blocks = route.lanes * values // PAIR_BLOCK + 2
         return Buffer((3, PAIR_BLOCK * n_blocks))

@@ -12,7 +12,7 @@ from qfbm_fast._support.arrays import Indices, Output, Row, Rows
 from qfbm_fast._support.jit import helper, inline, kernel
 from qfbm_fast._support.simd import LANES, load, store
 from qfbm_fast.noise.source import Noise, draw_across, draw_along
-from qfbm_fast.paths.crmd.exact_splits import draw_exact_across, draw_exact_along, split_exact
+from qfbm_fast.paths.crmd.exact_splits import split_exactly
 from qfbm_fast.paths.crmd.splits import Filter, Run, Windows, split_across, split_along
 from qfbm_fast.paths.output import GROUP, emit_across, emit_along
 
@@ -23,7 +23,7 @@ class Tree(NamedTuple):
     top: int
     depth: int
     level_scales: Row  # the deviation of an increment on each level
-    skeleton: Row  # the packed factor of the increments that are drawn on those levels
+    skeleton: Row  # the packed matrices of the exact levels
     windows: Windows
     full: Filter
 
@@ -84,13 +84,12 @@ def _draw_skeleton(
     tree: Tree, lanes: int, noise: Noise, row: int, scratch: Scratch, out: Row
 ) -> None:
     """Fill out with all of level `top`."""
-    size, drawn = 1 << tree.top, scratch.levels[0]
-    _draw(noise, row, lanes, 0, size, scratch.z)
-    if lanes == 1:
-        draw_exact_along(tree.skeleton, size, scratch.z, drawn)
-    else:
-        draw_exact_across(tree.skeleton, size, scratch.z, scratch.levels[1], drawn)
-    split_exact(drawn, size, lanes, out)
+    _draw(noise, row, lanes, 0, 1 << tree.top, scratch.z)
+    for lane in range(lanes):
+        out[lane] = tree.level_scales[0] * scratch.z[lane]
+    if tree.top > 0:
+        folded, products = scratch.levels[0], scratch.levels[1]
+        split_exactly(tree.skeleton, tree.top, lanes, scratch.z, folded, products, out)
 
 
 @helper
