@@ -5,7 +5,6 @@ argument has one of its own, and refused if it has none. No library of units is 
 arrays are known by their attributes.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -20,13 +19,10 @@ _DEEPEST = 64  # NumPy's limit on axes. It also ends the search in a list that h
 
 # How files spell the units of angles. CF adds a direction, as in "degrees_north" or "degreeE".
 _DIRECTIONS = ("", "north", "east", "n", "e")
-_RADIANS_PER_UNIT = {
-    **dict.fromkeys(("rad", "radian", "radians"), 1.0),
-    **{
-        word + direction: math.pi / 180
-        for word in ("deg", "degree", "degrees", "°")
-        for direction in _DIRECTIONS
-    },
+_DEGREES = ("deg", "degree", "degrees", "°")
+_SPELLINGS = {
+    "radians": {"rad", "radian", "radians"},
+    "degrees": {word + direction for word in _DEGREES for direction in _DIRECTIONS},
 }
 
 
@@ -45,7 +41,8 @@ def stripped(name: str, value: Any, unit: AngleUnit | None, gaps: bool, depth: i
     if _is_labelled(value):
         if has_unit(value.data):
             return stripped(name, value.data, unit, gaps, depth + 1)
-        return _from_label(name, value, _label(value), unit)
+        _check_label(name, _label(value), unit)
+        return value
     if has_unit(value):
         return stripped(name, _from_quantity(name, value, unit), None, gaps, depth + 1)
     return _unmasked(name, value, gaps)
@@ -97,8 +94,8 @@ def _from_quantity(name: str, quantity: Any, unit: AngleUnit | None) -> Any:
 def _not_an_angle(name: str, given: str, unit: AngleUnit) -> ValueError:
     return ValueError(
         Message(
-            "{name} is an angle in {unit}, but got values in {given!r}. Convert them to {unit}, "
-            "and pass plain numbers.",
+            "{name} is an angle in {unit}, but got values marked as {given!r}. Convert them if "
+            "they need it, and pass the bare numbers.",
             name=name,
             unit=unit,
             given=given,
@@ -115,19 +112,16 @@ def _label(value: Any) -> str:
     return str(value.attrs.get("units", "")).strip()
 
 
-def _from_label(name: str, value: Any, label: str, unit: AngleUnit | None) -> Any:
-    """Convert an angle whose unit is a text among its attributes.
+def _check_label(name: str, label: str, unit: AngleUnit | None) -> None:
+    """Refuse an angle whose attribute "units" names another unit than the argument's.
 
-    Other labelled data, such as a map in kelvin, is in the unit that the user works in, and what
-    is computed from it is in that unit too.
+    It cannot be converted safely, since xarray keeps the attribute through ``numpy.radians``. Other
+    labelled data, such as a map in kelvin, is in the unit that the user works in, and what is
+    computed from it is in that unit too.
     """
-    if unit is None or not label:
-        return value
     spelling = label.lower().replace("_", "").replace(" ", "")
-    if spelling not in _RADIANS_PER_UNIT:
+    if unit is not None and label and spelling not in _SPELLINGS[unit]:
         raise _not_an_angle(name, label, unit)
-    factor = _RADIANS_PER_UNIT[spelling] / _RADIANS_PER_UNIT[unit]
-    return value if factor == 1 else np.asarray(value, dtype=np.float64) * factor
 
 
 def _check_labels_agree(name: str, items: Sequence[Any], unit: AngleUnit | None) -> None:

@@ -32,9 +32,8 @@ def labelled(values, units):
         Quantity(RIGHT_ANGLE, "radian"),
         (Quantity(90, "degree"),),
         xr.DataArray(Quantity(RIGHT_ANGLE, "radian")),
-        labelled(RIGHT_ANGLE, "radians"),
         labelled([90], "degrees_north"),
-        [labelled(np.pi / 2, "rad")],
+        [labelled(90, "degreeN")],
     ],
 )
 def test_angles_are_converted(angle):
@@ -76,6 +75,13 @@ def test_a_value_with_a_meaning_is_refused_by_name(value, argument, call):
     with pytest.raises((TypeError, ValueError)) as refusal:
         call(value)
     assert Argument(argument) in refusal.value.args[0].parts
+
+
+def test_a_label_of_the_other_angle_is_refused_since_it_may_be_stale():
+    with pytest.raises(ValueError, match="lat is an angle in degrees"):
+        qf.Points(lat=labelled(RIGHT_ANGLE, "radians"), lon=[0])
+    with pytest.raises(ValueError, match="angle is an angle in radians"):
+        qf.Spectrum([1, 1]).covariance(labelled(RIGHT_ANGLE, "degrees"))
 
 
 def test_a_pure_ratio_is_converted():
