@@ -11,6 +11,7 @@ inside such a block. Threads never wait for each other here, since each has a lo
 import concurrent.futures.thread  # noqa: F401
 import logging  # noqa: F401
 import os
+import sys
 import threading
 import time
 import weakref
@@ -61,7 +62,25 @@ def _hold_all() -> None:
     # The thread that we wait for may itself be waiting for one that we have stopped.
     while not _try_to_hold_all():
         _release_all()
+        _pause()
+
+
+def _pause() -> None:
+    """Let the other threads go on for a moment.
+
+    If h5py was imported after this module, its own hook has run before ours and has taken its lock.
+    A thread that calls h5py inside `no_fork` needs that lock to get out.
+    """
+    lock: Any = getattr(sys.modules.get("h5py._objects"), "phil", None)
+    try:
+        lock.release()
+    except (AttributeError, RuntimeError):  # there is no such lock, or this thread does not have it
+        lock = None
+    try:
         time.sleep(_PATIENCE / 10)
+    finally:
+        if lock is not None:
+            lock.acquire()
 
 
 def _release_all() -> None:
