@@ -9,44 +9,40 @@ import contextlib
 import errno
 import os
 import sys
-import threading
 import uuid
 import warnings
 from pathlib import Path
 
 from qfbm_fast._support.errors import Message
+from qfbm_fast._support.forks import no_fork
 
 # What a file system without locks answers. 524 is Linux's inner "not supported", which Cray's leak.
 _NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL, 524}
 _SIGNATURE_START = b"qfbm_fast run "
 
 # A forked child shares its parent's locks, and would hold them after the parent's death. So it
-# closes them. The guard keeps a fork from falling between opening a lock file and listing it here.
+# closes them. No fork may fall between opening a lock file and listing it here.
 _open_descriptors: set[int] = set()
-_guard = threading.RLock()
 
 
 def _close_in_child() -> None:
     while _open_descriptors:
         os.close(_open_descriptors.pop())
-    _guard.release()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=_guard.acquire, after_in_parent=_guard.release, after_in_child=_close_in_child
-    )
+    os.register_at_fork(after_in_child=_close_in_child)
 
 
 def _open(file: Path, flags: int) -> int:
-    with _guard:
+    with no_fork():
         descriptor = os.open(file, os.O_RDWR | flags, 0o666)
         _open_descriptors.add(descriptor)
     return descriptor
 
 
 def _close(descriptor: int) -> None:
-    with _guard:
+    with no_fork():
         if descriptor in _open_descriptors:
             _open_descriptors.remove(descriptor)
             os.close(descriptor)

@@ -30,8 +30,6 @@ _LAZY_CHUNKS_PER_MEMBER = 8  # each makes or replays the member's paths, so they
 _TASK_BYTES = 500  # that Dask's graph takes for a chunk
 _COORDINATE_COPIES = 2  # the array, and xarray's index of it
 
-# A field whose units are "days" holds numbers all the same.
-_DECODING = {"decode_timedelta": False}
 # These say how a variable was cut up on the disk, in the order of the axes there.
 _LAYOUT_HINTS = ("chunks", "chunksizes", "original_shape")
 
@@ -45,6 +43,11 @@ def _forget_dasks_threads() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_forget_dasks_threads)
+
+
+def _decoding() -> dict[str, Any]:
+    """Return the options with which xarray is to decode a store."""
+    return dict(import_extra("qfbm_fast.stores.dates", "xarray", "A dataset").DECODING)
 
 
 def load(path: FileName) -> Any:
@@ -86,7 +89,7 @@ def load(path: FileName) -> Any:
     location = resolve_file(path)
     xarray = import_extra("xarray", "xarray", "load")
     store = open_store(location)
-    dataset = store.dataset(xarray, **_DECODING)
+    dataset = store.dataset(xarray, **_decoding())
     name = store.attributes.get("field_name")
     if name in dataset and dataset[name].dims[:2] == ("time", "member"):
         field = dataset.variables[name].transpose("member", "time", ...)
@@ -196,7 +199,7 @@ def to_xarray(
     }
     arrays[contents.name] = contents.field.dimensions, lazy, contents.field.attributes
     undecoded = xarray.Dataset(arrays, attrs=contents.root_attributes(complete=True))
-    return xarray.decode_cf(undecoded, **_DECODING)
+    return xarray.decode_cf(undecoded, **_decoding())
 
 
 def _lazy_chunks(run: Run) -> Chunking:

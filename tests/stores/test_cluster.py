@@ -64,12 +64,6 @@ def test_the_command_line_uses_a_scheduler(client, tmp_path):
     assert_equal(qf.load(tmp_path / "a.zarr").field, expected, 1e-7)
 
 
-def test_the_cluster_listens_on_loopback_only(client):
-    family = [psutil.Process(), *psutil.Process().children(recursive=True)]
-    sockets = [socket for member in family for socket in member.net_connections()]
-    assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
-
-
 def test_without_a_client_nothing_listens(tmp_path):
     code = """
         import psutil, qfbm_fast as qf

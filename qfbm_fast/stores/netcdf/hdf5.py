@@ -3,7 +3,6 @@
 import contextlib
 import io
 import os
-import weakref
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -20,9 +19,13 @@ _PROVENANCE = "_NCProperties"
 _OUR_KEY = "qfbm_fast_crc32c"
 
 
-def libraries() -> tuple[Any, Any]:
-    """Return h5py and h5netcdf."""
-    return import_extra("h5py", "xarray", "NetCDF"), import_extra("h5netcdf", "xarray", "NetCDF")
+def h5py() -> Any:
+    return import_extra("h5py", "xarray", "NetCDF")
+
+
+def h5netcdf() -> Any:
+    h5py()  # h5netcdf does not require it, and would give an error of its own
+    return import_extra("h5netcdf", "xarray", "NetCDF")
 
 
 @contextlib.contextmanager
@@ -36,10 +39,8 @@ class ForgivingFile(io.FileIO):
     """A new file that keeps its first error for `check`, and lets HDF5 believe that all is well."""
 
     def __init__(self, file: Path) -> None:
+        super().__init__(file, "w+")
         self._error: OSError | None = None
-        with no_fork():
-            super().__init__(file, "w+")
-            _BEING_WRITTEN.add(self)
 
     def write(self, data: Any) -> int:
         rest = memoryview(data).cast("B")
@@ -63,30 +64,45 @@ class ForgivingFile(io.FileIO):
             raise self._error
 
 
-_BEING_WRITTEN: weakref.WeakSet[ForgivingFile] = weakref.WeakSet()
+_OPEN: dict[int, tuple[Any, Any]] = {}  # each open file of HDF5, with Python's file beneath it
 
 
-def _detach_in_child() -> None:
-    """Keep a forked child's HDF5, which flushes its files at exit, out of the parent's drafts."""
-    for file in _BEING_WRITTEN:
-        if not file.closed:
-            with open(os.devnull, "r+b") as nowhere:
-                os.dup2(nowhere.fileno(), file.fileno())
+def open_file(opener: Any, beneath: Any, mode: str) -> Any:
+    """Open a file of h5py or h5netcdf that outlasts one `undisturbed`. End with `close_file`."""
+    file = opener(beneath, mode)
+    _OPEN[id(file)] = file, beneath
+    return file
+
+
+def close_file(file: Any) -> None:
+    if _OPEN.pop(id(file), None) is not None:
+        file.close()
+
+
+def _close_in_child() -> None:
+    """Close the files of the parent's threads, having cut them off from the disk.
+
+    At the child's exit HDF5 would flush them into the parent's drafts, through a Python that is
+    gone by then.
+    """
+    for file, beneath in list(_OPEN.values()):
+        with open(os.devnull, "r+b") as nowhere, contextlib.suppress(Exception):
+            os.dup2(nowhere.fileno(), beneath.fileno())
+            close_file(file)
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_detach_in_child)
+    os.register_at_fork(after_in_child=_close_in_child)
 
 
 def encoded(attributes: Mapping[str, Any]) -> dict[str, Any]:
     """Return attributes with their text as NC_CHAR, the only kind that C, Fortran and NCO read."""
-    h5py, _ = libraries()
 
     def encode(value: Any) -> Any:
         if not isinstance(value, str):
             return value
         text = value.encode()
-        return np.array(text, h5py.string_dtype("utf-8", len(text)))
+        return np.array(text, h5py().string_dtype("utf-8", len(text)))
 
     return {name: encode(value) for name, value in attributes.items()}
 

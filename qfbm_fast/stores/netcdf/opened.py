@@ -56,8 +56,7 @@ class OpenedNetcdf:
 
     def _read_headers(self, opened: Any) -> None:
         # HDF5 gets an open file: given a name it would take a lock, which some file systems lack.
-        h5py, h5netcdf = hdf5.libraries()
-        with h5netcdf.File(opened, "r") as file:
+        with hdf5.h5netcdf().File(opened, "r") as file:
             self.attributes = hdf5.decoded(file.attrs)
             self._entries = [*file.groups, *file.variables, *file.dimensions]
             self._headers = {
@@ -72,7 +71,7 @@ class OpenedNetcdf:
                 )
                 for name, array in file.variables.items()
             }
-        with h5py.File(opened, "r") as file:
+        with hdf5.h5py().File(opened, "r") as file:
             self._signature = hdf5.signature(file)
 
     @contextlib.contextmanager
@@ -84,12 +83,11 @@ class OpenedNetcdf:
         with self.location.open("rb") as opened:
             try:
                 with hdf5.undisturbed():
-                    self._file = hdf5.libraries()[0].File(opened, "r")
+                    self._file = hdf5.open_file(hdf5.h5py().File, opened, "r")
                 yield
             finally:
                 with hdf5.undisturbed():
-                    if self._file is not None:
-                        self._file.close()
+                    hdf5.close_file(self._file)
                     self._file = None
 
     def _read(self, name: str, index: Index) -> Array | None:

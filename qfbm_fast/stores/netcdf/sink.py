@@ -59,7 +59,7 @@ class NetcdfSink:
     def create(
         cls, destination: Destination, chunking: Chunking, try_out: Callable[[Path, bool], None]
     ) -> Iterator["NetcdfSink"]:
-        hdf5.libraries()
+        hdf5.h5netcdf()  # refuse now if it is missing
         contents = Contents(chunking.run)
         chunk_shape = _field_chunk_shape(chunking)
         n_chunks = math.prod(map(ceil_divide, contents.field.shape, chunk_shape))
@@ -86,7 +86,7 @@ class NetcdfSink:
     def _begin(self, field_chunk_shape: tuple[int, ...]) -> None:
         contents = self._contents
         with self._writing():
-            self._file = hdf5.libraries()[1].File(self._disk_file, "w")
+            self._file = hdf5.open_file(hdf5.h5netcdf().File, self._disk_file, "w")
             self._file.attrs.update(hdf5.encoded(contents.root_attributes(complete=False)))
             self._create_dimensions()
         for name, variable in contents.others.items():
@@ -132,10 +132,9 @@ class NetcdfSink:
         with self._writing():
             self._file.attrs["complete"] = 1
             self._close()
-        with self._writing(), hdf5.libraries()[0].File(self._disk_file, "r+") as file:
+        with self._writing(), hdf5.h5py().File(self._disk_file, "r+") as file:
             hdf5.sign(file, self._checksum)
 
     def _close(self) -> None:
         file, self._file, self._field = self._file, None, None
-        if file is not None:
-            file.close()
+        hdf5.close_file(file)

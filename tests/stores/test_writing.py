@@ -1,18 +1,19 @@
+"""Writing each format, reading it back, and lazy datasets."""
+
 import json
-import shutil
-from pathlib import Path
+import pickle
+import re
 
 import numpy as np
 import pytest
 import xarray
 
 import qfbm_fast as qf
+from qfbm_fast._support.sizes import parse_size
 from qfbm_fast.sampling.reader import FrameReader
-from qfbm_fast.stores.reading import StoreReader
 from tests.helpers import METHODS, assert_equal
+from tests.stores.helpers import GRID, PROCESS, SPECTRUM, field, remade
 
-SPECTRUM = qf.Spectrum.power_law(3, 8)
-PROCESS, GRID = qf.QFBM(SPECTRUM, 5, 0.7), qf.LatLon(5, 8)
 GRIDS = [
     GRID,
     qf.GaussLegendre(3),
@@ -20,23 +21,11 @@ GRIDS = [
     qf.Healpix(3),
     qf.Points(lat=[[1, 2], [3, 4]], lon=-5),
     qf.Points.from_vectors(np.eye(4) + 1),
+    qf.Points.from_vectors(np.eye(3) + 1),
+    qf.Rectilinear(lat=[-40, 0, 10], lon=[-170, -160, 20]),
+    qf.ReducedGaussian.octahedral(2),
 ]
 formats = pytest.mark.parametrize("suffix", [".zarr", ".nc", ".npy"])
-
-
-def field(path):
-    if path.suffix == ".npy":
-        return np.load(path)
-    with qf.load(path) as dataset:
-        return dataset.field.values
-
-
-def remade(path):
-    """Sample a store's run again, from nothing but the store."""
-    store = StoreReader(path)
-    run = store.run
-    options = {"n_members": run.n_members, "seed": run.seed, "increments": run.request.increments}
-    return store.process.sample(store.grid, **options)
 
 
 @formats
@@ -90,6 +79,10 @@ def test_a_tight_budget_changes_only_the_chunks(tmp_path, suffix, method):
     options = {"n_members": 2, "seed": 1, "dtype": np.float64}
     qf.write(tmp_path / f"a{suffix}", process, grid, max_memory="5MB", **options)
     assert_equal(field(tmp_path / f"a{suffix}"), process.sample(grid, **options))
+    if suffix == ".zarr":
+        qf.write(tmp_path / "roomy.zarr", process, grid, **options)
+        tight, roomy = (qf.load(tmp_path / name).field for name in ("a.zarr", "roomy.zarr"))
+        assert tight.encoding["chunks"][1] < roomy.encoding["chunks"][1]
 
 
 @formats
@@ -105,28 +98,6 @@ def test_an_output_is_replaced_only_when_asked_and_after_the_checks(tmp_path, su
     assert np.array_equal(field(path), first)
     qf.write(path, PROCESS, GRID, seed=2, overwrite=True)
     assert_equal(field(path), PROCESS.sample(GRID, seed=2), 1e-7)
-
-
-@pytest.mark.parametrize("option", ["overwrite", "resume"])
-def test_other_peoples_files_are_never_replaced(tmp_path, option):
-    (tmp_path / "folder.zarr").mkdir()
-    for name in "folder.zarr/thesis.tex", "text.npy", "text.zarr":
-        (tmp_path / name).write_text("mine")
-    foreign = xarray.Dataset({"field": ("x", [1.0])})
-    foreign.to_zarr(tmp_path / "foreign.zarr", consolidated=False)
-    foreign.to_netcdf(tmp_path / "foreign.nc", engine="h5netcdf")
-    before = {file: file.read_bytes() for file in tmp_path.rglob("*") if file.is_file()}
-    for path in list(tmp_path.iterdir()):
-        with pytest.raises((FileExistsError, ValueError)):
-            qf.write(path, PROCESS, GRID, **{option: True})
-    assert before == {file: file.read_bytes() for file in tmp_path.rglob("*") if file.is_file()}
-
-
-def test_a_file_that_was_put_into_a_store_is_not_lost(tmp_path):
-    qf.write(path := tmp_path / "a.zarr", PROCESS, GRID)
-    (path / "notes.txt").write_text("mine")
-    with pytest.raises(FileExistsError, match=r"notes\.txt"):
-        qf.write(path, PROCESS, GRID, overwrite=True)
 
 
 LONG = qf.QFBM(qf.Spectrum.power_law(3, 255), 10**4, 0.7)
@@ -167,15 +138,6 @@ def test_load_refuses_what_it_cannot_vouch_for(tmp_path):
         qf.load(tmp_path / "a.zarr")
 
 
-@pytest.mark.filterwarnings("ignore:Consolidated metadata")
-def test_a_copy_with_other_chunks_is_not_taken_for_ours(tmp_path):
-    qf.write(tmp_path / "a.zarr", PROCESS, GRID)
-    qf.load(tmp_path / "a.zarr").drop_encoding().to_zarr(tmp_path / "b.zarr")
-    for call in qf.load, lambda path: qf.write(path, PROCESS, GRID, resume=True):
-        with pytest.raises(ValueError, match="rewritten by another program"):
-            call(tmp_path / "b.zarr")
-
-
 def test_a_lazy_slice_computes_only_its_chunk(monkeypatch):
     process, grid = qf.QFBM(SPECTRUM, 200, 0.7, method=qf.CRMD(4)), qf.LatLon(100, 200)
     read, counts = FrameReader.read, []
@@ -189,27 +151,46 @@ def test_a_lazy_slice_computes_only_its_chunk(monkeypatch):
     assert_equal(values, next(process.frames(grid, seed=int(lazy.seed), member=617, start=150)))
 
 
-FIXTURES = Path(__file__).parent / "format_1"
+def test_a_lazy_dataset_travels_as_its_spec():
+    process = (PROCESS + qf.QFOU(SPECTRUM, 5, 0.3, 2.0)).curl()
+    lazy = qf.to_xarray(process, GRID, n_members=2, seed=1)
+    pickled = pickle.dumps(lazy)
+    assert b"qfbm_fast.sampling" not in pickled
+    assert_equal(pickle.loads(pickled).field, process.sample(GRID, n_members=2, seed=1))
 
 
-@pytest.mark.parametrize("name", ["healpix.zarr", "points.zarr", "lat_lon.nc", "lat_lon.npy"])
-def test_stores_of_format_1_open_whole(name):
-    """These files must never be made anew: they stand for what users have on their disks."""
-    spectrum = qf.Spectrum([1, 0.5, 0.25])
-    if name == "healpix.zarr":
-        process = qf.QFBM(spectrum, 3, 0.3, dt=0.5, method=qf.CRMD(2, exact_levels=1))
-        expected = process.sample(
-            qf.Healpix(1, nested=True), seed=(3, 1), n_members=2, increments=True
-        )
-    else:
-        grid = qf.Points(lat=[10, -20], lon=[30, 40]) if name == "points.zarr" else qf.LatLon(3, 4)
-        expected = qf.QFBM(spectrum, 3, 0.7, t_max=2).sample(grid, seed=1)
-    assert_equal(field(FIXTURES / name), expected, 1e-7)
+@pytest.mark.parametrize("name", ["a::b.zarr", "a::b.nc", "~run.zarr", "a [1]*?.zarr", "é #%20.nc"])
+def test_any_name_that_is_written_can_be_loaded(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    qf.write(name, PROCESS, GRID, seed=1)
+    assert_equal(qf.load(name).field, PROCESS.sample(GRID, seed=1), 1e-7)
+    assert [entry.name for entry in tmp_path.iterdir()] == [name]
 
 
-def test_a_store_of_format_1_can_be_resumed(tmp_path):
-    path = shutil.copytree(FIXTURES / "healpix.zarr", tmp_path / "a.zarr")
-    shutil.rmtree(path / "field" / "c")
-    store = StoreReader(path)
-    qf.write(path, store.process, store.grid, n_members=2, increments=True, resume=True)
-    assert_equal(field(path), field(FIXTURES / "healpix.zarr"), 1e-7)
+@pytest.mark.parametrize("suffix", [".zarr", ".nc"])
+def test_every_listed_coordinate_has_only_axes_of_the_field(tmp_path, suffix):
+    """CF demands this, so the vectors of points off the ordinary sphere are a plain variable."""
+    grid = qf.Points.from_vectors(np.eye(4) + 1)
+    process = qf.QFBM(qf.Spectrum.power_law(4, 3, ambient_dim=4), 2, 0.5)
+    qf.write(path := tmp_path / f"a{suffix}", process, grid)
+    with qf.load(path) as data:
+        listed = data.field.encoding.get("coordinates", "").split()
+        assert all(set(data[name].dims) <= set(data.field.dims) for name in listed)
+        assert_equal(data.vectors, grid.vectors)
+
+
+def test_a_refusal_for_memory_names_the_grid_if_that_is_the_cause(tmp_path):
+    process = qf.QFBM(qf.Spectrum.power_law(3, 7), 19, 0.7)
+    with pytest.raises(MemoryError, match="coarser grid") as refusal:
+        qf.write(tmp_path / "a.zarr", process, qf.Healpix(4096))
+    assert not re.search("method|CRMD|Cholesky|lmax", str(refusal.value))
+
+
+def test_the_size_in_a_refusal_for_memory_is_enough(tmp_path):
+    process, grid = qf.QFBM(SPECTRUM, 2000, 0.7), qf.LatLon(30, 60)
+    with pytest.raises(MemoryError) as refusal:
+        qf.write(tmp_path / "a.zarr", process, grid, max_memory="100kB", n_members=2)
+    needed = re.search(r"needs (.*?) of memory", str(refusal.value))[1]
+    with pytest.raises(MemoryError):
+        qf.write(tmp_path / "a.zarr", process, grid, max_memory=int(0.98 * parse_size("", needed)))
+    qf.write(tmp_path / "a.npy", process, grid, max_memory=needed)

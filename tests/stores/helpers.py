@@ -1,0 +1,67 @@
+"""What the tests of stores share."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qfbm_fast as qf
+from qfbm_fast.stores.reading import StoreReader
+
+SPECTRUM = qf.Spectrum.power_law(3, 8)
+PROCESS, GRID = qf.QFBM(SPECTRUM, 5, 0.7), qf.LatLon(5, 8)
+
+FORMAT_1 = Path(__file__).parent / "format_1"
+FORMAT_2 = Path(__file__).parent / "format_2"
+
+# Zarr warns whenever a test, in the role of a user, saves a copy.
+saves_copies = pytest.mark.filterwarnings("ignore:Consolidated metadata")
+
+
+def field(path, name="field"):
+    if path.suffix == ".npy":
+        return np.load(path)
+    with qf.load(path) as dataset:
+        return dataset[name].values
+
+
+def remade(path):
+    """Sample a store's run again, from nothing but the store."""
+    store = StoreReader(path)
+    run = store.run
+    options = {"n_members": run.n_members, "seed": run.seed, "increments": run.request.increments}
+    return store.process.sample(store.grid, **options)
+
+
+def snapshot(folder):
+    """Every file's bytes and every folder, to see that nothing has changed."""
+    return {entry: entry.read_bytes() if entry.is_file() else None for entry in folder.rglob("*")}
+
+
+def chunk_files(store):
+    files = (file for file in store.rglob("*") if file.is_file())
+    return sorted(file for file in files if file.relative_to(store).parts[1:2] == ("c",))
+
+
+def flip_bit(file, position=0):
+    content = bytearray(file.read_bytes())
+    content[position] ^= 4
+    file.write_bytes(content)
+
+
+def edit_json(file, change):
+    document = json.loads(file.read_text())
+    change(document)
+    file.write_text(json.dumps(document))
+
+
+def copy_fixture(fixture, folder):
+    copy = shutil.copytree if fixture.is_dir() else shutil.copyfile
+    return Path(copy(fixture, folder / f"a{fixture.suffix}"))
+
+
+def chunks_of_bytes(monkeypatch, n_bytes):
+    """Give small runs many chunks."""
+    monkeypatch.setattr("qfbm_fast.stores.chunking.CHUNK_BYTES", n_bytes)

@@ -1,0 +1,211 @@
+"""Damage shows to every reader, `verify` counts it, and `resume` mends it."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import xarray
+import zarr
+
+import qfbm_fast as qf
+from qfbm_fast._support import disk
+from qfbm_fast.stores.reading import StoreReader
+from tests.helpers import assert_equal
+from tests.stores.helpers import (
+    FORMAT_1,
+    PROCESS,
+    chunk_files,
+    chunks_of_bytes,
+    copy_fixture,
+    field,
+    flip_bit,
+    snapshot,
+)
+
+GRID, OPTIONS = qf.Healpix(2), {"n_members": 2, "seed": 1}
+
+
+@pytest.fixture
+def store(tmp_path, monkeypatch):
+    chunks_of_bytes(monkeypatch, 800)
+    qf.write(tmp_path / "a.zarr", PROCESS, GRID, **OPTIONS)
+    return tmp_path / "a.zarr"
+
+
+def counts(path):
+    found = qf.verify(path)
+    return found.whole, found.missing, found.damaged
+
+
+def test_one_flipped_bit_in_any_chunk_of_a_zarr_store(store):
+    files = chunk_files(store)
+    before = [file.read_bytes() for file in files]
+    assert len(files) == qf.verify(store).n_chunks == 12
+    for number, file in enumerate(files):
+        flip_bit(file, position=(0, -1, -5)[number % 3])
+        with pytest.raises(ValueError, match="checksum"):
+            xarray.open_zarr(store).load()
+        assert counts(store) == (False, 0, 1)
+        assert "resume=True" in qf.verify(store).summary
+        qf.write(store, PROCESS, GRID, resume=True, **OPTIONS)
+        assert [file.read_bytes() for file in files] == before
+    assert counts(store) == (True, 0, 0)
+
+
+@pytest.mark.parametrize("fixture", [None, "healpix.zarr", "points.zarr"])
+def test_any_lost_file_is_noticed_and_made_again(tmp_path, fixture):
+    if fixture is None:
+        path, process, grid, options = tmp_path / "a.zarr", PROCESS, GRID, OPTIONS
+        qf.write(path, process, grid, **options)
+    else:
+        path = copy_fixture(FORMAT_1 / fixture, tmp_path)
+        store = StoreReader(path)
+        process, grid = store.process, store.grid
+        options = {"n_members": store.run.n_members, "increments": store.run.request.increments}
+    expected = qf.load(path).compute()
+    for file in [*chunk_files(path), path / "time/zarr.json", path / "field/zarr.json"]:
+        file.unlink()
+        with pytest.raises(ValueError, match="resume=True"):
+            qf.load(path)
+        assert counts(path) == (False, 1, 0)
+        qf.write(path, process, grid, resume=True, **options)
+        xarray.testing.assert_allclose(qf.load(path), expected, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("variable", ["spectrum", "lat"])
+def test_format_1_takes_a_lost_array_only_from_the_same_run(tmp_path, variable):
+    path = copy_fixture(FORMAT_1 / "points.zarr", tmp_path)
+    (path / variable / "c/0").unlink()
+    before = snapshot(path)
+    spectrum = qf.Spectrum([1, 0.5, 0.3 if variable == "spectrum" else 0.25])
+    grid = qf.Points(lat=[10, -21 if variable == "lat" else -20], lon=[30, 40])
+    with pytest.raises(ValueError, match=f"its {variable} is damaged, and this run's is not"):
+        qf.write(path, qf.QFBM(spectrum, 3, 0.7, t_max=2), grid, resume=True)
+    assert snapshot(path) == before
+
+
+def test_zeroed_cut_and_lost_chunks_are_counted_apart(store):
+    before = snapshot(store)
+    zeroed, cut, emptied, lost = sorted((store / "field/c").glob("*/*/*"))
+    zeroed.write_bytes(bytes(zeroed.stat().st_size))
+    cut.write_bytes(cut.read_bytes()[:-1])
+    emptied.write_bytes(b"")
+    lost.unlink()
+    assert counts(store) == (False, 1, 3)
+    qf.write(store, PROCESS, GRID, resume=True, **OPTIONS)
+    assert snapshot(store) == before
+
+
+def test_a_chunk_in_the_wrong_place_is_noticed(store):
+    shutil.copyfile(store / "field/c/0/1/0", store / "field/c/1/1/0")
+    assert counts(store) == (False, 0, 1)
+
+
+@pytest.mark.parametrize("harm", ["lost", "wrong"])
+def test_the_record_of_checksums_is_only_a_shortcut(store, harm):
+    before, record = snapshot(store), store / "checksums/zarr.json"
+    if harm == "lost":
+        shutil.rmtree(record.parent)
+    else:
+        checksum = json.loads(record.read_text())["attributes"]["crc32c"]["field/c/1/0/0"]
+        record.write_text(record.read_text().replace(checksum, "0" * 8))
+    assert counts(store) == (True, 0, 0)
+    qf.write(store, PROCESS, GRID, resume=True, **OPTIONS)
+    assert snapshot(store) == before
+
+
+def test_resuming_a_whole_store_touches_nothing(store):
+    def stamps():
+        return {file: file.stat().st_mtime_ns for file in store.rglob("*")}
+
+    before = stamps()
+    assert qf.write(store, PROCESS, GRID, n_members=2, resume=True) == 1
+    assert stamps() == before
+
+
+def test_one_flipped_bit_in_any_chunk_of_a_netcdf_file(tmp_path, monkeypatch):
+    chunks_of_bytes(monkeypatch, 800)
+    qf.write(path := tmp_path / "a.nc", PROCESS, GRID, **OPTIONS)
+    assert counts(path) == (True, 0, 0)
+    chunks = []
+    with h5py.File(path) as file:
+        for name in set(file) - {"crs"}:  # a scalar, whose value means nothing
+            file[name].id.chunk_iter(chunks.append)
+    assert len(chunks) == 11
+    for chunk in chunks:
+        flip_bit(path, chunk.byte_offset + chunk.size // 2)
+        with pytest.raises(OSError, match="filter"):
+            xarray.load_dataset(path, engine="h5netcdf")
+        assert counts(path) == (False, 0, 1)
+        flip_bit(path, chunk.byte_offset + chunk.size // 2)
+
+
+def test_a_damaged_netcdf_file_of_ours_can_be_written_anew(tmp_path):
+    qf.write(path := tmp_path / "a.nc", PROCESS, GRID, **OPTIONS)
+    with h5py.File(path) as file:
+        offset = file["field"].id.get_chunk_info(0).byte_offset
+    flip_bit(path, offset + 500)
+    qf.write(path, PROCESS, GRID, overwrite=True, **OPTIONS)
+    assert counts(path) == (True, 0, 0)
+
+
+def test_zarr_itself_would_write_the_same_files(store, tmp_path):
+    for name, ours in zarr.open_group(store, mode="r").arrays():
+        theirs = zarr.create_array(
+            tmp_path / name,
+            shape=ours.shape,
+            dtype=ours.dtype,
+            chunks=ours.chunks,
+            compressors=zarr.codecs.Crc32cCodec(),
+            fill_value=np.nan if ours.dtype.kind == "f" else 0,
+            dimension_names=ours.metadata.dimension_names,
+            attributes=dict(ours.attrs),
+            config={"write_empty_chunks": True},
+        )
+        theirs[...] = ours[...]
+        metadata = json.loads((tmp_path / name / "zarr.json").read_text())
+        assert metadata.pop("storage_transformers", []) == []
+        assert metadata == json.loads((store / name / "zarr.json").read_text())
+    for file in chunk_files(store):
+        assert file.read_bytes() == (tmp_path / file.relative_to(store)).read_bytes()
+
+
+@pytest.mark.parametrize("job", ["write", "resume", "extend"])
+def test_all_is_on_the_disk_before_the_root_says_so(store, monkeypatch, job):
+    """Files are followed by their inodes, since some are synced under a draft's name."""
+    synced, unsynced_at_commit = set(), []
+    sync, replace = disk.sync, os.replace
+
+    def state(entry):
+        status = entry.stat()
+        listing = [e.name for e in entry.iterdir()] if entry.is_dir() else []
+        return status.st_ino, frozenset(name for name in listing if name.isdigit() or name == "c")
+
+    def syncing(location):
+        sync(location)
+        synced.add(state(location))
+
+    def replacing(source, target):
+        if Path(target) == store / "zarr.json":
+            entries = [Path(source), *store.glob("*/c"), *store.glob("*/c/**/*")]
+            unsynced_at_commit.append([entry for entry in entries if state(entry) not in synced])
+        replace(source, target)
+
+    monkeypatch.setattr(disk, "sync", syncing)
+    monkeypatch.setattr(os, "replace", replacing)
+    if job == "extend":
+        disk.sync_tree(store)
+        qf.extend(store, n_members=4)
+    else:
+        shutil.rmtree(store)
+        if job == "resume":  # the chunks of the writer that was stopped have not been synced
+            with monkeypatch.context() as patch:
+                patch.setattr("qfbm_fast.stores.zarr3.sink.ZarrSink.finish", lambda sink: None)
+                qf.write(store, PROCESS, GRID, **OPTIONS)
+        qf.write(store, PROCESS, GRID, resume=True, **OPTIONS)
+    assert unsynced_at_commit == [[]]
+    assert_equal(field(store)[:2], PROCESS.sample(GRID, **OPTIONS), 1e-7)

@@ -1,0 +1,317 @@
+"""We change or delete only what we can show is exactly our own output."""
+
+import os
+import shutil
+
+import h5netcdf
+import numpy as np
+import pytest
+import xarray
+import zarr
+
+import qfbm_fast as qf
+from qfbm_fast.stores.outputs import Output
+from qfbm_fast.stores.reading import StoreReader
+from tests.helpers import assert_equal
+from tests.stores.helpers import (
+    FORMAT_1,
+    GRID,
+    PROCESS,
+    copy_fixture,
+    edit_json,
+    field,
+    saves_copies,
+    snapshot,
+)
+
+pytestmark = saves_copies
+formats = pytest.mark.parametrize("version", [1, 2])
+
+
+def our_store(folder, suffix, version):
+    if version == 1:
+        fixture = {".zarr": "healpix.zarr", ".nc": "lat_lon.nc"}[suffix]
+        return copy_fixture(FORMAT_1 / fixture, folder)
+    qf.write(folder / f"a{suffix}", PROCESS, qf.Healpix(1), n_members=2, seed=1)
+    return folder / f"a{suffix}"
+
+
+def resumer(path):
+    """Return the call that would resume a store, for use on that store or on a copy."""
+    store = StoreReader(path)
+    options = {"n_members": store.run.n_members, "increments": store.run.request.increments}
+    return lambda target: qf.write(target, store.process, store.grid, resume=True, **options)
+
+
+def assert_not_replaced(path):
+    before = snapshot(path.parent)
+    with pytest.raises(FileExistsError, match="not even overwrite=True"):
+        qf.write(path, PROCESS, GRID, overwrite=True)
+    assert snapshot(path.parent) == before
+
+
+@formats
+@pytest.mark.parametrize("suffix", [".zarr", ".nc"])
+def test_our_own_store_is_replaced_even_after_it_was_copied_file_by_file(tmp_path, suffix, version):
+    original = our_store(tmp_path, suffix, version)
+    (tmp_path / "elsewhere").mkdir()
+    path = copy_fixture(original, tmp_path / "elsewhere")
+    if path.is_dir():
+        (path / "field/.DS_Store").write_text("left by the Finder")
+        (path / f"field/c/{'0' * 32}.partial").write_text("left by a killed writer")
+    qf.write(path, PROCESS, GRID, seed=2, overwrite=True)
+    assert_equal(field(path), PROCESS.sample(GRID, seed=2), 1e-7)
+
+
+@pytest.mark.parametrize("option", ["overwrite", "resume"])
+def test_other_peoples_files_are_never_replaced(tmp_path, option):
+    (tmp_path / "folder.zarr").mkdir()
+    (tmp_path / "folder.nc").mkdir()
+    for name in "folder.zarr/thesis.tex", "text.npy", "text.zarr", "text.nc":
+        (tmp_path / name).write_text("mine")
+    foreign = xarray.Dataset({"field": ("x", [1.0])})
+    foreign.to_zarr(tmp_path / "foreign.zarr", consolidated=False)
+    foreign.to_netcdf(tmp_path / "foreign.nc", engine="h5netcdf")
+    before = snapshot(tmp_path)
+    for path in list(tmp_path.iterdir()):
+        with pytest.raises((FileExistsError, ValueError)):
+            qf.write(path, PROCESS, GRID, **{option: True})
+    assert snapshot(tmp_path) == before
+
+
+def doubled(data):
+    data.field.values = 2 * data.field.values  # which keeps its attributes and its encoding
+    return data
+
+
+WORK = {
+    "mean": lambda data: data.mean("time", keep_attrs=True),
+    "cut": lambda data: data.isel(time=slice(1, None)),
+    "reversed": lambda data: data.isel(time=slice(None, None, -1)),
+    "doubled": doubled,
+    "added": lambda data: data.assign(mine=data.field + 1),
+}
+
+
+@formats
+@pytest.mark.parametrize("suffix", [".zarr", ".nc"])
+@pytest.mark.parametrize("work", WORK)
+def test_a_users_result_is_kept_though_our_attributes_carry_over(tmp_path, suffix, version, work):
+    with qf.load(our_store(tmp_path, suffix, version)) as data:
+        result, path = WORK[work](data.load()), tmp_path / f"result{suffix}"
+    assert result.software == "qfbm_fast"
+    if suffix == ".zarr":
+        result.to_zarr(path)
+    else:
+        result.to_netcdf(path, engine="h5netcdf")
+    assert_not_replaced(path)
+
+
+def scale_last_value(group):
+    group["field"][(-1,) * group["field"].ndim] *= 1.01
+
+
+def scale(name):
+    def change(group):
+        group[name][...] = 2 * group[name][...]
+
+    return change
+
+
+IN_PLACE = {
+    "one value": scale_last_value,
+    "times": scale("time"),
+    "spectrum": scale("spectrum"),
+    "root attribute": lambda group: group.attrs.update({"history": "mine"}),
+    "title": lambda group: group.attrs.update({"title": "mine"}),
+    "field's attribute": lambda group: group["field"].attrs.update({"units": "mine"}),
+    "group": lambda group: group.create_group("mine"),
+}
+
+
+@formats
+@pytest.mark.parametrize("suffix", [".zarr", ".nc"])
+@pytest.mark.parametrize("work", IN_PLACE)
+def test_a_store_that_was_changed_in_place_is_kept(tmp_path, suffix, version, work):
+    path = our_store(tmp_path, suffix, version)
+    if suffix == ".zarr":
+        IN_PLACE[work](zarr.open_group(path, mode="r+"))
+    else:
+        with h5netcdf.File(path, "r+") as file:
+            IN_PLACE[work](file)
+    assert_not_replaced(path)
+
+
+@formats
+def test_a_variable_that_was_appended_to_a_netcdf_file_is_kept(tmp_path, version):
+    path = our_store(tmp_path, ".nc", version)
+    xarray.Dataset({"mine": ("x", [1.0])}).to_netcdf(path, mode="a", engine="h5netcdf")
+    assert_not_replaced(path)
+
+
+@formats
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("notes.txt", "zarr.notes", "notes.partial", "vectors/notes.txt", "field/notes.txt"),
+        *("field/c/0/notes.partial", "field/c/0/0/1", "field/c/9/0/0", "checksums/notes.txt"),
+    ],
+)
+def test_a_file_that_was_put_into_a_store_at_any_depth_is_kept(tmp_path, version, name):
+    path = our_store(tmp_path, ".zarr", version)
+    resume = resumer(path)
+    (path / name).parent.mkdir(parents=True, exist_ok=True)
+    (path / name).write_text("mine")
+    assert_not_replaced(path)
+    (path / "field/c/0/0/0").unlink()
+    resume(path)
+    assert (path / name).read_text() == "mine"
+
+
+def test_a_link_in_a_store_is_kept(tmp_path):
+    path = our_store(tmp_path, ".zarr", 2)
+    (path / "field").rename(tmp_path / "on another disk")
+    (path / "field").symlink_to(tmp_path / "on another disk")
+    assert_not_replaced(path)
+    assert qf.verify(path).whole
+
+
+COPIES = {
+    "compressed": {},
+    "cut in space": {"compressors": None, "chunks": (1, 2, 4)},
+    "cut in space, with checksums": {"compressors": zarr.codecs.Crc32cCodec(), "chunks": (1, 2, 4)},
+    "sharded": {"compressors": None, "chunks": (1, 1, 12), "shards": (2, 6, 12)},
+    "double precision": {"compressors": None, "dtype": "float64"},
+    "big-endian": {"compressors": None, "serializer": zarr.codecs.BytesCodec(endian="big")},
+    "dotted keys": {
+        "compressors": None,
+        "chunk_key_encoding": {"name": "default", "separator": "."},
+    },
+}
+
+
+@formats
+@pytest.mark.parametrize("kind", COPIES)
+def test_a_field_that_is_stored_in_another_way_is_not_resumed(tmp_path, version, kind):
+    path = our_store(tmp_path, ".zarr", version)
+    resume, group = resumer(path), zarr.open_group(path, mode="r+", use_consolidated=False)
+    ours, values = group["field"], group["field"][...]
+    options = {"dtype": ours.dtype, "chunks": ours.chunks, "fill_value": np.nan, **COPIES[kind]}
+    options |= {"dimension_names": ours.metadata.dimension_names, "attributes": dict(ours.attrs)}
+    group.create_array("field", shape=ours.shape, overwrite=True, **options)[...] = values
+    for _ in "the root's copy of the metadata is stale", "it is not":
+        before = snapshot(path)
+        for call in qf.load, resume, qf.verify:
+            with pytest.raises(ValueError, match="rewritten by another program") as refusal:
+                call(path)
+            assert "resume" not in str(refusal.value).removeprefix(str(path))
+        assert snapshot(path) == before
+        assert_not_replaced(path)
+        zarr.consolidate_metadata(path)
+
+
+def test_a_copy_in_chunks_of_latitudes_is_not_ruined(tmp_path):
+    grid = qf.LatLon(16, 32)
+    qf.write(tmp_path / "a.zarr", PROCESS, grid, seed=1)
+    data = qf.load(tmp_path / "a.zarr").drop_encoding().chunk(lat=8)
+    plain = {name: {"compressors": None} for name in data.variables}
+    data.to_zarr(path := tmp_path / "copy.zarr", encoding=plain)
+    before = snapshot(path)
+    for call in qf.load, lambda path: qf.write(path, PROCESS, grid, resume=True):
+        with pytest.raises(ValueError, match="by another program"):
+            call(path)
+    assert snapshot(path) == before
+
+
+def test_a_copy_with_our_encoding_loads_but_is_not_written_to(tmp_path):
+    qf.write(path := tmp_path / "a.zarr", PROCESS, GRID, n_members=2)
+    qf.load(path).to_zarr(copy := tmp_path / "copy.zarr")
+    assert np.array_equal(field(copy), field(path))
+    assert qf.verify(copy).whole
+    shutil.rmtree(copy / "field/c")
+    before = snapshot(copy)
+    for call in qf.load, resumer(path), lambda path: qf.extend(path, n_members=3):
+        with pytest.raises(ValueError, match="by another program"):
+            call(copy)
+    assert snapshot(copy) == before
+
+
+def test_changed_values_are_neither_undone_nor_called_whole(tmp_path):
+    path = our_store(tmp_path, ".zarr", 2)
+    resume = resumer(path)
+    scale_last_value(zarr.open_group(path, mode="r+"))
+    before, found = snapshot(path), qf.verify(path)
+    assert (found.whole, found.damaged) == (False, 1)
+    for call in resume, lambda path: qf.extend(path, n_members=3):
+        with pytest.raises(ValueError, match="changed by another program"):
+            call(path)
+    assert snapshot(path) == before
+    with h5netcdf.File(single := our_store(tmp_path, ".nc", 2), "r+") as file:
+        scale_last_value(file)
+    assert "Another program has changed" in qf.verify(single).summary
+
+
+def test_a_store_of_a_later_format_is_left_alone(tmp_path):
+    path = our_store(tmp_path, ".zarr", 2)
+    calls = [resumer(path), qf.load, qf.verify, lambda path: qf.extend(path, n_members=3)]
+    calls.append(lambda path: qf.write(path, PROCESS, GRID, overwrite=True))
+    edit_json(path / "zarr.json", lambda root: root["attributes"].update(format_version=3))
+    before = snapshot(tmp_path)
+    for call in calls:
+        with pytest.raises(ValueError, match="format_version 3.*Upgrade"):
+            call(path)
+    assert snapshot(tmp_path) == before
+
+
+def test_the_old_store_stands_if_the_first_map_cannot_be_made(tmp_path, monkeypatch):
+    def fail(reader, position, out):
+        raise RuntimeError("can't start new thread")
+
+    path = our_store(tmp_path, ".zarr", 2)
+    before = snapshot(tmp_path)
+    monkeypatch.setattr("qfbm_fast.sampling.reader.FrameReader.read", fail)
+    with pytest.raises(RuntimeError, match="thread"):
+        qf.write(path, PROCESS, GRID, overwrite=True)
+    assert snapshot(tmp_path) == before
+
+
+TABLE = (
+    "time,path_0,path_1\n0.0,0.0,0.0\n0.5,0.6104736122398472,-0.1873416289073211\n"
+    "1.0,1.203948117263524,-0.0417261538402717\n"
+)
+
+
+def save_table(path, text=TABLE):
+    with Output(path, (".csv",), overwrite=True).whole_file(len(text)) as draft:
+        draft.write_text(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TABLE.replace("path_1", "path_1,mean").replace("\n", ",0.25\n").replace("n,0.25", "n"),
+        TABLE.replace("path_1", "path_7"),
+        TABLE + "mean,0.6048072431677904,-0.0763559275825309\n",
+        TABLE + "# looks fine\n",
+        TABLE.replace("-0.1873416289073211", ""),
+        "time,path_0\n0.0,0.0\n0.5,0.61\n1.0,1.2\n",
+        "time,path_length\n1,2\n",
+    ],
+)
+def test_a_table_of_another_form_is_kept(tmp_path, text):
+    (path := tmp_path / "a.csv").write_text(text)
+    with pytest.raises(FileExistsError, match="not even overwrite=True"):
+        save_table(path)
+    assert path.read_text() == text
+    path.write_text(TABLE)  # as release 1.0 left it, without a checksum
+    save_table(path)
+
+
+def test_a_table_whose_numbers_were_changed_in_place_is_kept(tmp_path):
+    save_table(path := tmp_path / "a.csv")
+    save_table(path)
+    if not hasattr(os, "listxattr") or not os.listxattr(path):
+        pytest.skip("this file system has no extended attributes")
+    path.write_text(TABLE.replace("1.2039", "7.2039"))
+    with pytest.raises(FileExistsError, match="changed since"):
+        save_table(path)
