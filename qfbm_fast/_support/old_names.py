@@ -17,6 +17,8 @@ _MOVED = {
     "qfbm_fast.io.datasets": _PUBLIC,
     "qfbm_fast.io.spectra": _PUBLIC,
     "qfbm_fast.io.writing": _PUBLIC,
+    "qfbm_fast.paths.law": "qfbm_fast.sampling.old_pickles",
+    "qfbm_fast.paths.methods": _PUBLIC,
     "qfbm_fast.paths.sampler": _PUBLIC,
     "qfbm_fast.process": _PUBLIC,
     "qfbm_fast.sphere.field": _PUBLIC,

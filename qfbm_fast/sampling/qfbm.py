@@ -9,13 +9,9 @@ from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.circulant.method import Circulant
 from qfbm_fast.paths.engine import Method
-from qfbm_fast.paths.law import law_of
 from qfbm_fast.paths.laws.brownian import FractionalBrownian
 from qfbm_fast.paths.source import PlannedPaths
-from qfbm_fast.sampling.frames import Frames
 from qfbm_fast.sampling.law_process import LawProcess, check_by_degree
-from qfbm_fast.sampling.request import Request
-from qfbm_fast.sphere.grids import Grid
 from qfbm_fast.sphere.spectrum import Spectrum
 
 
@@ -109,9 +105,3 @@ class QFBM(LawProcess):
         check_by_degree(spectrum, hurst=hurst)
         source = PlannedPaths(FractionalBrownian(hurst), UnevenSteps(times), Cholesky())
         return cls.__qfbm_restore__(spectrum, source)
-
-
-def frames_on(process: QFBM, grid: Grid, increments: bool, threads: int) -> Frames:
-    """Check a request for maps."""
-    Request(process, grid, increments)
-    return Frames(law_of(process), process.spectrum, grid, increments, threads)
