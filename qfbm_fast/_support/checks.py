@@ -18,6 +18,8 @@ from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.errors import Argument, Message
 from qfbm_fast._support.units import AngleUnit
 
+_DTYPE_OF_OUT = Message("the dtype of `out`")
+
 
 def _subject(name: str) -> str:
     """Return a name as it stands in a message."""
@@ -216,7 +218,7 @@ def real_array(name: str, value: Any, *, unit: AngleUnit | None = None) -> Doubl
 def output(out: Any, shape: tuple[int, ...]) -> Floats:
     """Check for a writable float array of a shape."""
     instance("out", out, np.ndarray, "a NumPy array")
-    float_dtype(out.dtype, Message("the dtype of `out`"))
+    float_dtype(out.dtype, _DTYPE_OF_OUT)
     if out.shape != shape:
         template = "`out` must have shape {shape}, got {got}."
         raise ValueError(Message(template, shape=shape, got=out.shape))
@@ -225,7 +227,7 @@ def output(out: Any, shape: tuple[int, ...]) -> Floats:
         raise ValueError(_must_be("out", "writable", "a read-only array", hint))
     if not out.flags.aligned:
         raise ValueError(Message("`out` must be aligned for its dtype. Make it with numpy.empty."))
-    if np.any(getattr(out, "mask", False)):
+    if hasattr(out, "mask") and np.any(out.mask):
         raise ValueError(
             Message("`out` has masked places, which would be overwritten. Pass a plain array.")
         )

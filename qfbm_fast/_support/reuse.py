@@ -80,6 +80,6 @@ class Pool(Generic[T]):
 
     def trim(self) -> None:
         """Drop all idle workspaces but one. Call it after a `spread` that used this pool."""
-        with contextlib.suppress(IndexError):  # another thread has just taken one
-            while len(self._idle) > 1:
+        while len(self._idle) > 1:
+            with contextlib.suppress(IndexError):  # other threads have just taken them
                 self._idle.popleft()

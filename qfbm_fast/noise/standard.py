@@ -4,8 +4,9 @@ import numpy as np
 
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Floats, Output, Row
-from qfbm_fast._support.buffers import Buffer, aligned_zeros
+from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.jit import kernel
+from qfbm_fast._support.reuse import Pool
 from qfbm_fast._support.simd import LANES
 from qfbm_fast._support.threads import per_call, pieces
 from qfbm_fast.noise import source
@@ -15,6 +16,8 @@ from qfbm_fast.noise.source import PAIR_BLOCK, Noise, begin_along, draw_across, 
 _BLOCK = 1024  # stays in the L1 cache
 _SHORT = _BLOCK // LANES  # rows up to this length fill the lanes better side by side
 _NANOSECONDS = 10  # for a normal, with the first touch of its memory
+
+_SCRATCH = Pool[Row]()
 
 
 @kernel
@@ -42,12 +45,13 @@ def _fill(noise: Noise, offset: int, scratch: Row, out: Output) -> None:
 
 def fill_normals(key: np.uint64, paths: range, out: Floats) -> None:
     """Fill each row of out with the first normals of a path."""
-    n, scratch = out.shape[1], aligned_zeros(_BLOCK)
+    n, scratch = out.shape[1], _SCRATCH.take(Buffer((_BLOCK,)).zeros)
     most_rows = per_call(_NANOSECONDS * n)
     for rows in pieces(len(paths), most_rows):
         noise = source.addressed(key, source.path_numbers(paths[rows]))
         for columns in pieces(n, per_call(_NANOSECONDS, _BLOCK)):
             _fill(noise, columns.start, scratch, out[rows, columns])
+    _SCRATCH.give_back(scratch)
 
 
 def normals(

@@ -4,7 +4,7 @@ import functools
 import math
 
 from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.buffers import Buffer, Need, total
+from qfbm_fast._support.buffers import Buffer, Need
 from qfbm_fast._support.errors import Message
 from qfbm_fast._support.reuse import Pool
 from qfbm_fast._support.simd import HALF, LANES
@@ -39,15 +39,10 @@ class DirectSizes:
             # Room for whole blocks of normals, and a cache line more: it holds X_M, and keeps the
             # rows from being a power of two apart.
             self._pitch = PAIR_BLOCK * math.ceil(2 * half / PAIR_BLOCK) + _LINE
-        self._thread_needs = [
-            need
-            for n_rows in self.batch_rows
-            for need in (
-                self.rows(n_rows).need("the circulant method's buffers"),
-                self.scratch.need("the circulant method's buffers"),
-                plan_need(2 * half),
-            )
-        ]
+        each_thread: list[Buffer | Need] = []
+        for n_rows in self.batch_rows:
+            each_thread += [self.rows(n_rows), self.scratch, plan_need(2 * half)]
+        self.thread_bytes = sum(part.nbytes for part in each_thread)
 
     def rows(self, n_rows: int) -> Buffer:
         """Return the buffer for a batch's rows before and after the transform."""
@@ -60,7 +55,7 @@ class DirectSizes:
         return [self.amplitudes.need(name, way_out), series.need(name)]
 
     def needs(self, n_paths: int, threads: int) -> list[Need]:
-        return [need.times(min(n_paths, threads)) for need in self._thread_needs]
+        return [Need("the circulant method's buffers", min(n_paths, threads) * self.thread_bytes)]
 
     def build(self, hursts: Doubles, planner: str) -> "DirectEngine":
         return DirectEngine(self, hursts, planner)
@@ -96,7 +91,7 @@ class DirectEngine:
         lags = lag_tables(sizes.half)
         for n_rows, run in sizes.batches(len(hursts)):
             self._find_amplitudes(lags, n_rows, hursts[run], self._amplitudes[run])
-        self.nbytes = self._amplitudes.nbytes + total(sizes.needs(n_paths=1, threads=1))
+        self.nbytes = self._amplitudes.nbytes + sizes.thread_bytes
 
     def _take_workspace(self, n_rows: int) -> _Workspace:
         return self._pools[n_rows].take(lambda: _Workspace(self._sizes, n_rows, self._planner))
@@ -114,14 +109,15 @@ class DirectEngine:
 
     def fill(self, batch: Batch, out: Floats, threads: int) -> None:
         for n_rows, run in self._sizes.batches(len(out)):
-            work = functools.partial(self._fill_rows, n_rows, batch.part(run), out[run])
+            work = functools.partial(self._fill_rows, n_rows, batch, out, run.start)
             spread(work, run.stop - run.start, threads, n_rows)
             self._pools[n_rows].trim()
 
-    def _fill_rows(self, n_rows: int, batch: Batch, out: Floats, share: slice) -> None:
+    def _fill_rows(self, n_rows: int, batch: Batch, out: Floats, first: int, share: slice) -> None:
+        """Fill a share of the rows, which is counted from row `first`."""
         half, work = self._sizes.half, self._take_workspace(n_rows)
         noise, variants, z = batch.noise, batch.variants, work.scratch[0]
-        for rows in pieces(share.stop, n_rows, share.start):
+        for rows in pieces(first + share.stop, n_rows, first + share.start):
             draw_spectra(noise, variants, rows.start, half, self._amplitudes, z, work.spectra)
             work.transform.execute()
             emit_rows(work.steps, batch.scales[rows], batch.increments, work.scratch, out[rows])

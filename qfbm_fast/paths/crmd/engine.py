@@ -35,9 +35,7 @@ class CRMDEngine:
             sizes.top, sizes.depth, level_scales, skeleton, windows, block_filter(windows)
         )
         self._pools = {route: Pool[_Workspace]() for route in (sizes.along, sizes.across)}
-        self.nbytes = skeleton.nbytes + windows.weights.nbytes
-        for route in self._pools:
-            self.nbytes += sizes.levels(route).nbytes + sizes.states(route, n_paths=1).nbytes
+        self.nbytes = skeleton.nbytes + windows.weights.nbytes + sum(sizes.thread_bytes.values())
 
     def fill(self, batch: Batch, out: Floats, threads: int) -> None:
         time_major = len(out) > 1 and out.strides[0] == out.itemsize

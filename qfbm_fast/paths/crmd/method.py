@@ -12,6 +12,8 @@ from qfbm_fast.paths.laws.law import Law
 MAX_WINDOW = 512
 MAX_EXACT_LEVELS = 12
 
+_GO_EXACT = Message("For exact paths, use `method=Circulant()` or `method=Cholesky()`.")
+
 
 @specs.public
 @specs.part("crmd")
@@ -62,10 +64,9 @@ class CRMD:
     exact_levels: int
 
     def __init__(self, mu: int, *, nu: int | None = None, exact_levels: int = 0) -> None:
-        hint = Message("For exact paths, use `method=Circulant()` or `method=Cholesky()`.")
-        mu = checks.integer("mu", mu, 1, MAX_WINDOW, hint)
-        nu = (mu + 1) // 2 if nu is None else checks.integer("nu", nu, 1, MAX_WINDOW, hint)
-        exact_levels = checks.integer("exact_levels", exact_levels, 0, MAX_EXACT_LEVELS, hint)
+        mu = checks.integer("mu", mu, 1, MAX_WINDOW, _GO_EXACT)
+        nu = (mu + 1) // 2 if nu is None else checks.integer("nu", nu, 1, MAX_WINDOW, _GO_EXACT)
+        exact_levels = checks.integer("exact_levels", exact_levels, 0, MAX_EXACT_LEVELS, _GO_EXACT)
         for name, value in ("mu", mu), ("nu", nu), ("exact_levels", exact_levels):
             object.__setattr__(self, name, value)  # the class is frozen
 

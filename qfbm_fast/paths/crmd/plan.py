@@ -52,10 +52,7 @@ class CRMDPlan:
         sizes = self._sizes
         route = sizes.route(use.n_paths, use.time_major)
         n_threads = min(use.threads, math.ceil(use.n_paths / route.lanes))
-        needs = [
-            buffer.need("CRMD's buffers").times(n_threads)
-            for buffer in (sizes.levels(route), sizes.states(route, n_paths=1))
-        ]
+        needs = [Need("CRMD's buffers", n_threads * sizes.thread_bytes[route])]
         if use.walks:
             smaller = "Lower `mu` or `exact_levels`." if sizes.top else "Lower `mu`."
             states = sizes.states(route, use.n_paths)

@@ -34,6 +34,10 @@ class TreeSizes:
         self.along = Route(lanes=1, grain=PAIR_BLOCK, keep=keep, block=_BLOCK_ALONG)
         self.across = Route(lanes=LANES, grain=2, keep=max(self.mu, self.nu), block=_BLOCK_ACROSS)
         self.skeleton = Buffer((packed_size(self.top),))
+        self.thread_bytes = {
+            route: self.levels(route).nbytes + self.states(route, n_paths=1).nbytes
+            for route in (self.along, self.across)
+        }
         self.step_nanoseconds = _STEP_NANOSECONDS + _WEIGHT_NANOSECONDS * (self.mu + self.nu)
         # A path's first step needs the exact levels, and a window's worth of every other.
         self.start_nanoseconds = (
