@@ -23,7 +23,7 @@ class Need(NamedTuple):
 
     def times(self, count: int) -> "Need":
         """Return the need of several copies, such as one for each thread."""
-        return self._replace(nbytes=count * self.nbytes)
+        return Need(self.name, count * self.nbytes, self.way_out)
 
 
 class Buffer(NamedTuple):

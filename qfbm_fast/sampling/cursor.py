@@ -113,6 +113,16 @@ class Cursor:
                 out[:, :count] = values
             position, out = position + count, out[:, count:]
 
+    def copy_of(self, position: int, count: int) -> Doubles:
+        """Return the values (n_paths, count) from a position on, as a new array."""
+        n_held = self._held.shape[1]
+        first = position - self._first_step - (self._steps_done - n_held)
+        if first >= 0 and first + count <= n_held:  # the usual case of a short read, made quick
+            return self._held[:, first : first + count].copy()
+        values = np.empty((self.n_paths, count))
+        self.read(position, values)
+        return values
+
     def _holds(self, step: int) -> bool:
         return self._steps_done - self._held.shape[1] <= step < self._steps_done
 

@@ -71,7 +71,12 @@ class FrameFeed:
 
     def read(self, position: int, out: Floats) -> None:
         """Fill an array of the stream's shape and dtype with the frame at a position."""
-        self._opened().read(position, out[None, None])
+        reader = self._opened()
+        ready = reader.made_ahead(position)
+        if ready is None:
+            reader.read(position, out[None, None])
+        else:
+            out[...] = ready
 
     def item(self, position: int) -> tuple[Any, int]:
         frame = np.empty(self.shape, self._dtype) if self._target is None else self._target

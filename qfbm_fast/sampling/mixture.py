@@ -1,5 +1,6 @@
 """Every process on the sphere, plain or combined, as a sum of independent terms."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -72,7 +73,7 @@ class Mixture:
         """The first term's paths, whose times are everybody's."""
         return self.terms[0].source
 
-    @property
+    @functools.cached_property
     def lmax(self) -> int:
         return max(term.spectrum.lmax for term in self.terms)
 
@@ -80,22 +81,22 @@ class Mixture:
     def ambient_dim(self) -> int:
         return self.terms[0].spectrum.ambient_dim
 
-    @property
+    @functools.cached_property
     def n_modes(self) -> int:
         return count_modes(self.lmax, self.ambient_dim)
 
-    @property
+    @functools.cached_property
     def n_levels(self) -> int | None:
         """The length of the axis "level", or None if there is none."""
         factors = self.terms[0].level_factors
         return None if factors is None else factors.shape[-1]
 
-    @property
+    @functools.cached_property
     def derivatives(self) -> tuple[str, ...]:
         """The kinds of wind among the terms. Each has coefficients of its own."""
         return tuple(sorted({term.derivative for term in self.terms if term.derivative}))
 
-    @property
+    @functools.cached_property
     def is_plain(self) -> bool:
         """Whether the paths are the coefficients, so that there is nothing to mix."""
         return len(self.terms) == 1 and self.n_levels is None

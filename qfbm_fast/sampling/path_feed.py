@@ -50,6 +50,7 @@ class PathFeed:
         self._block_steps = checks.integer("block_steps", block_steps, 1)
         self._seed = resolve_seed(seed)
         self.n_times = count_times(sources[0], self._increments)
+        self.shape = self._leading
         self._threads = 1
         self._rows: Indices | None = None
         self._cursors: list[Cursor] = []
@@ -71,10 +72,6 @@ class PathFeed:
     def __str__(self) -> str:
         count = self.shape[0] if self.shape else 1
         return "1 path" if count == 1 else f"{count} paths"
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self._leading if self._rows is None else (len(self._rows),)
 
     def _blocks(self, source: PathSource) -> Blocks:
         if not source.streams:
@@ -107,7 +104,7 @@ class PathFeed:
     def _opened(self) -> list[Cursor]:
         if not self._cursors:
             normals = noise.addressed(path_key(self._seed), noise.path_numbers(self._paths))
-            cursors = []
+            cursors: list[Cursor] = []
             for source in self._sources:
                 is_driver = bool(cursors)
                 batch = path_batch(source, normals, self._increments or is_driver)
@@ -118,15 +115,14 @@ class PathFeed:
         return self._cursors
 
     def item(self, position: int) -> tuple[Any, int]:
-        stop = min(position + self._block_steps, self.n_times)
-        blocks = []
-        for cursor, first, last in zip(
-            self._opened(), self._positions(position), self._positions(stop), strict=True
-        ):
-            values = np.empty((cursor.n_paths, last - first))
-            cursor.read(first, values)
-            blocks.append(values if self._leading else values[0])
-        return (blocks[0] if len(blocks) == 1 else tuple(blocks)), stop - position
+        count = min(self._block_steps, self.n_times - position)
+        cursors = self._opened()
+        values = cursors[0].copy_of(position, count)
+        if len(cursors) == 1:
+            return (values if self._leading else values[0]), count
+        first, stop = self._positions(position)[1], self._positions(position + count)[1]
+        steps = cursors[1].copy_of(first, stop - first)
+        return ((values, steps) if self._leading else (values[0], steps[0])), count
 
     def _positions(self, position: int) -> list[int]:
         """Return each source's position. A driver has no value at time 0."""
@@ -137,6 +133,7 @@ class PathFeed:
         rows = _kept_rows(chosen, self.shape)
         cursors, self._cursors = self._cursors, []  # after Ctrl-C, they are made anew
         self._rows = rows if self._rows is None else self._rows[rows]
+        self.shape = (rows.size,)
         if rows.size:
             for cursor in cursors:
                 cursor.keep(rows)

@@ -349,7 +349,7 @@ class Combination(Process):
     """What one operation makes of other processes: "sum", "correlated", "curl" or "gradient"."""
 
     def __init__(
-        self, operation: str, processes: Sequence[Process], covariance: ArrayLike | None = None
+        self, operation: str, processes: Sequence[Process], covariance: Any = None
     ) -> None:
         self._operation, self._processes = operation, list(processes)
         self._covariance = None

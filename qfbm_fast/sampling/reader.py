@@ -40,6 +40,12 @@ class FrameReader:
             count = self._read_some(position, out)
             position, out = position + count, out[:, count:]
 
+    def made_ahead(self, position: int) -> Floats | None:
+        """Return a view of the first member's frame at a position, if it is there already."""
+        if position not in self._ahead_positions:
+            return None
+        return self._ahead[0, position - self._ahead_positions.start]
+
     def _read_some(self, position: int, out: Floats) -> int:
         """Fill the first frames of out, and return how many that were."""
         if position == 0 and self._has_start and self.mixer.starts_at_zero():

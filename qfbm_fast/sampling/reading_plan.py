@@ -52,10 +52,14 @@ class ReadingPlan:
     def _maps_per_time(self) -> int:
         return self.n_members * (self.request.mixture.n_levels or 1)
 
-    @property
+    @functools.cached_property
     def batch_times(self) -> int:
-        """How many times the transform should get at once."""
+        """How many times the transform should get at once. No map's bits depend on it."""
         wanted = math.ceil(self.transform.batch_maps / self._maps_per_time)
+        if self.transform.batch_maps > 1:
+            # If maps are small, each thread needs a batch of its own to be worth starting.
+            one_batch = Buffer((wanted, self.n_members, self.request.frame_size), self.dtype)
+            wanted *= max(1, min(self.threads, _GROUP_BYTES // one_batch.nbytes))
         return min(wanted, self.request.mixture.source.n_steps)
 
     @property
@@ -131,7 +135,7 @@ def _candidates(
     n_copies = n_members * (mixture.n_levels or 1)
     step_bytes = Buffer((n_copies, len(mixture.terms), mixture.n_modes)).nbytes
     n_grains = min(max(1, _BLOCK_BYTES // step_bytes // GRAIN), _MOST_BLOCK_STEPS // GRAIN)
-    for transform in request.transform_plans(n_copies * mixture.source.n_steps):
+    for transform in request.transform_plans(n_copies * mixture.source.n_steps, reads_ahead):
         for halvings in range(n_grains.bit_length()):
             block_steps = GRAIN * (n_grains >> halvings)
             yield ReadingPlan(
@@ -166,6 +170,8 @@ def plan_reading(
 
 def members_together(request: Request, n_members: int) -> int:
     """Return how many members to read at once, so that small ones do not cost a call each."""
+    if n_members == 1:
+        return 1
     mixture = request.mixture
     n_levels, n_steps = mixture.n_levels or 1, mixture.source.n_steps
     n_coefficients = n_levels * len(mixture.terms) * mixture.n_modes

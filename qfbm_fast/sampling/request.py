@@ -15,6 +15,8 @@ from qfbm_fast.sphere.grids.geometry import check_grid, geometry_of
 from qfbm_fast.sphere.transforms.slots import Slots
 from qfbm_fast.sphere.transforms.transform import TransformPlan, plans_for
 
+_SMALL_READ = 2**13  # coefficients; with fewer in a read, Python's own time would show
+
 
 class Request:
     """The maps of a process on a grid, or its increments'."""
@@ -39,9 +41,13 @@ class Request:
         check_grid(self.grid, self.mixture.ambient_dim)
         return geometry_of(self.grid).shape
 
-    def transform_plans(self, n_maps: int) -> list[TransformPlan]:
-        """Return the ways to turn so many sets of coefficients into maps, the fastest first."""
-        return plans_for(self.grid, self.mixture.lmax, n_maps, self.mixture.derivatives)
+    def transform_plans(self, n_maps: int, copied: bool = False) -> list[TransformPlan]:
+        """Return the ways to turn so many sets of coefficients into maps, the fastest first.
+
+        `copied` says that a batch of maps will be made ahead, and each copied out when it is read.
+        """
+        mixture = self.mixture
+        return plans_for(self.grid, mixture.lmax, n_maps, mixture.derivatives, copied=copied)
 
     def times(self, first: int = 0, stop: int | None = None) -> Doubles:
         """Return the times of the frames first, ..., stop - 1. An increment has its end's."""
@@ -70,7 +76,7 @@ class CoefficientRequest(Request):
             )
         return (self.mixture.n_modes,)
 
-    def transform_plans(self, n_maps: int) -> list[TransformPlan]:
+    def transform_plans(self, n_maps: int, copied: bool = False) -> list[TransformPlan]:
         return [_Copying(self.mixture.n_modes)]
 
 
@@ -79,10 +85,10 @@ class _Copying:
 
     takes_coefficients = True
     time_major = True
-    batch_maps = 1
 
     def __init__(self, n_modes: int) -> None:
         self.n_slots = n_modes
+        self.batch_maps = max(1, _SMALL_READ // n_modes)
 
     def needs(self, threads: int) -> list[Need]:
         return []

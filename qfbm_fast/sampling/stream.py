@@ -1,9 +1,8 @@
 """Streams: iterators over a sample in time, which can be saved and taken up again."""
 
-import contextlib
 import os
 import threading
-from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -56,18 +55,14 @@ class Stream:
         place = "closed" if self._closed else f"at {self._position} of {self._feed.n_times}"
         return f"<Stream of {self._feed}, {place}>"
 
-    @contextlib.contextmanager
-    def _alone(self) -> Iterator[None]:
-        """Refuse a call from a second thread, or from a signal's handler, during another."""
-        if not self._lock.acquire(blocking=False):
+    def _own_lock(self) -> AbstractContextManager[Any]:
+        """Return the lock that each call holds. Waiting for it could hang a signal's handler."""
+        if self._lock.locked():
             raise ValueError(
                 "This stream is in the middle of another call. Give each thread a stream of its "
                 "own, and let a signal's handler only set a flag."
             )
-        try:
-            yield
-        finally:
-            self._lock.release()
+        return self._lock
 
     def _check_open(self) -> None:
         if self._closed:
@@ -82,7 +77,7 @@ class Stream:
         return self
 
     def __next__(self) -> Any:
-        with self._alone():
+        with self._own_lock():
             at_the_end = self._closed or self._position == self._feed.n_times
             if at_the_end or self._feed.shape == (0,):
                 self._feed.release()
@@ -109,7 +104,7 @@ class Stream:
         >>> list(stream)
         []
         """
-        with self._alone():
+        with self._own_lock():
             self._closed = True
             self._feed.release()
 
@@ -143,12 +138,12 @@ class Stream:
         >>> len(block) < 100
         True
         """
-        with self._alone():
+        with self._own_lock():
             self._check_open()
             self._feed.keep(rows)
 
     def _content(self) -> specs.Spec:
-        with self._alone():
+        with self._own_lock():
             self._check_open()
             return {
                 "software_version": __version__,

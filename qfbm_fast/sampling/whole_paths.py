@@ -18,6 +18,7 @@ from qfbm_fast.paths.engine import Batch, Use
 from qfbm_fast.paths.source import PathSource, count_times
 from qfbm_fast.sampling.cursor import batch_need, fill_paths
 
+_TINY = 512  # values; counting the memory of such a sample takes longer than making it
 _MOST_ROWS = 2**20  # in a batch, so that NumPy never keeps Ctrl-C waiting while it sets one up
 
 _IN_PIECES = Message(
@@ -41,7 +42,7 @@ def path_batch(
 def check_dtype(source: PathSource, dtype: np.dtype[Any]) -> None:
     """Check that a dtype has the range for a source's values."""
     smallest, largest = source.deviations()
-    check_range(dtype, smallest.min(), largest.max())
+    check_range(dtype, min(smallest.tolist()), max(largest.tolist()))
 
 
 def _needs(source: PathSource, n_paths: int, threads: int, way_out: str) -> list[Need]:
@@ -64,10 +65,11 @@ def sample_paths(
     leading, paths = noise.check_paths(n_paths, first_path)
     increments, threads = checks.flag("increments", increments), checks.threads(threads)
     shape, dtype = (*leading, count_times(source, increments)), checks.float_dtype(dtype)
-    needs = _needs(source, len(paths), threads, _IN_PIECES)
-    if out is None:
-        needs.append(Buffer(shape, dtype).need("the result", _IN_PIECES))
-    memory.require_all("This sample", needs)
+    if len(paths) * source.axis.n_steps > _TINY:
+        needs = _needs(source, len(paths), threads, _IN_PIECES)
+        if out is None:
+            needs.append(Buffer(shape, dtype).need("the result", _IN_PIECES))
+        memory.require_all("This sample", needs)
     result = np.empty(shape, dtype) if out is None else out
     target = result if out is None else checks.output(out, shape)
     check_dtype(source, target.dtype)
