@@ -74,7 +74,7 @@ class RiemannLiouville(LawSampler):
         Parameters
         ----------
         times : array_like
-            They begin with 0 and rise strictly. No step may be under ``2**-48`` of the last time.
+            They begin with 0 and rise strictly. No step may be under ``2**-40`` of the last time.
         hurst : float
             The Hurst index, above 0 and at most 0.5.
 

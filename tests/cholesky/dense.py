@@ -5,7 +5,7 @@ import functools
 import mpmath as mp
 import numpy as np
 
-DIGITS = 90  # the closed forms cancel: by 60 digits for a tiny rate and tiny steps
+DIGITS = 70  # the closed forms cancel: by 40 digits for a tiny rate and tiny steps
 
 
 def factor_of(sampler):
@@ -83,7 +83,7 @@ def fou_factor(times, hurst, rate, stationary):
 
 
 def rough_covariance(s, t, hurst):
-    with mp.workdps(40):
+    with mp.workdps(DIGITS):
         s, t, hurst = mp.mpf(min(s, t)), mp.mpf(max(s, t)), mp.mpf(hurst)
         series = mp.hyp2f1(0.5 - hurst, 1, hurst + 1.5, s / t)
         return 2 * hurst / (hurst + 0.5) * s ** (hurst + 0.5) * t ** (hurst - 0.5) * series
@@ -91,7 +91,7 @@ def rough_covariance(s, t, hurst):
 
 def rough_factor(times, hurst):
     """The factor of dW_0, V(t_1), dW_1, V(t_2), ..."""
-    with mp.workdps(40):
+    with mp.workdps(DIGITS):
         times, power = [mp.mpf(time) for time in times], mp.mpf(hurst) + 0.5
 
         def covariance(first, second):

@@ -115,6 +115,15 @@ class Block(NamedTuple):
 
 
 @inline
+def block_of(table: Table, slot: int, steady: bool) -> Block:
+    """Return a row of a table. If it is steady, row 0 has the state's part for all blocks."""
+    state_slot = 0 if steady else slot
+    n_normals = table.from_normals.shape[1] // BLOCK - 1
+    from_state, fades = table.from_state[state_slot], table.fades[state_slot]
+    return Block(from_state, table.from_normals[slot], fades, table.gains[slot], n_normals)
+
+
+@inline
 def advance_four(
     block: Block, memory: Row, values: Row, normals: Row, pitch: int, results: Row
 ) -> None:

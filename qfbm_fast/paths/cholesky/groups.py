@@ -11,6 +11,7 @@ import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Floats, Indices
 from qfbm_fast._support.buffers import Buffer
+from qfbm_fast._support.errors import Message
 from qfbm_fast._support.reuse import Pool
 from qfbm_fast._support.threads import per_call, pieces
 from qfbm_fast.paths.cholesky.blocks import BLOCK, TOGETHER, Table, table_buffers
@@ -129,4 +130,17 @@ class Mover:
                 sizes.steady,
             )
             walk(group.gains, paths, task, table, scratch, out[:, part])
+            # The caller's own normals may overflow, and the caller then says so.
+            if not batch.noise.given.size and not np.isfinite(group.values).all():
+                raise _out_of_digits(step)
         self._workspaces.give_back((table, scratch))
+
+
+def _out_of_digits(step: int) -> ValueError:
+    return ValueError(
+        Message(
+            "Soon after step {step}, rounding has used up the Cholesky factor's digits. Take fewer "
+            "steps, or a `hurst` farther from 0 and 1.",
+            step=step,
+        )
+    )

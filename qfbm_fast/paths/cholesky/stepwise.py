@@ -11,31 +11,10 @@ import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Row
 from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.jit import helper, inline
 from qfbm_fast._support.simd import HALF, halves, load_half, multiply_add, splat, store, sum_lanes
 from qfbm_fast.paths.axis import TimeAxis
-from qfbm_fast.paths.cholesky import modes
 from qfbm_fast.paths.cholesky.blocks import BLOCK, Table, inputs_to_results
-
-
-def rule_for(axis: TimeAxis) -> modes.Rule:
-    """Return the rule for an axis, or refuse one that is too uneven."""
-    shortest = axis.shortest_step / axis.t_max
-    if axis.dt is None and shortest < modes.SHORTEST_STEP:
-        index = int(np.argmin(axis.steps()))
-        raise ValueError(
-            Message(
-                "`times` is too uneven: the step after index {index} is {step:.3g} long, and one "
-                "under {least:.3g} would lose its digits beside the last time, {t_max:.6g}. Merge "
-                "times that close.",
-                index=index,
-                step=axis.shortest_step,
-                least=modes.SHORTEST_STEP * axis.t_max,
-                t_max=axis.t_max,
-            )
-        )
-    return modes.uneven_rule(shortest)
 
 
 def steps_buffer(axis: TimeAxis) -> Buffer:

@@ -95,7 +95,7 @@ class UnevenRecursion:
 
     def __init__(self, law: Driven, axis: TimeAxis) -> None:
         self._law, self._axis = law.in_units_of(axis.t_max), axis
-        rule = stepwise.rule_for(axis)
+        rule = modes.uneven_rule(axis.shortest_step / axis.t_max)
         self._rule = rule if law.has_memory else modes.NO_MODES
         self.n_modes = self._rule.n_modes
         self.units = law.units(axis.t_max)

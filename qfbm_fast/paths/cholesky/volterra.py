@@ -22,9 +22,9 @@ from qfbm_fast._support.arrays import Doubles, Row, Rows
 from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.jit import helper, kernel
 from qfbm_fast.paths.axis import TimeAxis
-from qfbm_fast.paths.cholesky import modes, stepwise
+from qfbm_fast.paths.cholesky import limits, modes, stepwise
 from qfbm_fast.paths.cholesky.blocks import BLOCK, Table
-from qfbm_fast.paths.cholesky.integrals import mean_decay, power_decay
+from qfbm_fast.paths.cholesky.integrals import kernel_bridge, mean_decay
 from qfbm_fast.paths.cholesky.modes import Rule, kernel_modes
 from qfbm_fast.paths.cholesky.recursion import Sizes
 from qfbm_fast.paths.cholesky.stepwise import (
@@ -37,9 +37,8 @@ from qfbm_fast.paths.cholesky.stepwise import (
 )
 from qfbm_fast.paths.cholesky.walking import walk_kernel
 
-# Nearer to 1/2 than this, V differs from W by less than the error of the modes, and the variance of
-# that difference would be lost in rounding.
-_BROWNIAN_WITHIN = 1e-13
+# Over the last time. A step this short after a long one leaves V an error of up to 5e-11.
+_SHORTEST_STEP = 2.0**-40
 
 # Rows of the spare array. `_prepare_step` fills those from _LOSSES on, and _BRIDGES is K rows.
 _VALUE_LOSSES, _GAIN, _PREPARED, _LOSSES, _READS, _FROM_DRIVER, _WITH_LATEST, _BRIDGES = range(8)
@@ -103,15 +102,13 @@ def _prepare_step(hurst: float, mode_rates: Row, weights: Row, step: float, spar
     bridge gives it with the latest part of V and with the other modes.
     """
     losses, from_driver = spare[_LOSSES], spare[_FROM_DRIVER]
-    power = hurst + 0.5
-    latest = math.sqrt(2 * hurst) * math.pow(step, power)
+    latest = math.sqrt(2 * hurst) * math.pow(step, hurst + 0.5)
     for j in range(mode_rates.size):
         x = mode_rates[j] * step
         losses[j] = -math.expm1(-x)
         spare[_READS, j] = 1 - losses[j]
         from_driver[j] = weights[j] * math.sqrt(step) * mean_decay(x)
-        with_latest = power_decay(power, x) - mean_decay(x) / power
-        spare[_WITH_LATEST, j] = weights[j] * latest * with_latest
+        spare[_WITH_LATEST, j] = weights[j] * latest * kernel_bridge(hurst, x)
 
     for j in range(mode_rates.size):
         bridges = spare[_BRIDGES + j]
@@ -139,9 +136,11 @@ class VolterraRecursion:
     walk_alone = None
 
     def __init__(self, hurst: float, axis: TimeAxis) -> None:
+        limits.check_hursts(np.array([hurst]))
+        limits.check_steps(axis, _SHORTEST_STEP)
         self._hurst, self._axis = hurst, axis
-        rule = stepwise.rule_for(axis)
-        self._rule = rule if 0.5 - hurst > _BROWNIAN_WITHIN else modes.NO_MODES
+        rule = modes.uneven_rule(axis.shortest_step / axis.t_max)
+        self._rule = rule if hurst < 0.5 else modes.NO_MODES
         self.n_modes = self._rule.n_modes
         self.units = np.array([axis.t_max**hurst])
         self.steps_buffer = stepwise.steps_buffer(axis)

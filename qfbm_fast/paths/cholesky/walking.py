@@ -1,7 +1,7 @@
 """The kernel's loops: over variants, stretches of time, tiles of rows, and blocks.
 
 No table outlives a call. The first tile of a stretch writes each block's matrices just before it
-uses them, and the other tiles find them in the cache. That costs about as much as three more paths.
+uses them, and the other tiles find them in the cache. That costs about as much as five more paths.
 """
 
 from collections.abc import Callable
@@ -20,6 +20,7 @@ from qfbm_fast.paths.cholesky.blocks import (
     Table,
     advance_four,
     advance_one,
+    block_of,
 )
 from qfbm_fast.paths.cholesky.normals import draw, normal_buffers, pitch_of
 from qfbm_fast.paths.cholesky.recursion import Gains, Sizes, begin_variant, fill_block
@@ -125,23 +126,22 @@ def _walk_rows(
     """
     n_steps, n_modes = out.shape[1], table.fades.shape[1]
     stretch = STRETCH if out.strides[1] == out.itemsize else _STRETCH_ACROSS
+    increments, spare = task.increments, scratch.spare
+    low, high = scratch.low_words, scratch.high_words
     block_normals = task.normals_per_step * BLOCK
     for variant in range(paths.bounds.size - 1):
         first_row, stop_row = paths.bounds[variant], paths.bounds[variant + 1]
-        begin_variant(gains, variant, task.increments, scratch.spare, table)
+        begin_variant(gains, variant, increments, spare, table)
         for start in range(0, n_steps, stretch):
             n_blocks = (min(stretch, n_steps - start) + BLOCK - 1) // BLOCK
             tile_rows = _MOST_ROWS // (n_blocks * TOGETHER) * TOGETHER
-            first, count = (
-                task.first_normal + task.normals_per_step * start,
-                n_blocks * block_normals,
-            )
+            first = task.first_normal + task.normals_per_step * start
+            count = n_blocks * block_normals
             pitch = pitch_of(first, count)
             for tile in range(first_row, stop_row, tile_rows):
                 end = min(tile + tile_rows, stop_row)
                 rows, values = paths.rows[tile:end], paths.values[tile:end]
                 memory = paths.memory[tile * n_modes :]
-                low, high = scratch.low_words, scratch.high_words
                 draw(task.noise, rows, first, count, low, high, scratch.normals)
                 for number in range(n_blocks):
                     step = start + number * BLOCK
@@ -149,17 +149,8 @@ def _walk_rows(
                     slot = number if stop_row - first_row > tile_rows else 0
                     if tile == first_row:
                         steps = task.steps[min(step, task.steps.size - 1) :]
-                        fill_block(
-                            gains, variant, steps, task.increments, scratch.spare, table, slot
-                        )
-                    state_slot = 0 if task.steady else slot
-                    block = Block(
-                        table.from_state[state_slot],
-                        table.from_normals[slot],
-                        table.fades[state_slot],
-                        table.gains[slot],
-                        block_normals,
-                    )
+                        fill_block(gains, variant, steps, increments, spare, table, slot)
+                    block = block_of(table, slot, task.steady)
                     normals = scratch.normals[first % 2 + number * block_normals :]
                     _advance_tile(block, memory, values, normals, pitch, scratch.results)
                     _emit_tile(task, rows, values, scratch.results, step, out)
