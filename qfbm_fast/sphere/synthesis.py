@@ -45,9 +45,14 @@ class Synthesis:
         whole_batches = math.ceil(wanted / plan.batch_maps) * plan.batch_maps
         self.batch_maps = max(1, min(n_maps, whole_batches))
         self._packed = Buffer((0 if plan.takes_coefficients else self.batch_maps, plan.n_slots))
+        self._transform_needs = plan.needs(threads)
+        self.nbytes = total(self._transform_needs)
+
+    @property
+    def needs(self) -> list[Need]:
+        """The memory that `fill` has yet to take, without the maps and the coefficients."""
         packed = self._packed.need("the reordered coefficients", "Use a lower lmax.")
-        self.needs = [packed, *plan.needs(threads)]  # without the maps and the coefficients
-        self.nbytes = total(self.needs)
+        return [packed, *self._transform_needs] if self._transform is None else [packed]
 
     def fill(self, coefficients_of: Callable[[slice], Doubles], maps: Floats) -> None:
         """Fill maps (n, [2,] *grid.shape), asking for the coefficients of batch_maps at most."""

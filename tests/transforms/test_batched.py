@@ -115,7 +115,7 @@ def test_a_batch_that_must_be_copied_has_to_gain_more():
 
 def test_plans_get_leaner_and_a_large_one_leaves_room_for_paths():
     plans = plans_for(qf.LatLon(721, 1440), 511, 1000)
-    sizes = [total(plan.needs(2)) for plan in plans]
-    assert sizes[0] < 120e6
-    assert sizes[1] < 0.7 * sizes[0]
-    assert sizes[-1] == min(sizes)
+    sizes = [total(plan.needs(1)) for plan in plans]
+    assert sizes == sorted(sizes, reverse=True)
+    assert total(plans[0].needs(2)) < 120e6
+    assert total(plans[1].needs(8)) < 70e6  # its threads share one pass

@@ -8,6 +8,7 @@ import pytest
 import qfbm_fast as qf
 from qfbm_fast._support.buffers import Buffer, total
 from qfbm_fast.sphere.grids import geometry_of
+from qfbm_fast.sphere.transforms import rings
 from qfbm_fast.sphere.transforms.tables import TABLES
 from qfbm_fast.sphere.transforms.transform import plans_for
 from tests import twins
@@ -81,6 +82,23 @@ def test_maps_equal_scipys_harmonics(grid, lmax, name):
     lat, lon = geometry_of(grid).flat_coordinates()
     expected = coefficients @ twins.harmonics(qf.Points(lat=lat, lon=lon), lmax)
     assert_equal(maps_of(transform, slots, grid), expected.reshape(-1, *grid.shape), 1e-11)
+
+
+@pytest.mark.parametrize(
+    ("grid", "lmax", "name"),
+    [*ON_RINGS, (STRETCHED, 22, "AxesPlan"), (qf.LatLon(601, 44), 21, "EqualRingsPlan")],
+)
+def test_a_map_that_takes_several_calls_of_ducc0_is_the_same(grid, lmax, name, monkeypatch):
+    plan = plan_named(name, grid, lmax)
+    slots = random_slots(plan.build(), 1)
+    expected = maps_of(plan.build(), slots, grid)
+    monkeypatch.setattr(rings, "_TERMS_PER_CALL", 2000)
+    monkeypatch.setattr(rings, "_POINTS_PER_CALL", 150)
+    transform = plan.build()
+    maps_of(transform, -slots, grid)  # so that the workspace does not hold the answer
+    maps = maps_of(transform, slots, grid)
+    assert_equal(maps, expected)
+    assert np.array_equal(maps_of(transform, slots, grid, threads=2), maps)
 
 
 @pytest.mark.parametrize(("grid", "lmax", "name"), ROUTES_ON_ANY_SPHERE)

@@ -46,7 +46,7 @@ def plans_on_rings(
     same_bits: bool,
     copied: bool,
 ) -> list[BatchedPlan | EqualRingsPlan | RingsPlan]:
-    """Return the plans that are worth having: the fastest first, and the leanest last."""
+    """Return the plans that are worth having: the fastest first, and then leaner ones."""
     plans: list[BatchedPlan | EqualRingsPlan | RingsPlan] = []
     has_equal_rings = have_equal_layout(rings) and rings.n_points[0] > 2 * lmax
     if n_maps > 1 and not derivatives and _can_batch(grid, rings, lmax):

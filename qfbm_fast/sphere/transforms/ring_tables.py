@@ -152,7 +152,7 @@ def _picks_of(rings: Rings, shape: tuple[int, ...]) -> tuple[Picks, Integers, In
 
 
 def _selected(rings: SomeRings, index: slice | Integers) -> SomeRings:
-    return SomeRings(*(column[index] for column in rings))
+    return SomeRings._make(column[index] for column in rings)
 
 
 def _stretches_of(band: SomeRings, n_columns: int) -> list[Stretch]:

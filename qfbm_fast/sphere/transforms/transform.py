@@ -101,11 +101,14 @@ def plans_for(
     same_bits: bool = True,
     copied: bool = False,
 ) -> list[TransformPlan]:
-    """Return the plans for making n_maps maps in all: the fastest first, and the leanest last.
+    """Return the plans for making n_maps maps in all: the fastest first, and then leaner ones.
 
-    The answer depends on neither threads nor free memory. Plans may differ in their maps' last
-    bits. Without `same_bits`, threads that share one map may change them too, which is quicker.
-    `copied` says that maps are asked for one by one, so that a batch must be copied once more.
+    The answer depends on neither threads nor free memory. Which plan is the leanest may depend on
+    the threads, so ask for their needs.
+
+    Plans may differ in their maps' last bits. Without `same_bits`, threads that share one map may
+    change them too, which is quicker. `copied` says that maps are asked for one by one, so that a
+    batch must be copied once more.
     """
     check_derivatives(grid, derivatives)
     is_small = math.prod(grid.shape) * grid.ambient_dim <= _REMEMBERED_COORDINATES
