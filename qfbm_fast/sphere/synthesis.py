@@ -16,12 +16,6 @@ from qfbm_fast._support.reuse import ByteCache
 from qfbm_fast._support.threads import chunks
 from qfbm_fast.sphere.grids import Grid, check_grid
 from qfbm_fast.sphere.modes import area, lmax_of
-from qfbm_fast.sphere.old_synthesis import (  # noqa: F401
-    count_slots,
-    ring_layout,
-    synthesis_bytes,
-    works_in_place,
-)
 from qfbm_fast.sphere.transforms.transform import Transform, check_derivatives, plans_for
 
 _COEFFICIENTS_AT_A_TIME = (
