@@ -1,6 +1,6 @@
 """The exact restricted likelihood of mean + scale · (fBm's steps) + noise, in compiled code.
 
-The filter whitens the data and the mean's regressor alike. Four sums over their surprises are all
+The filter whitens the data and the mean's regressor alike. A few sums over their surprises are all
 that is needed then, since the best mean and scale for a given H and noise are in closed form.
 """
 
@@ -26,7 +26,7 @@ from qfbm_fast.paths.conditioning.state import (
 )
 
 # The columns of the sums. Each product of two surprises is divided by their variance.
-_LOG_VARIANCES, _DATA_DATA, _DATA_TREND, _TREND_TREND = range(4)
+_COUNT, _LOG_VARIANCES, _DATA_DATA, _DATA_TREND, _TREND_TREND, _N_SUMS = range(6)
 
 _WORK_PER_CALL = 2**26  # rows of modes times their length: some 30 ms, so that Ctrl-C is seen
 _FOR_MODES = 2**15  # the work of finding a trial's memory modes
@@ -70,7 +70,8 @@ def _whiten(
     values = layout.values[layout.first_rows[bundle] :]
     n_rows, memories, levels = layout.n_rows[bundle], work.memories, work.levels
     sees_values = state.numbers[0].sees_values != 0
-    log_variances, product, data_data, data_trend, trend_trend = 0.0, 1.0, 0.0, 0.0, 0.0
+    count, log_variances, product = 0, 0.0, 1.0
+    data_data, data_trend, trend_trend = 0.0, 0.0, 0.0
     for column in range(*columns):
         is_gap = math.isnan(values[0, column])
         column_noise = GAP_NOISE if is_gap else noise
@@ -93,11 +94,13 @@ def _whiten(
                 data_trend += push * trend_surprise
         filtering.observe(state, column_noise)
         if not is_gap:
+            count += 1
             # One logarithm for many steps. A variance that has lost its sign makes it NaN at once.
             product *= total
             if not 1 / _FAR_FROM_ONE < product < _FAR_FROM_ONE:
                 log_variances += math.log(product)
                 product = 1.0
+    sums[_COUNT] += n_rows * count
     sums[_LOG_VARIANCES] += n_rows * (log_variances + math.log(product))
     sums[_DATA_DATA] += data_data
     sums[_DATA_TREND] += data_trend
@@ -151,10 +154,15 @@ def _go_on(layout: Layout, rule: Rule, trials: _Trials, work: _Work) -> bool:
 
 
 class Likelihood:
-    """The likelihood of each group of some records. One thread may use it at a time."""
+    """The likelihood of each group of some records. One thread may use it at a time.
 
-    def __init__(self, records: Records) -> None:
-        self._records = records
+    It takes no more than the first `most_steps` of each series.
+    """
+
+    def __init__(self, records: Records, most_steps: int) -> None:
+        layout, self._rule = records.layout, records.rule
+        stops = np.minimum(layout.stop_columns, layout.first_columns + most_steps)
+        self._layout = layout._replace(stop_columns=stops)
         n_modes = records.rule.n_modes
         filters = new_filters(1, n_modes, int(records.layout.n_generators.max(initial=0)))
         filters.numbers["uneven"] = records.is_uneven
@@ -169,12 +177,12 @@ class Likelihood:
 
     def __call__(self, groups: Indices, hursts: Doubles, noises: Doubles) -> Estimates:
         """Evaluate some trials. A noise is a variance, over the square of the scale."""
-        trials = _Trials(groups, hursts, noises, np.zeros((groups.size, 4)))
+        trials = _Trials(groups, hursts, noises, np.zeros((groups.size, _N_SUMS)))
         self._work.place[:] = 0
-        while _go_on(self._records.layout, self._records.rule, trials, self._work):
+        while _go_on(self._layout, self._rule, trials, self._work):
             pass
-        log_variances, data_data, data_trend, trend_trend = trials.sums.T
-        n_free = self._records.n_steps[groups] - 1  # the mean takes one
+        count, log_variances, data_data, data_trend, trend_trend = trials.sums.T
+        n_free = count - 1  # the mean takes one
         with np.errstate(invalid="ignore", divide="ignore"):
             mean = data_trend / trend_trend
             variance = (data_data - mean * data_trend) / n_free

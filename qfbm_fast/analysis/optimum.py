@@ -22,10 +22,14 @@ _ROOT_STRIDE = 0.25
 _NOISE_STRIDE = 2.0
 _MOST_NOISE = 1e8  # over a typical step's variance
 
-# With noise there can be several maxima, so the search begins at the best of these points. The
-# noise is again a variance over that of a typical step.
+# The grid on which a search with noise begins. A noise is a variance over that of a typical step.
 _TRIAL_HURSTS = (0.15, 0.4, 0.65, 0.9)
 _TRIAL_NOISES = (0.3, 3.0, 100.0)
+_TIE = 1e-6  # of two log-likelihoods; where noise explains nothing more, none is reported
+
+# In long series, the beginning shows where the maximum is, and the whole only has to refine it.
+_EXPLORED_SHARE = 1 / 32
+_LEAST_EXPLORED = 2**14
 
 
 class Optimum(NamedTuple):
@@ -44,7 +48,7 @@ class _Variables:
     """The search's variables: first that of H unless it is held, then that of the noise if any."""
 
     def __init__(self, records: Records, held_hurst: float | None, fits_noise: bool) -> None:
-        self._records, self._held_hurst, self._fits_noise = records, held_hurst, fits_noise
+        self._records, self.held_hurst, self.fits_noise = records, held_hurst, fits_noise
         self._which = np.array([held_hurst is None, fits_noise])
         edges = np.array([LOWEST_HURST, HIGHEST_HURST])
         self.low = self.point(edges[:1], np.zeros(1))[0]
@@ -64,8 +68,8 @@ class _Variables:
 
     def point(self, hursts: Doubles, relative_noises: Doubles) -> Doubles:
         """Return the variables, for variances of noise over that of a typical step."""
-        if self._held_hurst is not None:
-            hursts = np.full_like(hursts, self._held_hurst)
+        if self.held_hurst is not None:
+            hursts = np.full_like(hursts, self.held_hurst)
         step_variances = self._records.clock.typical ** (2 * hursts) * _share_left(hursts)
         logarithms = np.log1p(relative_noises * step_variances / self._floor(hursts))
         both = np.stack([np.sqrt(hursts) / _ROOT_STRIDE, logarithms / _NOISE_STRIDE], axis=1)
@@ -73,21 +77,21 @@ class _Variables:
 
     def parameters(self, points: Doubles) -> tuple[Doubles, Doubles]:
         """Return H, and the variance of the noise over the square of the scale."""
-        if self._held_hurst is None:
+        if self.held_hurst is None:
             hursts = (_ROOT_STRIDE * points[:, 0]) ** 2
         else:
-            hursts = np.full(len(points), self._held_hurst)
-        if not self._fits_noise:
+            hursts = np.full(len(points), self.held_hurst)
+        if not self.fits_noise:
             return hursts, np.zeros(len(points))
         return hursts, self._floor(hursts) * np.expm1(_NOISE_STRIDE * points[:, -1])
 
     def standard_errors(self, maxima: search.Maxima) -> Doubles:
         """Return those of H, from the curvature of the likelihood with the noise at its best."""
-        if self._held_hurst is not None:
+        if self.held_hurst is not None:
             return np.zeros(len(maxima.points))
         information = maxima.curvatures[:, 0, 0]
         with np.errstate(divide="ignore", invalid="ignore"):
-            if self._fits_noise:
+            if self.fits_noise:
                 mixed, of_noise = maxima.curvatures[:, 0, 1], maxima.curvatures[:, 1, 1]
                 profiled = information - mixed**2 / of_noise
                 # If the noise is 0 and would rather be less, the point need not be a peak in both.
@@ -109,18 +113,38 @@ def _share_left(hursts: Doubles) -> Doubles:
 def _climb(
     likelihood: Likelihood, variables: _Variables, groups: Indices, starts: Doubles
 ) -> search.Maxima:
-    """Search from the best of each group's starts, which have the shape (groups, n, variables)."""
+    """Search from a start for each of some groups."""
 
     def objective(groups: Indices, points: Doubles) -> Doubles:
         return likelihood(groups, *variables.parameters(points)).log_likelihood
 
-    n_starts, n_variables = starts.shape[1:]
-    best = np.zeros_like(groups)
-    if n_starts > 1:
-        values = objective(np.repeat(groups, n_starts), starts.reshape(-1, n_variables))
-        best = values.reshape(-1, n_starts).argmax(axis=1)
-    chosen = starts[np.arange(groups.size), best]
-    return search.maximise(objective, groups, chosen, variables.low, variables.high)
+    return search.maximise(objective, groups, starts, variables.low, variables.high)
+
+
+def _explore(
+    likelihood: Likelihood, records: Records, variables: _Variables, groups: Indices
+) -> search.Maxima:
+    """Search for each group's highest maximum, knowing nothing of where it is."""
+    hursts, no_noise = records.rough_hurst[groups], np.zeros(groups.size)
+    if not variables.fits_noise:
+        return _climb(likelihood, variables, groups, variables.point(hursts, no_noise))
+
+    # With noise there can be several maxima. One search begins at the best fit without noise, and
+    # another at the best point of a coarse grid.
+    if variables.held_hurst is None:
+        noiseless = _Variables(records, None, fits_noise=False)
+        hursts, _ = noiseless.parameters(_explore(likelihood, records, noiseless, groups).points)
+    trials = np.array(list(itertools.product(_TRIAL_HURSTS, _TRIAL_NOISES)))
+    grid = np.unique(variables.point(trials[:, 0], trials[:, 1]), axis=0)
+    on_grid = likelihood(
+        np.repeat(groups, len(grid)), *variables.parameters(np.tile(grid, (groups.size, 1)))
+    )
+    best = on_grid.log_likelihood.reshape(groups.size, -1).argmax(axis=1)
+    starts = np.concatenate([variables.point(hursts, no_noise), grid[best]])
+    maxima = _climb(likelihood, variables, np.tile(groups, 2), starts)
+    first, second = np.split(np.where(maxima.settled, maxima.values, -math.inf), 2)
+    winners = np.arange(groups.size) + np.where(second > first + _TIE, groups.size, 0)
+    return search.Maxima(*(of_both[winners] for of_both in maxima))
 
 
 def find_optimum(records: Records, held_hurst: float | None, fits_noise: bool) -> Optimum:
@@ -129,23 +153,18 @@ def find_optimum(records: Records, held_hurst: float | None, fits_noise: bool) -
     groups = np.flatnonzero(~records.is_hopeless)
     if groups.size == 0:
         return optimum
-    likelihood, no_noise = Likelihood(records), np.zeros(groups.size)
-    hursts, noises, errors = records.rough_hurst[groups], no_noise, no_noise
-    settled = np.ones(groups.size, bool)
-    if held_hurst is None:
-        variables = _Variables(records, None, fits_noise=False)
-        maxima = _climb(likelihood, variables, groups, variables.point(hursts, no_noise)[:, None])
-        hursts, _ = variables.parameters(maxima.points)
-        errors, settled = variables.standard_errors(maxima), maxima.settled
+    likelihood = Likelihood(records, records.longest)
+    if held_hurst is not None and not fits_noise:  # then all that is left has a closed form
+        hursts, settled = np.full(groups.size, held_hurst), np.ones(groups.size, bool)
+        noises = errors = np.zeros(groups.size)
     else:
-        hursts = np.full(groups.size, held_hurst)
-    if fits_noise:
-        variables = _Variables(records, held_hurst, fits_noise=True)
-        trial_hursts = _TRIAL_HURSTS if held_hurst is None else (held_hurst,)
-        grid = variables.point(*np.transpose(list(itertools.product(trial_hursts, _TRIAL_NOISES))))
-        starts = np.empty((groups.size, 1 + len(grid), grid.shape[1]))
-        starts[:, 0], starts[:, 1:] = variables.point(hursts, no_noise), grid
-        maxima = _climb(likelihood, variables, groups, starts)
+        variables = _Variables(records, held_hurst, fits_noise)
+        explored = max(_LEAST_EXPLORED, int(_EXPLORED_SHARE * records.longest))
+        if 2 * explored < records.longest:
+            rough = _explore(Likelihood(records, explored), records, variables, groups)
+            maxima = _climb(likelihood, variables, groups, rough.points)
+        else:
+            maxima = _explore(likelihood, records, variables, groups)
         hursts, noises = variables.parameters(maxima.points)
         errors, settled = variables.standard_errors(maxima), maxima.settled
 

@@ -18,7 +18,7 @@ from qfbm_fast.paths.engine import GRAIN
 from qfbm_fast.paths.laws.driven import Driven
 from qfbm_fast.paths.laws.law import Law
 
-_TABLE_VALUES = 2**15  # a block's gains stay in the second-level cache
+_TABLE_VALUES = 2**16  # few calls from Python, yet a block's gains stay in the second-level cache
 _FEWER_VARIANTS = Message("Lower `lmax`, or give all degrees one `hurst` and `rate`.")
 
 

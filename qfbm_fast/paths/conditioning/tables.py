@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from qfbm_fast._support.arrays import ConstRows, Indices, Output, Row, Rows, Words
 from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import helper, inline, kernel
+from qfbm_fast._support.jit import inline, kernel
+from qfbm_fast._support.simd import HALF, load_half, store
 from qfbm_fast.noise.source import Noise
 from qfbm_fast.paths.cholesky.integrals import stationary_variance
 from qfbm_fast.paths.cholesky.modes import Rule
@@ -57,7 +58,7 @@ def table_buffers(n_variants: int, n_steps: int, n_modes: int, uneven: bool) -> 
     return [of_steps, of_steps, gains, scalars]
 
 
-@helper
+@inline
 def _write_step(state: Filter, noise: float, table: Table, variant: int, step: int) -> None:
     numbers, scalars = state.numbers[0], table.scalars[variant, step]
     inverse_deviation = 1 / math.sqrt(numbers.variance + noise)
@@ -65,8 +66,8 @@ def _write_step(state: Filter, noise: float, table: Table, variant: int, step: i
     scalars[INVERSE_DEVIATION] = inverse_deviation
     scalars[LEVEL_GAIN] = numbers.level_gain * inverse_deviation
     gains = table.gains[variant, step]
-    for j in range(gains.size):
-        gains[j] = state.gains[j] * inverse_deviation
+    for j in range(0, gains.size, HALF):
+        store(gains, j, load_half(state.gains, j) * inverse_deviation)
     if step < table.losses.shape[1]:
         for j in range(gains.size):
             table.losses[variant, step, j] = state.losses[j]
