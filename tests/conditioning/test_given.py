@@ -139,6 +139,14 @@ def test_the_start_of_a_cholesky_sample_and_its_seed_give_its_end(law, axis, n_s
     assert_equal(future.sample(4, seed=5, increments=True)[3], np.diff(whole)[n_seen - 1 :], 1e-9)
 
 
+@pytest.mark.parametrize("stationary", [False, True])
+def test_with_gaps_and_noise_a_seed_still_gives_each_step_its_own_normal(stationary):
+    sampler = qf.FOU(50, 0.7, 2, stationary=stationary)
+    future = sampler.given([0.5, np.nan, 1, np.nan], noise=0.2)
+    z = qf.normals(sampler.n_normals, seed=1, n_paths=3)[:, -47:]
+    assert_equal(future.sample(3, seed=1), future.from_normals(z))
+
+
 @pytest.mark.parametrize("increments", [False, True])
 @pytest.mark.parametrize("hurst", [0.05, 0.9])
 def test_a_million_values_give_their_samples_end(hurst, increments):
