@@ -69,7 +69,7 @@ def check_clock(times: ArrayLike | None, n_values: int, increments: bool) -> Clo
             )
         )
     # Steps that differ only by the rounding of the times are equal.
-    rounding = 4 * np.finfo(float).eps * abs(exact).max() if given.dtype.kind == "f" else 0
+    rounding = 4 * np.finfo(float).eps * np.abs(exact).max() if given.dtype.kind == "f" else 0
     if steps.max() - shortest <= min(rounding, _MOST_ROUNDING * shortest):
         return Clock(unit=duration / steps.size)
     steps /= duration

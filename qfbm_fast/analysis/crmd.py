@@ -12,6 +12,7 @@ from qfbm_fast._support import checks, memory, specs
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.reuse import ByteCache
+from qfbm_fast.paths.axis import EqualSteps
 from qfbm_fast.paths.crmd.method import CRMD, MAX_EXACT_LEVELS
 from qfbm_fast.paths.crmd.skeleton import exact_matrix
 from qfbm_fast.sampling.fbm import FBM
@@ -87,7 +88,7 @@ def crmd_error(n_steps: int, hurst: float, method: CRMD, *, t_max: float = 1.0) 
     hint = "For longer paths, the errors at 4096 steps are a guide: they grow only slowly."
     n_steps = checks.integer("n_steps", n_steps, 1, 2**MAX_EXACT_LEVELS, hint)
     checks.instance("method", method, CRMD, "a CRMD (the other methods are exact)")
-    dt = FBM(n_steps, hurst, t_max=t_max, method=method).dt
+    dt = EqualSteps(n_steps, t_max).dt
     sampler = FBM(n_steps, hurst, dt=1.0, method=method)
     hurst, size = sampler.hurst, sampler.n_normals
     matrices = Buffer((_N_MATRICES, size, size)).need("the samplers' matrices", "Use fewer steps.")

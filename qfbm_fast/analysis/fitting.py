@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from qfbm_fast._support import checks, memory, specs
 from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.errors import Message
+from qfbm_fast._support.time_labels import warn_unless_equal_steps
 from qfbm_fast.analysis import doubts
 from qfbm_fast.analysis.clock import Clock, check_clock
-from qfbm_fast.analysis.optimum import Optimum, find_optimum
+from qfbm_fast.analysis.optimum import SEARCH_NUMBERS, Optimum, find_optimum
 from qfbm_fast.analysis.records import Records, record_needs
 from qfbm_fast.analysis.series import MIN_STEPS, check_pool, check_time_axis, rounding_of
 
@@ -214,7 +216,8 @@ def fit(
     UserWarning
         If some series of a batch cannot be fitted, and give NaN. If the other value of
         `increments` is clearly the more likely, which is tested for equal steps. If H is at an end
-        of the range searched, 0.001 to 0.999.
+        of the range searched, 0.001 to 0.999. If the labels of pandas or xarray data skip, and
+        `times` is not given.
 
     Examples
     --------
@@ -238,9 +241,13 @@ def fit(
             Message("`data` is too short: its time axis has only {n} value.", n=n_values)
         )
     way_out = "Pass fewer or shorter series at a time."
-    memory.require_all("This fit", record_needs(array.transpose(order).shape, way_out))
+    searches = Buffer((math.prod(shape), SEARCH_NUMBERS)).need("the searches", way_out)
+    needs = [*record_needs(array.transpose(order).shape, way_out), searches]
+    memory.require_all("This fit", needs)
     clock = check_clock(times, n_values, increments)
     _check_no_infinity(array)
+    if times is None:
+        warn_unless_equal_steps("data", data, time_axis, stacklevel=2)
 
     rounding = rounding_of(array)
     records = Records(_grouped(array, order, math.prod(shape)), increments, clock, rounding)

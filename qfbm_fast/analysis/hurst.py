@@ -12,6 +12,7 @@ from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.errors import Message
 from qfbm_fast._support.memory import require_all
 from qfbm_fast._support.threads import chunks
+from qfbm_fast._support.time_labels import warn_unless_equal_steps
 from qfbm_fast.analysis import doubts, whittle
 from qfbm_fast.analysis.series import MIN_STEPS, check_time_axis, rounding_of
 
@@ -109,7 +110,7 @@ def estimate_hurst(
     -----
     UserWarning
         If the other value of `increments` is clearly the more likely, or if an estimate is at an
-        end of the range searched, 0.001 to 0.999.
+        end of the range searched, 0.001 to 0.999. If the labels of pandas or xarray data skip.
 
     Examples
     --------
@@ -135,6 +136,7 @@ def estimate_hurst(
     except ValueError as error:
         raise ValueError(Message("{error} qf.fit takes NaN for a gap.", error=error)) from None
 
+    warn_unless_equal_steps("data", data, axis, stacklevel=2)
     array = np.moveaxis(array, axis, -1)
     series = np.asarray(array, dtype=np.float64, order="C").reshape(-1, n_values)
     hurst, standard_error = np.empty(len(series)), np.empty(len(series))

@@ -31,6 +31,9 @@ _TIE = 1e-6  # of two log-likelihoods; where noise explains nothing more, none i
 _EXPLORED_SHARE = 1 / 32
 _LEAST_EXPLORED = 2**14
 
+#: The most numbers that a group's search holds: 12 trials at once, with their sums and estimates.
+SEARCH_NUMBERS = 12 * 24
+
 
 class Optimum(NamedTuple):
     """The best fit of each group, in the units of `Records.layout`. NaN where there is none."""
@@ -107,7 +110,7 @@ def _share_left(hursts: Doubles) -> Doubles:
 
     As H nears 1, most of a step's variance is common to all steps, and counts as their mean.
     """
-    return 2 - 2 ** (2 * hursts - 1)
+    return -2 * np.expm1((hursts - 1) * math.log(4))  # 2 - 4^H / 2, which must not round to 0
 
 
 def _climb(
@@ -144,7 +147,7 @@ def _explore(
     maxima = _climb(likelihood, variables, np.tile(groups, 2), starts)
     first, second = np.split(np.where(maxima.settled, maxima.values, -math.inf), 2)
     winners = np.arange(groups.size) + np.where(second > first + _TIE, groups.size, 0)
-    return search.Maxima(*(of_both[winners] for of_both in maxima))
+    return search.Maxima._make(of_both[winners] for of_both in maxima)
 
 
 def find_optimum(records: Records, held_hurst: float | None, fits_noise: bool) -> Optimum:
@@ -167,6 +170,8 @@ def find_optimum(records: Records, held_hurst: float | None, fits_noise: bool) -
             maxima = _explore(likelihood, records, variables, groups)
         hursts, noises = variables.parameters(maxima.points)
         errors, settled = variables.standard_errors(maxima), maxima.settled
+        if held_hurst is None:  # the square of a bound's root can miss that bound by a last digit
+            hursts = np.clip(hursts, LOWEST_HURST, HIGHEST_HURST)
 
     best = likelihood(groups, hursts, noises)
     found = Optimum(

@@ -73,7 +73,8 @@ class Records:
             self.rough_mean = _remove_drift(values, first, stop - 1, trend)
 
         self.is_short: Flags = (self.n_steps < MIN_STEPS) | (row_steps.max(axis=1) < 2)
-        self.is_constant: Flags = ~self.is_short & (_largest(values) <= _ROUNDINGS * rounding)
+        steps = values if increments else np.diff(values)  # NaN beside a path's gaps
+        self.is_constant: Flags = ~self.is_short & _are_flat(values, steps, self.n_steps, rounding)
         self.is_hopeless: Flags = self.is_short | self.is_constant
         used = (row_steps > 0) & ~self.is_hopeless[:, np.newaxis]
 
@@ -99,7 +100,7 @@ class Records:
             n_generators=n_generators,
         )
         #: A first guess of each group's H.
-        self.rough_hurst = _hurst_from_neighbours(values, increments)
+        self.rough_hurst = _hurst_from_neighbours(steps)
 
 
 def _trend_and_lengths(clock: Clock, n_columns: int, increments: bool) -> tuple[Doubles, Doubles]:
@@ -134,7 +135,7 @@ def _remove_mean(steps: Doubles, seen: Flags, lengths: Doubles) -> Doubles:
 
 def _remove_drift(paths: Doubles, first: Indices, last: Indices, times: Doubles) -> Doubles:
     """Subtract each path's first value and each group's drift, and return the drift."""
-    groups, rows = np.indices(first.shape, sparse=True)
+    groups, rows = np.ogrid[: paths.shape[0], : paths.shape[1]]
     paths -= paths[groups, rows, first][..., np.newaxis]
     rises = paths[groups, rows, last]
     present = ~np.isnan(rises)
@@ -144,6 +145,14 @@ def _remove_drift(paths: Doubles, first: Indices, last: Indices, times: Doubles)
     line *= drift[:, np.newaxis, np.newaxis]
     paths -= line
     return drift
+
+
+def _are_flat(values: Doubles, steps: Doubles, n_steps: Indices, rounding: float) -> Flags:
+    """Say which groups have nothing but rounding errors left, now that their mean is gone."""
+    # In a path that was summed, the errors have added up. Its steps then tell, if most are seen.
+    tolerance = _ROUNDINGS * rounding
+    most_are_seen = 2 * np.count_nonzero(~np.isnan(steps), axis=(1, 2)) > n_steps
+    return (_largest(values) <= tolerance) | (most_are_seen & (_largest(steps) <= tolerance))
 
 
 def _bundles(seen: Flags, used: Flags) -> tuple[Indices, Indices]:
@@ -171,10 +180,9 @@ def _generators(seen: Flags, first: Indices, stop: Indices, n_modes: int) -> Ind
     return np.where(schur.is_quicker(1 + steps_alive / (stop - first), n_modes), count, 0)
 
 
-def _hurst_from_neighbours(values: Doubles, increments: bool) -> Doubles:
+def _hurst_from_neighbours(steps: Doubles) -> Doubles:
     """Guess H from the correlation of neighbouring steps, which is 2^(2H - 1) - 1."""
-    steps = values.copy() if increments else np.diff(values)
-    steps[np.isnan(steps)] = 0
+    steps = np.where(np.isnan(steps), 0.0, steps)
     products = np.vecdot(steps[..., 1:], steps[..., :-1]).sum(axis=1)
     correlation = _ratio(products, np.vecdot(steps, steps).sum(axis=1))
     return np.log2(2 + 2 * np.clip(correlation, -0.48, 0.9)) / 2  # H from 0.03 to 0.96

@@ -10,6 +10,7 @@ from qfbm_fast._support import checks, memory, specs
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.errors import Message
+from qfbm_fast._support.time_labels import warn_unless_equal_steps
 from qfbm_fast.paths.conditioning.continued import ContinuedPaths
 from qfbm_fast.paths.source import PlannedPaths, count_times
 from qfbm_fast.sampling.mixture import Mixture, Term, mixture_of
@@ -83,6 +84,8 @@ class Future(PathSampler):
                 Message("`history` is all gaps (NaN). With nothing seen, use the sampler itself.")
             )
         checks.finite("history", np.where(gaps, 0.0, self._history))
+        if source.axis.dt is not None:
+            warn_unless_equal_steps("history", history, 0, stacklevel=3)
         self._source = ContinuedPaths(
             source.law,
             source.axis,

@@ -98,6 +98,15 @@ def test_a_held_hurst_gives_the_dense_likelihood_there(hurst, gaps):
     assert_agrees(found, *expected)
 
 
+def test_a_held_hurst_at_the_last_floats():
+    series = record(150, 0.4, increments=False)
+    series[GAPS["few"]] = np.nan
+    tiny, small = (qf.fit(series, increments=False, hurst=hurst) for hurst in (1e-300, 1e-12))
+    assert tiny.log_likelihood == pytest.approx(small.log_likelihood)
+    with pytest.raises(ValueError, match="could not be found"):
+        qf.fit(series, increments=False, hurst=1 - 2**-53, noise=True)
+
+
 def test_a_held_hurst_leaves_the_noise_to_be_fitted():
     series = record(200, 0.7, increments=False, noise=2.0)
     free = qf.fit(series, increments=False, noise=True)
@@ -163,6 +172,13 @@ def test_a_long_path_with_long_gaps_is_the_same_backward(hurst):
     forward, backward = (qf.fit(x, increments=False, hurst=hurst) for x in (series, series[::-1]))
     assert forward.log_likelihood == pytest.approx(backward.log_likelihood, rel=1e-9)
     assert forward.mean == pytest.approx(-backward.mean, rel=1e-8)
+
+
+def test_a_long_series_is_fitted_on_all_of_it_though_explored_on_its_beginning():
+    series = record(40_000, 0.7, increments=True)
+    series[:17_000] = record(17_000, 0.3, increments=True)
+    forward, backward = (qf.fit(x, increments=True) for x in (series, series[::-1]))
+    assert forward.hurst == pytest.approx(backward.hurst, abs=1e-6)
 
 
 @pytest.mark.parametrize("factor", [1e-200, 1e200])
@@ -237,6 +253,7 @@ SERIES = np.sin(np.arange(50.0) ** 2)
         (np.full(50, 0.1), {"increments": True}, ValueError, "constant"),
         (np.zeros(50), {}, ValueError, "constant"),
         (np.linspace(3, 7, 50, dtype=np.float32), {}, ValueError, "straight line"),
+        (np.cumsum(np.full(5000, 0.1)), {}, ValueError, "straight line"),
         (np.ones((3, 50)), {"axis": 1}, ValueError, "None of the 3 series"),
         (SERIES.reshape(25, 2), {"axis": 1, "pool": 0}, ValueError, "more than one step"),
         (np.r_[SERIES, np.inf], {}, ValueError, "finite, got inf at index 50"),

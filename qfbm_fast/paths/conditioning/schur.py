@@ -17,7 +17,8 @@ from qfbm_fast._support.jit import helper, inline
 from qfbm_fast._support.simd import HALF, load_half, multiply_add, store, sum_lanes
 from qfbm_fast.paths.conditioning.state import Filter, dot, shrink, zero_lanes
 
-_GENERATORS_PER_MODE = 0.5  # this many cost as much as the dense form, by measurement
+# The two forms were measured to break even at 0.8. Near that, the dense one's digits decide.
+_GENERATORS_PER_MODE = 0.5
 
 
 def is_quicker(mean_generators: Any, n_modes: int) -> Any:

@@ -23,25 +23,21 @@ from qfbm_fast._support.simd import (
 GAP_NOISE = 1e200
 
 #: A filter's scalars. Stream files hold them in this order. Flags are 0 or 1.
-NUMBERS = np.dtype(
-    [
-        (name, np.float64)
-        for name in (
-            "hurst",
-            "rate",
-            "stationary",
-            "uneven",  # each step has a length of its own; if not, all have the length 1
-            "sees_values",  # the level is what is observed; if not, its increment is
-            "fade",  # the share of the level that the coming step takes away
-            "input_variance",  # of the coming step's input, given nothing
-            "variance",  # of the coming surprise, without its noise
-            "level_gain",  # the covariance of that surprise with the new level
-            "level_variance",  # of the level's error (dense form)
-            "n_generators",  # 0 in the dense form
-            "last_noise",  # of the last observation (Schur's form)
-        )
-    ]
+NUMBER_NAMES = (
+    "hurst",
+    "rate",
+    "stationary",
+    "uneven",  # each step has a length of its own; if not, all have the length 1
+    "sees_values",  # the level is what is observed; if not, its increment is
+    "fade",  # the share of the level that the coming step takes away
+    "input_variance",  # of the coming step's input, given nothing
+    "variance",  # of the coming surprise, without its noise
+    "level_gain",  # the covariance of that surprise with the new level
+    "level_variance",  # of the level's error (dense form)
+    "n_generators",  # 0 in the dense form
+    "last_noise",  # of the last observation (Schur's form)
 )
+NUMBERS = np.dtype([(name, np.float64) for name in NUMBER_NAMES])
 
 Numbers = Annotated[NDArray[Any], Layout(NUMBERS, 1)]
 Sheets = Annotated[Doubles, Layout("float64", 3)]

@@ -12,7 +12,7 @@ from qfbm_fast.paths.cholesky.normals import normal_buffers
 from qfbm_fast.paths.conditioning import tables
 from qfbm_fast.paths.conditioning.history import Present, nanoseconds_per_value
 from qfbm_fast.paths.conditioning.model import Model
-from qfbm_fast.paths.conditioning.state import MATRIX, NUMBERS, Filters
+from qfbm_fast.paths.conditioning.state import MATRIX, NUMBER_NAMES, NUMBERS, Filters
 from qfbm_fast.paths.conditioning.tables import ROWS_PER_DRAW, Draws, Paths
 from qfbm_fast.paths.engine import Batch, WalkState
 
@@ -79,10 +79,12 @@ class FutureWalker:
 
     def state(self) -> WalkState:
         filters = self._filters.copy()
+        # Schur's form uses a row for each generator, and the dense form one for each mode.
+        matrix_rows = filters.generators.shape[2] or filters.vectors.shape[2]
         by_path = {"memory": self._paths.memories.copy(), "levels": self._paths.levels.copy()}
         shared = {
-            "numbers": filters.numbers.view(np.float64).reshape(-1, len(NUMBERS)),
-            "vectors": filters.vectors,
+            "numbers": filters.numbers.view(np.float64).reshape(-1, len(NUMBER_NAMES)),
+            "vectors": np.ascontiguousarray(filters.vectors[:, : MATRIX + matrix_rows]),
             "generators": filters.generators,
         }
         return WalkState(self._steps_done, by_path, shared)
@@ -103,7 +105,7 @@ def _copied(arrays: dict[str, Any], name: str, shape: tuple[int | None, ...]) ->
 def present_from(state: WalkState, model: Model, variants: Indices) -> Present:
     """Invert `FutureWalker.state`. Kernels trust the sizes, so all of them are checked."""
     n_variants = model.n_variants
-    numbers = _copied(state.shared, "numbers", (n_variants, len(NUMBERS))).view(NUMBERS)[:, 0]
+    numbers = _copied(state.shared, "numbers", (n_variants, len(NUMBER_NAMES))).view(NUMBERS)[:, 0]
     vectors = _copied(state.shared, "vectors", (n_variants, None, None))
     generators = _copied(state.shared, "generators", (n_variants, 2, None))
     n_rows, n_modes, room = vectors.shape[1] - MATRIX, vectors.shape[2], generators.shape[2]
