@@ -45,6 +45,8 @@ SECTIONS = [
     ("Maps from coefficients: time ÷ ducc0's time", "syntheses", "", with_rate),
     ("The sphere", "sphere", "lmax", with_rate),
     ("Stores on 721 × 1440 points", "stores", "", with_rate),
+    ("Fitting and continuing a long record", "records", "", as_ratio),
+    ("A fit's growth with the length and the number of series", "fit", "", per_point),
 ]
 
 
