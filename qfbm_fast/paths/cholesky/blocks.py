@@ -72,18 +72,26 @@ def inputs_to_results(responses: Row, value_losses: Row, increments: bool) -> No
 
 
 @inline
-def _add_four(
-    sums: _Four, matrix: Row, at: int, width: int, count: int, rows: Row, first: int, pitch: int
+def _add_line(sums: _Four, line: Vector, rows: Row, at: int, pitch: int) -> _Four:
+    """Add a line of a matrix to four sums, times one number from each of four rows."""
+    return (
+        multiply_add(line, load_one(rows, at), sums[0]),
+        multiply_add(line, load_one(rows, at + pitch), sums[1]),
+        multiply_add(line, load_one(rows, at + 2 * pitch), sums[2]),
+        multiply_add(line, load_one(rows, at + 3 * pitch), sums[3]),
+    )
+
+
+@inline
+def _add_product(
+    sums: _Four, rows: Row, pitch: int, count: int, matrix: Row, column: int, width: int
 ) -> _Four:
-    """Add four rows of `count` numbers times the HALF columns of a matrix that begin `at`."""
-    a, b, c, d = sums
-    for k in range(count):
-        line = load_half(matrix, at + k * width)
-        a = multiply_add(line, load_one(rows, first + k), a)
-        b = multiply_add(line, load_one(rows, first + pitch + k), b)
-        c = multiply_add(line, load_one(rows, first + 2 * pitch + k), c)
-        d = multiply_add(line, load_one(rows, first + 3 * pitch + k), d)
-    return a, b, c, d
+    """Add four rows times HALF columns of a matrix. The rows' length is a multiple of HALF."""
+    for first in range(0, count, HALF):
+        for k in range(HALF):  # a fixed length, which LLVM writes out
+            line = load_half(matrix, (first + k) * width + column)
+            sums = _add_line(sums, line, rows, first + k, pitch)
+    return sums
 
 
 @inline
@@ -136,15 +144,15 @@ def advance_four(
     zero = halves(splat(0.0))[0]
     for step in range(0, BLOCK, HALF):
         sums = zero, zero, zero, zero
-        sums = _add_four(sums, block.from_state, step, BLOCK, n_modes, memory, 0, n_modes)
+        sums = _add_product(sums, memory, n_modes, n_modes, block.from_state, step, BLOCK)
         known = block.n_normals // BLOCK * (step + HALF)  # later normals add nothing here
-        sums = _add_four(sums, block.from_normals, step, BLOCK, known, normals, 0, pitch)
-        sums = _add_four(sums, block.from_state, n_modes * BLOCK + step, BLOCK, 1, values, 0, 1)
+        sums = _add_product(sums, normals, pitch, known, block.from_normals, step, BLOCK)
+        sums = _add_line(sums, load_half(block.from_state, n_modes * BLOCK + step), values, 0, 1)
         _store_four(results, step, BLOCK, sums)
     for mode in range(0, n_modes, HALF):
         # The changes are summed apart, since a slow mode's are far smaller than its memory.
         sums = zero, zero, zero, zero
-        sums = _add_four(sums, block.gains, mode, n_modes, block.n_normals, normals, 0, pitch)
+        sums = _add_product(sums, normals, pitch, block.n_normals, block.gains, mode, n_modes)
         fade = load_half(block.fades, mode)
         a, b, c, d = _load_four(memory, mode, n_modes)
         a = a + multiply_add(a, fade, sums[0])

@@ -16,7 +16,6 @@ from qfbm_fast._support.simd import (
     interleave,
     lane_numbers,
     load,
-    load_half,
     reinterpret,
     splat,
     store,
@@ -54,20 +53,16 @@ def draw(
                 target[k] = given[k] if k < given.size else 0.0
         return
 
-    # Write the counters. A row's last vector may reach into the next row, which then replaces it.
+    # Three loops, since one would be too long a chain for the CPU to overlap its turns. A row's
+    # last vector of bits may reach into the next row, which then replaces it.
     per_row = pitch // 2
     for i in range(rows.size):
         pairs, path = halves(lane_numbers() + first // 2)[0], halves(splat(noise.paths[rows[i]]))[0]
         for k in range(0, per_row, HALF):
-            store(low, i * per_row + k, pairs + k)
-            store(high, i * per_row + k, path)
-
-    # Three loops, since one would be too long a chain for the CPU to overlap its turns.
+            low_bits, high_bits = philox(noise.key, pairs + k, path)
+            store(low, i * per_row + k, low_bits)
+            store(high, i * per_row + k, high_bits)
     n_pairs = rows.size * per_row
-    for k in range(0, n_pairs, HALF):
-        low_bits, high_bits = philox(noise.key, load_half(low, k), load_half(high, k))
-        store(low, k, low_bits)
-        store(high, k, high_bits)
     for k in range(0, n_pairs, LANES):
         store(low, k, reinterpret(squared_radius(load(low, k))))
     for k in range(0, n_pairs, LANES):
