@@ -10,7 +10,7 @@ from qfbm_fast._support.buffers import Buffer, Need
 from qfbm_fast._support.errors import Message
 from qfbm_fast._support.threads import per_call, pieces
 from qfbm_fast.paths.axis import TimeAxis
-from qfbm_fast.paths.cholesky import modes, stepwise
+from qfbm_fast.paths.cholesky import modes
 from qfbm_fast.paths.conditioning import tables
 from qfbm_fast.paths.conditioning.state import Filters, filter_buffers
 from qfbm_fast.paths.conditioning.tables import Table
@@ -43,7 +43,7 @@ class Model:
         if not driven.has_memory:
             self.rule = modes.NO_MODES
         elif self.is_uneven:
-            self.rule = stepwise.rule_for(axis)
+            self.rule = modes.uneven_rule(axis.shortest_step / axis.t_max)
         else:
             self.rule = modes.equal_rule(axis.n_steps)
 
