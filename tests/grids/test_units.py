@@ -47,6 +47,14 @@ def test_a_longitude_is_not_taken_for_a_latitude(kind):
         kind(lat=labelled([1, 2], "degrees_east"), lon=[1, 2])
 
 
+def test_a_label_that_may_be_stale_is_refused():
+    # xarray keeps a label through numpy.radians, so converting could convert twice.
+    with pytest.raises(ValueError, match="degrees"):
+        qf.Spectrum([1, 1]).covariance(labelled([0.5], "degrees"))
+    with pytest.raises(ValueError, match="radian"):
+        qf.Points(lat=labelled([1.0], "radian"), lon=0)
+
+
 def test_points_pair_labelled_axes_by_name():
     lat = xarray.DataArray([[1, 2], [3, 4]], dims=("y", "x"))
     assert np.array_equal(qf.Points(lat=lat, lon=lat.T).lon, lat)

@@ -7,12 +7,6 @@ in its `Geometry`, which `geometry_of` returns.
 # Pickles of release 1.0 look the grids up in this module.
 from qfbm_fast.sphere.grids.geometry import Geometry, Grid, Rings, check_grid, geometry_of
 from qfbm_fast.sphere.grids.healpix import Healpix
-from qfbm_fast.sphere.grids.old_helpers import (  # noqa: F401
-    TwoAxisGrid,
-    flat_coordinates,
-    flat_vectors,
-    healpix_base,
-)
 from qfbm_fast.sphere.grids.points import Points
 from qfbm_fast.sphere.grids.rectilinear import Rectilinear
 from qfbm_fast.sphere.grids.reduced import ReducedGaussian
