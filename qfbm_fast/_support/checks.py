@@ -148,19 +148,6 @@ def float_dtype(value: DTypeLike, name: str = "dtype") -> np.dtype[Any]:
     return dtype
 
 
-def fits(dtype: np.dtype[Any], smallest: float, largest: float) -> None:
-    """Check that a sample with these standard deviations will not round to zero or infinity."""
-    if dtype.itemsize == 4 and largest > 0 and not (smallest > 1e-35 and largest < 1e37):
-        raise ValueError(
-            Message(
-                "`dtype` float32 cannot hold values with deviations from {smallest:.3g} to "
-                "{largest:.3g}. Use float64, or other units.",
-                smallest=smallest,
-                largest=largest,
-            )
-        )
-
-
 def numeric_array(
     name: str, value: Any, kinds: str = "iuf", *, unit: AngleUnit | None = None, gaps: bool = False
 ) -> np.ndarray[Any, Any]:

@@ -35,7 +35,7 @@ from qfbm_fast.paths.covariance import autocovariance
 from qfbm_fast.paths.engine import Batch
 
 _BATCH_VALUES = 2**14  # complex numbers in a batch: its two buffers stay in the L2 cache
-_PANELS = 8  # and so the most threads that the second pass can use
+_PANELS_PER_THREAD = 4  # so that a thread on a busy core can take fewer
 _LONG = 2**21  # from this M on, threads always share each path, which takes less memory
 _COPY_NANOSECONDS = 10  # for one value, at worst
 _LINE = 8  # reals in a cache line
@@ -67,7 +67,6 @@ class FourStepSizes:
         self.n_rows = self.n1 // 2 + 1
         self.row_batch = max(1, _BATCH_VALUES // self.n2)
         self.column_batch = MIN_COLUMNS * max(1, _BATCH_VALUES // self.n_rows // MIN_COLUMNS)
-        self.panel = self.column_batch * math.ceil(self.n2 / (_PANELS * self.column_batch))
         # The last batch of columns, and the last block of normals, reach past a row's end.
         pitch = _odd_lines(2 * (self.n2 + self.column_batch) + PAIR_BLOCK)
         self.amplitudes = Buffer((n_variants, self.n_rows, self.n2 + LANES))
@@ -76,6 +75,11 @@ class FourStepSizes:
         self.z = Buffer((2 * PIECE,))
         self.rows = Buffer((2, self.row_batch, pitch))
         self.columns = Buffer((2, self.column_batch, _odd_lines(self.n1 + 2)))
+
+    def panel(self, threads: int) -> int:
+        """Return the columns in a panel. One thread has one panel, which leaves no gaps to skip."""
+        n_panels = 1 if threads == 1 else _PANELS_PER_THREAD * threads
+        return self.column_batch * math.ceil(self.n2 / (n_panels * self.column_batch))
 
     def shares_paths(self, n_paths: int, threads: int) -> bool:
         """Say whether the threads work on one path at a time, and not each on its own."""
@@ -177,7 +181,7 @@ class FourStepEngine:
 
         self._transform(load_rows, work, threads)
         eigenvalues = work.reshape(-1)[: half + 1]  # moved up in place: fresh memory costs more
-        self._emit(work, 1.0, True, eigenvalues[np.newaxis])
+        self._emit(work, threads, 1.0, True, eigenvalues[np.newaxis])
         to_amplitudes(eigenvalues[np.newaxis], self._hursts[variant : variant + 1])
         most = per_call(_COPY_NANOSECONDS * sizes.n2, MIN_COLUMNS)
         spread(arrange, sizes.n_rows, threads, MIN_COLUMNS, most=most)
@@ -189,11 +193,11 @@ class FourStepEngine:
             kernels.draw_rows(batch.noise, path, first, amplitudes, buffers.z, buffers.rows, n2)
 
         self._transform(load_rows, work, threads)
-        self._emit(work, batch.scales[path], batch.increments, out[path : path + 1])
+        self._emit(work, threads, batch.scales[path], batch.increments, out[path : path + 1])
 
     def _transform(self, load_rows: _LoadRows, work: Doubles, threads: int) -> None:
         """Leave x[j1, :] for j1 <= N1 / 2 in work[j1], panel by panel."""
-        sizes = self._sizes
+        sizes, panel = self._sizes, self._sizes.panel(threads)
         make_buffers = functools.partial(_Workspace, sizes, self._planner)
 
         def first_pass(share: slice) -> None:
@@ -210,17 +214,17 @@ class FourStepEngine:
             for columns in pieces(share.stop, sizes.column_batch, share.start):
                 kernels.gather(as_complex, columns.start, buffers.columns)
                 buffers.transform_columns.execute()
-                panel_start = columns.start - columns.start % sizes.panel
+                panel_start = columns.start - columns.start % panel
                 kernels.scatter(buffers.reals, panel_start + columns.start, work)
             self._pool.give_back(buffers)
 
         as_complex = work.view(complex)
         spread(first_pass, sizes.n_rows, threads, sizes.row_batch)
-        spread(second_pass, sizes.n2, threads, sizes.panel)
+        spread(second_pass, sizes.n2, threads, panel)
 
-    def _emit(self, work: Doubles, scale: float, increments: bool, out: Floats) -> None:
-        """Fill out (1, n) from what `_transform` has left."""
-        n2, panel = self._sizes.n2, self._sizes.panel
+    def _emit(self, work: Doubles, threads: int, scale: float, increments: bool, out: Floats) -> None:
+        """Fill out (1, n) from what `_transform` has left with so many threads."""
+        n2, panel = self._sizes.n2, self._sizes.panel(threads)
         running_total = 0.0
         for part in pieces(out.shape[1], per_call(_COPY_NANOSECONDS, n2)):
             rows = work[part.start // n2 :]
