@@ -3,6 +3,7 @@
 Both take a lock of pyfftw's. A child that was forked while another thread held it could never plan.
 """
 
+import weakref
 from typing import Any
 
 from qfbm_fast._support.buffers import Buffer, Need
@@ -22,15 +23,17 @@ class RowTransform:
         with no_fork():
             import pyfftw  # not before it is needed: it imports Dask where that is installed
 
-            self._plan = pyfftw.FFTW(
-                source, target, axes=(1,), direction="FFTW_BACKWARD", flags=flags
-            )
+            options = {"axes": (1,), "direction": "FFTW_BACKWARD", "flags": flags}
+            # The list has the only reference to the plan, so emptying it is what frees the plan.
+            self._held = [pyfftw.FFTW(source, target, **options)]
+            weakref.finalize(self, _free, self._held).atexit = False
         source[:] = 0  # planning may have written to it
 
     def execute(self) -> None:
         """Transform the rows. This ruins the source."""
-        self._plan.execute()
+        self._held[0].execute()
 
-    def __del__(self, no_fork: Any = no_fork) -> None:  # as Python ends, the global may be gone
-        with no_fork():
-            self._plan = None
+
+def _free(held: list[Any]) -> None:
+    with no_fork():
+        held.clear()

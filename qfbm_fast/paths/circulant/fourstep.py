@@ -222,7 +222,9 @@ class FourStepEngine:
         spread(first_pass, sizes.n_rows, threads, sizes.row_batch)
         spread(second_pass, sizes.n2, threads, panel)
 
-    def _emit(self, work: Doubles, threads: int, scale: float, increments: bool, out: Floats) -> None:
+    def _emit(
+        self, work: Doubles, threads: int, scale: float, increments: bool, out: Floats
+    ) -> None:
         """Fill out (1, n) from what `_transform` has left with so many threads."""
         n2, panel = self._sizes.n2, self._sizes.panel(threads)
         running_total = 0.0
