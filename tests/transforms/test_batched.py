@@ -60,13 +60,14 @@ def test_each_map_equals_ducc0s(grid, lmax, guards):
     guards.check()
 
 
-def test_at_the_largest_lmax_on_its_gauss_legendre_rings():
-    lmax, grid = MAX_BATCHED_LMAX, some_rings_of(qf.GaussLegendre(MAX_BATCHED_LMAX + 1))
+@pytest.mark.parametrize("lmax", [509, MAX_BATCHED_LMAX])
+def test_a_large_lmax_on_its_own_gauss_legendre_rings(lmax):
+    grid = some_rings_of(qf.GaussLegendre(lmax + 1))
     coefficients, maps = hard_coefficients(lmax), np.empty((8, *grid.shape))
     batched_plan(grid, lmax).build().fill(coefficients, maps, 1)
     expected = by_ducc0(coefficients, grid, lmax)
-    # The last zonal mode nearly vanishes on the polar rings, and ducc0's own error there is 7e-11
-    # of the largest value. So its reference is exact arithmetic.
+    # The last zonal mode nearly vanishes on the polar rings, and ducc0's own error there can
+    # be 8e-11 of the largest value. So its reference is exact arithmetic.
     with mpmath.workdps(30):
         norm = mpmath.sqrt((2 * lmax + 1) / (4 * mpmath.pi))
         for ring, colatitude in enumerate(geometry_of(grid).rings.colatitudes):

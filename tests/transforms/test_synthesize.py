@@ -1,5 +1,6 @@
-"""The arguments of `synthesize` and `grf`."""
+"""The arguments of `synthesize` and `grf`, and the conversions to and from the a_lm."""
 
+import healpy
 import numpy as np
 import pytest
 
@@ -91,3 +92,27 @@ def test_grf_refuses(options, error, message):
 def test_grf_refuses_what_float32_cannot_hold():
     with pytest.raises(ValueError, match="float32 cannot hold"):
         qf.grf(qf.Spectrum([1e80, 1e80]), GRID, dtype=np.float32)
+
+
+@pytest.mark.parametrize("nested", [False, True])
+def test_maps_and_alm_equal_healpys(nested):
+    coefficients = qf.normals(41**2, seed=2)
+    alm = qf.to_alm(coefficients)
+    expected = healpy.alm2map(alm, 16)
+    expected = healpy.reorder(expected, r2n=True) if nested else expected
+    assert_equal(qf.synthesize(coefficients, qf.Healpix(16, nested=nested)), expected)
+    assert_equal(qf.from_alm(alm), coefficients)
+    assert_equal(qf.estimate_spectrum(coefficients).values, healpy.alm2cl(alm))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: qf.synthesize(np.zeros(5), qf.Healpix(1)), "lmax 1 has 4 modes and lmax 2 has 9"),
+        (lambda: qf.synthesize([np.nan], qf.Healpix(1)), "finite"),
+        (lambda: qf.from_alm(np.zeros(4)), "alm must have"),
+    ],
+)
+def test_bad_coefficients(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()

@@ -16,11 +16,13 @@ strip
 band
     BAND neighbouring pairs, whose recurrences run together.
 
-The recurrence is scaled so that it has one factor: with P_lm = s_lm q_lm,
+The usual recurrence in cos θ loses digits near the poles, where it subtracts nearly equal terms.
+Ours has Reinsch's form, which carries the small difference D itself:
 
-    q_lm = f_lm cos θ q_(l-1)m - q_(l-2)m.
+    D_(l+1) = c D_l - a (1 - cos θ) P_l,    P_(l+1) = r P_l + D_(l+1),
 
-It takes 1 - cos θ as its input, since rounding cos θ itself would move the rings near a pole.
+with a² = (4 (l + 1)² - 1) / ((l + 1)² - m²), c = a (l - m) / (2l + 1) and
+r = a (l + m + 1) / (2l + 1).
 """
 
 from typing import Annotated, NamedTuple
@@ -51,6 +53,7 @@ BAND = 3 * HALF
 STRIPS = BAND // STRIP  # in a band
 WAVES = 2 * GROUP  # a group's values for cos(mφ), then those for sin(mφ)
 PARITIES = 2
+N_FACTORS = 3  # of the recurrence, for each degree
 RUN_STEPS = 64  # whose Legendre values and coefficients stay in the L1 cache together
 # A step's coefficients are used 2 STRIPS times, and each use fetches this share of a later step's.
 _PREFETCHED = WAVES // (2 * STRIPS)
@@ -62,9 +65,9 @@ class Recurrence(NamedTuple):
     """The tables that depend on lmax alone. Steps are numbered through all orders."""
 
     first_steps: Indices  # of each order, and then the number of all steps
-    factors: Row  # for each step, the f_lm of the two degrees after its first
+    factors: Rows  # c, -a and r, for the two degrees of each step in turn
     places: Indices  # of each mode among a group's packed coefficients
-    scales: Row  # of each mode: s_lm, and the factors that the FFT expects
+    scales: Row  # of each mode: the factor that the FFT expects
 
 
 class Band(NamedTuple):
@@ -73,7 +76,7 @@ class Band(NamedTuple):
     versines: Row  # 1 - cos θ of each pair
     n_orders: Indices  # for each strip, the number of orders that are not negligible throughout
     skipped: IndexRows  # (order, strip): the steps that are negligible
-    starts: Rows  # (order, 2 BAND): q_(l-1)m and q_lm at the first step that any strip needs
+    starts: Rows  # (order, 2 BAND): D and P at the first step that any strip needs
 
 
 @kernel
@@ -98,39 +101,36 @@ def pack(coefficients: AnyRows, recurrence: Recurrence, first: int, stop: int, p
 
 
 @inline
-def _next_degree(factor: float, versines: Vector, last: Vector, before: Vector) -> Vector:
-    return multiply_add(multiply_add(versines, -factor, factor), last, before * -1.0)
+def _next_degree(
+    factors: Rows, degree: int, versines: Vector, difference: Vector, value: Vector
+) -> tuple[Vector, Vector]:
+    at = degree * N_FACTORS
+    c, minus_a, r = load_one(factors, at), load_one(factors, at + 1), load_one(factors, at + 2)
+    difference = multiply_add(versines * minus_a, value, difference * c)
+    return difference, multiply_add(value, r, difference)
 
 
 @helper
-def recur(factors: Row, n_steps: int, versines: Row, state: Row, values: Row) -> None:
-    """Advance a band's state by some steps, and note its q_lm in values: (parity, step, BAND)."""
-    odd_0, even_0 = load_half(state, 0), load_half(state, BAND)
-    odd_1, even_1 = load_half(state, HALF), load_half(state, BAND + HALF)
-    odd_2, even_2 = load_half(state, 2 * HALF), load_half(state, BAND + 2 * HALF)
-    for step in range(n_steps):
-        at = step * BAND
-        store(values, at, even_0)
-        store(values, at + HALF, even_1)
-        store(values, at + 2 * HALF, even_2)
-        factor = factors[2 * step]
-        odd_0 = _next_degree(factor, load_half(versines, 0), even_0, odd_0)
-        odd_1 = _next_degree(factor, load_half(versines, HALF), even_1, odd_1)
-        odd_2 = _next_degree(factor, load_half(versines, 2 * HALF), even_2, odd_2)
-        at += RUN_STEPS * BAND
-        store(values, at, odd_0)
-        store(values, at + HALF, odd_1)
-        store(values, at + 2 * HALF, odd_2)
-        factor = factors[2 * step + 1]
-        even_0 = _next_degree(factor, load_half(versines, 0), odd_0, even_0)
-        even_1 = _next_degree(factor, load_half(versines, HALF), odd_1, even_1)
-        even_2 = _next_degree(factor, load_half(versines, 2 * HALF), odd_2, even_2)
-    store(state, 0, odd_0)
-    store(state, HALF, odd_1)
-    store(state, 2 * HALF, odd_2)
-    store(state, BAND, even_0)
-    store(state, BAND + HALF, even_1)
-    store(state, BAND + 2 * HALF, even_2)
+def recur(factors: Rows, n_steps: int, versines: Row, state: Row, values: Row) -> None:
+    """Advance a band's state by some steps, and note its P in values: (parity, step, BAND)."""
+    d_0, p_0 = load_half(state, 0), load_half(state, BAND)
+    d_1, p_1 = load_half(state, HALF), load_half(state, BAND + HALF)
+    d_2, p_2 = load_half(state, 2 * HALF), load_half(state, BAND + 2 * HALF)
+    for degree in range(PARITIES * n_steps):
+        step, parity = degree >> 1, degree & 1
+        at = (parity * RUN_STEPS + step) * BAND
+        store(values, at, p_0)
+        store(values, at + HALF, p_1)
+        store(values, at + 2 * HALF, p_2)
+        d_0, p_0 = _next_degree(factors, degree, load_half(versines, 0), d_0, p_0)
+        d_1, p_1 = _next_degree(factors, degree, load_half(versines, HALF), d_1, p_1)
+        d_2, p_2 = _next_degree(factors, degree, load_half(versines, 2 * HALF), d_2, p_2)
+    store(state, 0, d_0)
+    store(state, HALF, d_1)
+    store(state, 2 * HALF, d_2)
+    store(state, BAND, p_0)
+    store(state, BAND + HALF, p_1)
+    store(state, BAND + 2 * HALF, p_2)
 
 
 @kernel

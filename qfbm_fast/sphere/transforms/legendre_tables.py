@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Row
+from qfbm_fast._support.arrays import Doubles, Row, Rows
 from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.jit import helper, kernel
 from qfbm_fast.sphere.transforms.lanes import GROUP, STRIP
 from qfbm_fast.sphere.transforms.legendre import (
     BAND,
+    N_FACTORS,
     PARITIES,
     RUN_STEPS,
     STRIPS,
@@ -36,7 +37,7 @@ def _recurrence_buffers(lmax: int) -> dict[str, Buffer]:
     n_modes = (lmax + 1) ** 2
     return {
         "first_steps": Buffer((lmax + 2,), np.int64),
-        "factors": Buffer((2 * count_steps(lmax),)),
+        "factors": Buffer((PARITIES * count_steps(lmax), N_FACTORS)),
         "places": Buffer((n_modes,), np.int64),
         "scales": Buffer((n_modes,)),
     }
@@ -63,27 +64,25 @@ def scratch_buffers() -> dict[str, Buffer]:
 
 @kernel
 def _fill_recurrence(lmax: int, recurrence: Recurrence) -> None:
-    # The orthonormal P_lm obey P_l = a_l (cos θ P_(l-1) - P_(l-2) / a_(l-1)). The scales
-    # s_l = s_(l-2) a_l / a_(l-1) turn the second factor into 1.
     all_steps = recurrence.first_steps[-1]
     for m in range(lmax + 1):
         offset = recurrence.first_steps[m]
-        scale, last_scale, last_a = 1.0, 1.0, 1.0
         for l in range(m, lmax + 1):
             step, parity = divmod(l - m, 2)
             place, mode = (parity * all_steps + offset + step) * WAVES, l * (l + 1)
             if m == 0:
-                recurrence.places[mode], recurrence.scales[mode] = place, scale
+                recurrence.places[mode], recurrence.scales[mode] = place, 1.0
             else:
                 # The FFT takes the amplitude (c - i s) / √2 of exp(imφ), and adds its conjugate.
                 recurrence.places[mode + m] = place
-                recurrence.scales[mode + m] = scale * math.sqrt(0.5)
+                recurrence.scales[mode + m] = math.sqrt(0.5)
                 recurrence.places[mode - m] = place + GROUP
-                recurrence.scales[mode - m] = -scale * math.sqrt(0.5)
+                recurrence.scales[mode - m] = -math.sqrt(0.5)
             a = math.sqrt((4 * (l + 1) ** 2 - 1) / ((l + 1) ** 2 - m**2))
-            next_scale = 1.0 if l == m else last_scale * a / last_a
-            recurrence.factors[2 * offset + l - m] = a * scale / next_scale
-            scale, last_scale, last_a = next_scale, scale, a
+            factors = recurrence.factors[2 * offset + l - m]
+            factors[0] = a * (l - m) / (2 * l + 1)
+            factors[1] = -a
+            factors[2] = a * (l + m + 1) / (2 * l + 1)
 
 
 def make_recurrence(lmax: int) -> Recurrence:
@@ -95,14 +94,14 @@ def make_recurrence(lmax: int) -> Recurrence:
 
 
 @helper
-def _negligible_steps(factors: Row, n_steps: int, versine: float, start: float) -> int:
+def _negligible_steps(factors: Rows, n_steps: int, versine: float, start: float) -> int:
     """Return the number of an order's first steps at which one pair's values are negligible."""
-    odd, even = 0.0, start
-    for step in range(n_steps):
-        odd = factors[2 * step] * (1 - versine) * even - odd
-        if max(abs(even), abs(odd)) > _NEGLIGIBLE:
-            return step
-        even = factors[2 * step + 1] * (1 - versine) * odd - even
+    difference, value = 0.0, start
+    for degree in range(PARITIES * n_steps):
+        if abs(value) > _NEGLIGIBLE:
+            return degree // PARITIES
+        difference = factors[degree, 0] * difference + factors[degree, 1] * versine * value
+        value = factors[degree, 2] * value + difference
     return n_steps
 
 

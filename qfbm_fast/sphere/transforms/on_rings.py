@@ -9,8 +9,8 @@ from qfbm_fast.sphere.transforms.lanes import GROUP
 from qfbm_fast.sphere.transforms.ring_tables import pair_up
 from qfbm_fast.sphere.transforms.rings import EqualRingsPlan, RingsPlan, have_equal_layout
 
-# Near the poles, the rounding errors of any Legendre recurrence grow like lmax². Up to here, ours
-# stay below 1e-11 of a map's largest value even for a single zonal mode.
+# Near the poles, ducc0's rounding errors grow like lmax². Beyond this, a single mode's map would
+# often change by more than about 1e-11 with the route that it takes.
 MAX_BATCHED_LMAX = 512
 _MAX_BATCHED_POINTS = 2**31 - 1  # picks are int32
 
