@@ -1,6 +1,7 @@
 """What the commands that fill a store share: a cluster, and advice for a run that is cut short."""
 
 import contextlib
+import logging
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,14 +21,21 @@ def cluster_client(address: str | None) -> Iterator[Any]:
         return
     distributed = import_extra("distributed", "xarray", "--scheduler")
     try:
+        # A client that fails on a malformed address hangs, and complains, as it is collected.
+        distributed.comm.get_address_host_port(address)
         client = distributed.Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise ValueError(
             f"--scheduler must be a running Dask scheduler's tcp://HOST:PORT, got {address!r}: "
             f"{error}"
         ) from None
-    with client:
-        yield client
+    # A client that loses its scheduler logs tracebacks, which would bury our message about it.
+    logging.disable(logging.ERROR)
+    try:
+        with client:
+            yield client
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def _is_cut_short(error: BaseException) -> bool:

@@ -112,7 +112,7 @@ def say(message: str) -> None:
 def show(line: str) -> None:
     """Print a line of a command's result to standard output."""
     text = printable(in_flags(line))
-    encoding = sys.stdout.encoding or "utf-8"
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"  # a shell may have closed it
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
