@@ -1,4 +1,4 @@
-"""What `given` returns: the rest of a path or of a field, once its beginning is known."""
+"""What a sampler's `given` returns: the rest of a path, once its beginning is known."""
 
 import operator
 from typing import Any, Self
@@ -13,14 +13,12 @@ from qfbm_fast._support.errors import Message
 from qfbm_fast._support.time_labels import warn_unless_equal_steps
 from qfbm_fast.paths.conditioning.continued import ContinuedPaths
 from qfbm_fast.paths.source import PlannedPaths, count_times
-from qfbm_fast.sampling.mixture import Mixture, Term, mixture_of
-from qfbm_fast.sampling.observed import ModeWeights
 from qfbm_fast.sampling.path_sampler import PathSampler
-from qfbm_fast.sampling.process import Process
 from qfbm_fast.sampling.sampler import Sampler, source_of
 
 
-def _check_length(name: str, n_seen: int, source: PlannedPaths, increments: bool) -> None:
+def check_length(name: str, n_seen: int, source: PlannedPaths, increments: bool) -> None:
+    """Check that a history is not empty, and leaves a future."""
     n_times, kind = count_times(source, increments), "increments" if increments else "values"
     if n_seen == 0:
         raise ValueError(
@@ -39,12 +37,14 @@ def _check_length(name: str, n_seen: int, source: PlannedPaths, increments: bool
         )
 
 
-def _require_copies(array: np.ndarray[Any, Any], count: int) -> None:
+def require_copies(array: np.ndarray[Any, Any], count: int) -> None:
+    """Check for the memory of some copies of a history."""
     need = Buffer((count, *array.shape)).need("copies of the history", "Pass a shorter history.")
     memory.require_all("This future", [need])
 
 
-def _frozen_copy(array: np.ndarray[Any, Any]) -> Doubles:
+def frozen_copy(array: np.ndarray[Any, Any]) -> Doubles:
+    """Return a copy that neither the caller nor we can change."""
     copy = np.array(array, np.float64, order="C")
     copy.flags.writeable = False
     return copy
@@ -75,9 +75,9 @@ class Future(PathSampler):
                     shape=array.shape,
                 )
             )
-        _check_length("history", array.size, source, self._increments)
-        _require_copies(array, 2)  # the values, and the noise of each
-        self._sampler, self._history = sampler, _frozen_copy(array)
+        check_length("history", array.size, source, self._increments)
+        require_copies(array, 2)  # the values, and the noise of each
+        self._sampler, self._history = sampler, frozen_copy(array)
         gaps = np.isnan(self._history)
         if gaps.all():
             raise ValueError(
@@ -151,92 +151,3 @@ class Future(PathSampler):
         array([1., 2.])
         """
         return self._source.standard_deviations()[0]
-
-
-@specs.part("field_future")
-class FieldFuture(Process):
-    """The exact law of the rest of a field, given the history of its coefficients.
-
-    It is a process whose `times` are those that follow the history. After a history of increments,
-    it gives increments, without being told to again.
-    """
-
-    _source: ContinuedPaths
-
-    def __init__(self, process: Process, coefficients: ArrayLike, increments: bool) -> None:
-        (term,) = mixture_of(process).terms
-        source: Any = term.source
-        self._spectrum, self._weights = term.spectrum, ModeWeights(term)
-        array = checks.numeric_array("coefficients", coefficients)
-        self._increments = checks.flag("increments", increments)
-        if array.ndim != 2 or array.shape[1] != self._weights.n_modes:
-            raise ValueError(
-                Message(
-                    "`coefficients` must have the shape (times seen, {n_modes}), got {shape}. "
-                    "Pass one member's, up to the process's lmax; qf.analyze makes them from maps.",
-                    n_modes=self._weights.n_modes,
-                    shape=array.shape,
-                )
-            )
-        _check_length("coefficients", len(array), source, self._increments)
-        _require_copies(array, 2)  # as they were given, and as paths
-        self._process, self._coefficients = process, _frozen_copy(array)
-        checks.finite("coefficients", self._coefficients)
-        paths = self._weights.paths_of(self._coefficients)
-        self._source = ContinuedPaths(
-            source.law, source.axis, paths, self._weights.variants, self._increments, 0.0
-        )
-
-    def __qfbm_mixture__(self) -> Mixture:
-        return Mixture((Term(self._source, self._spectrum),))
-
-    def __qfbm_arguments__(self) -> dict[str, Any]:
-        return {
-            "process": self._process,
-            "coefficients": self._coefficients,
-            "increments": self._increments,
-        }
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # A pickle repeats the public call, so it need not name this class.
-        call = operator.methodcaller("given", self._coefficients, increments=self._increments)
-        return call, (self._process,)
-
-    def __repr__(self) -> str:
-        kind = "increments" if self._increments else "frames"
-        return f"{self._process!r}.given(<{len(self._coefficients)} {kind}>)"
-
-    def mean(self) -> Doubles:
-        """Return the best forecast, as coefficients. `synthesize` makes its maps.
-
-        Returns
-        -------
-        numpy.ndarray
-            Of shape ``(len(times), n_modes)``: values, or increments if the history was.
-
-        Examples
-        --------
-        >>> import qfbm_fast as qf
-        >>> process = qf.QFBM(qf.Spectrum.power_law(3, 7), 10, 0.8)
-        >>> process.given(process.coefficients(seed=1)[:8]).mean().shape
-        (3, 64)
-        """
-        return self._source.means().T * self._weights.roots
-
-    def std(self) -> Doubles:
-        """Return the standard deviation of each coefficient. The modes stay independent.
-
-        Returns
-        -------
-        numpy.ndarray
-            Of shape ``(len(times), n_modes)``: of values, or of increments if the history was.
-
-        Examples
-        --------
-        >>> import qfbm_fast as qf
-        >>> process = qf.QFBM(qf.Spectrum([4.0]), 2, 0.5, dt=1)
-        >>> (process.given([[7.0]]).std() ** 2).round(12)
-        array([[4.],
-               [8.]])
-        """
-        return self._source.standard_deviations().T * self._weights.roots

@@ -1,24 +1,27 @@
 """The methods of the processes that have one spectrum in space and one law in time."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._support.forks import no_fork
 from qfbm_fast.paths.engine import Method
 from qfbm_fast.paths.laws import parameters
 from qfbm_fast.paths.source import PlannedPaths
-from qfbm_fast.sampling.futures import FieldFuture
 from qfbm_fast.sampling.law_sampler import checked_covariance, finite_covariance
 from qfbm_fast.sampling.mixture import Mixture, Term
-from qfbm_fast.sampling.observed import ModeWeights, normals_of_fields
 from qfbm_fast.sampling.process import Process
 from qfbm_fast.sampling.request import CoefficientRequest
 from qfbm_fast.sampling.whole_fields import coefficients_from_normals
 from qfbm_fast.sphere import modes, zonal
 from qfbm_fast.sphere.spectrum import Spectrum, check_spectrum
+
+# Conditioning is imported on first use, so that a program that only samples starts sooner.
+if TYPE_CHECKING:
+    from qfbm_fast.sampling.field_futures import FieldFuture
 
 
 def check_by_degree(spectrum: Spectrum, **given: Any) -> None:
@@ -183,10 +186,13 @@ class LawProcess(Process):
         >>> np.allclose(z, qf.normals(10, seed=1, n_paths=64))
         True
         """
+        with no_fork():
+            from qfbm_fast.sampling.observed_fields import ModeWeights, normals_of_fields
+
         weights = ModeWeights(Term(self._source, self._spectrum))
         return normals_of_fields(self._source, weights, coefficients, increments)
 
-    def given(self, coefficients: ArrayLike, *, increments: bool = False) -> FieldFuture:
+    def given(self, coefficients: ArrayLike, *, increments: bool = False) -> "FieldFuture":
         """Return the exact law of the rest of the field, given its first frames.
 
         The result is exact whatever the process's method, and it streams. Given the start of a
@@ -221,4 +227,7 @@ class LawProcess(Process):
         >>> future.sample(qf.LatLon(9, 16), n_members=5, seed=2).shape
         (5, 3, 9, 16)
         """
+        with no_fork():
+            from qfbm_fast.sampling.field_futures import FieldFuture
+
         return FieldFuture(self, coefficients, increments)

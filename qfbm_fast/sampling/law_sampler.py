@@ -1,6 +1,6 @@
 """The methods of the samplers that draw paths from a law in time."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,13 +8,16 @@ from numpy.typing import ArrayLike
 from qfbm_fast._support import checks
 from qfbm_fast._support.arrays import Doubles, Indices
 from qfbm_fast._support.errors import Message
+from qfbm_fast._support.forks import no_fork
 from qfbm_fast.paths.engine import Method
 from qfbm_fast.paths.laws import parameters
 from qfbm_fast.paths.laws.law import Law
 from qfbm_fast.paths.source import PlannedPaths
-from qfbm_fast.sampling.futures import Future
-from qfbm_fast.sampling.observed import normals_of_paths
 from qfbm_fast.sampling.path_sampler import PathSampler
+
+# Conditioning is imported on first use, so that a program that only samples starts sooner.
+if TYPE_CHECKING:
+    from qfbm_fast.sampling.futures import Future
 
 
 def check_times(name: str, value: ArrayLike) -> Doubles:
@@ -82,7 +85,9 @@ class LawSampler(PathSampler):
         """
         return checked_covariance(self._source.law, s, t, 0)[()]
 
-    def given(self, history: ArrayLike, *, increments: bool = False, noise: float = 0.0) -> Future:
+    def given(
+        self, history: ArrayLike, *, increments: bool = False, noise: float = 0.0
+    ) -> "Future":
         """Return the exact law of the rest of a path, given its beginning.
 
         The result is exact whatever the sampler's method, and takes time linear in the lengths.
@@ -124,6 +129,9 @@ class LawSampler(PathSampler):
         >>> future.sample(100, seed=1).shape
         (100, 2)
         """
+        with no_fork():
+            from qfbm_fast.sampling.futures import Future
+
         return Future(self, history, increments, noise)
 
     def to_normals(self, values: ArrayLike, *, increments: bool = False) -> Doubles:
@@ -160,6 +168,9 @@ class LawSampler(PathSampler):
         >>> sampler.to_normals(sampler.from_normals([1, -2, 0.5])).round(12)
         array([ 1. , -2. ,  0.5])
         """
+        with no_fork():
+            from qfbm_fast.sampling.observed import normals_of_paths
+
         return normals_of_paths(self._source, values, increments)
 
 

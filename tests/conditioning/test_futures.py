@@ -11,7 +11,7 @@ from qfbm_fast.paths.conditioning.history import History
 from qfbm_fast.sampling.sampler import source_of
 from qfbm_fast.sampling.whole_paths import path_batch
 from tests.conditioning.test_given import UNEVEN
-from tests.helpers import assert_equal
+from tests.helpers import assert_equal, python
 
 SPECTRUM, GRID = qf.Spectrum([0, 2, 0.5, 0.1]), qf.LatLon(5, 8)
 HURSTS, RATES = [0.2, 0.5, 0.7, 0.9], [1, 2, 6, 12]
@@ -133,6 +133,18 @@ def test_a_state_that_does_not_fit_never_reaches_a_kernel(change):
     change(state)
     with pytest.raises(ValueError, match="its saved"):
         source.walk(batch, False, 1, state)
+
+
+def test_a_sampler_of_paths_imports_conditioning_on_use_and_the_sphere_never():
+    code = """
+        import sys
+        import qfbm_fast as qf
+        sampler = qf.FBM(10, 0.7)
+        print("qfbm_fast.paths.conditioning" in sys.modules)
+        sampler.given([0, 1])
+        print("qfbm_fast.sphere" in sys.modules)
+    """
+    assert python(code).split() == ["False", "False"]
 
 
 def test_pickles_name_only_public_names():

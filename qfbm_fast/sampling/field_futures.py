@@ -1,0 +1,104 @@
+"""What a process's `given` returns: the rest of a field, once its first frames are known."""
+
+import operator
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from qfbm_fast._support import checks, specs
+from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._support.errors import Message
+from qfbm_fast.paths.conditioning.continued import ContinuedPaths
+from qfbm_fast.sampling.futures import check_length, frozen_copy, require_copies
+from qfbm_fast.sampling.mixture import Mixture, Term, mixture_of
+from qfbm_fast.sampling.observed_fields import ModeWeights
+from qfbm_fast.sampling.process import Process
+
+
+@specs.part("field_future")
+class FieldFuture(Process):
+    """The exact law of the rest of a field, given the history of its coefficients.
+
+    It is a process whose `times` are those that follow the history. After a history of increments,
+    it gives increments, without being told to again.
+    """
+
+    _source: ContinuedPaths
+
+    def __init__(self, process: Process, coefficients: ArrayLike, increments: bool) -> None:
+        (term,) = mixture_of(process).terms
+        source: Any = term.source
+        self._spectrum, self._weights = term.spectrum, ModeWeights(term)
+        array = checks.numeric_array("coefficients", coefficients)
+        self._increments = checks.flag("increments", increments)
+        if array.ndim != 2 or array.shape[1] != self._weights.n_modes:
+            raise ValueError(
+                Message(
+                    "`coefficients` must have the shape (times seen, {n_modes}), got {shape}. "
+                    "Pass one member's, up to the process's lmax; qf.analyze makes them from maps.",
+                    n_modes=self._weights.n_modes,
+                    shape=array.shape,
+                )
+            )
+        check_length("coefficients", len(array), source, self._increments)
+        require_copies(array, 2)  # as they were given, and as paths
+        self._process, self._coefficients = process, frozen_copy(array)
+        checks.finite("coefficients", self._coefficients)
+        paths = self._weights.paths_of(self._coefficients)
+        self._source = ContinuedPaths(
+            source.law, source.axis, paths, self._weights.variants, self._increments, 0.0
+        )
+
+    def __qfbm_mixture__(self) -> Mixture:
+        return Mixture((Term(self._source, self._spectrum),))
+
+    def __qfbm_arguments__(self) -> dict[str, Any]:
+        return {
+            "process": self._process,
+            "coefficients": self._coefficients,
+            "increments": self._increments,
+        }
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pickle repeats the public call, so it need not name this class.
+        call = operator.methodcaller("given", self._coefficients, increments=self._increments)
+        return call, (self._process,)
+
+    def __repr__(self) -> str:
+        kind = "increments" if self._increments else "frames"
+        return f"{self._process!r}.given(<{len(self._coefficients)} {kind}>)"
+
+    def mean(self) -> Doubles:
+        """Return the best forecast, as coefficients. `synthesize` makes its maps.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape ``(len(times), n_modes)``: values, or increments if the history was.
+
+        Examples
+        --------
+        >>> import qfbm_fast as qf
+        >>> process = qf.QFBM(qf.Spectrum.power_law(3, 7), 10, 0.8)
+        >>> process.given(process.coefficients(seed=1)[:8]).mean().shape
+        (3, 64)
+        """
+        return self._source.means().T * self._weights.roots
+
+    def std(self) -> Doubles:
+        """Return the standard deviation of each coefficient. The modes stay independent.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape ``(len(times), n_modes)``: of values, or of increments if the history was.
+
+        Examples
+        --------
+        >>> import qfbm_fast as qf
+        >>> process = qf.QFBM(qf.Spectrum([4.0]), 2, 0.5, dt=1)
+        >>> (process.given([[7.0]]).std() ** 2).round(12)
+        array([[4.],
+               [8.]])
+        """
+        return self._source.standard_deviations().T * self._weights.roots

@@ -1,0 +1,62 @@
+"""Undo the mixing of a field: from its coefficients back to its paths and their normals."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qfbm_fast._support import checks, memory
+from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._support.buffers import Buffer
+from qfbm_fast._support.errors import Message
+from qfbm_fast.paths.source import PlannedPaths, count_times
+from qfbm_fast.sampling.mixture import Term
+from qfbm_fast.sampling.observed import checked_values, invertible_model, whitened
+from qfbm_fast.sphere.modes import multiplicities
+
+_ROUNDING = 1e-12  # of the largest coefficient: what a transform may leave in an empty degree
+
+
+class ModeWeights:
+    """What a process multiplies each mode's path by, and which of its law's variants that has."""
+
+    def __init__(self, term: Term) -> None:
+        spectrum = term.spectrum
+        counts = multiplicities(spectrum.lmax, spectrum.ambient_dim).astype(np.int64)
+        self.n_modes = int(counts.sum())
+        need = Buffer((3, self.n_modes)).need("the modes' weights", Message("Lower `lmax`."))
+        memory.require_all("This process", [need])
+        self._degrees = np.repeat(np.arange(spectrum.lmax + 1), counts)
+        self.roots: Doubles = np.sqrt(spectrum.values)[self._degrees]
+        self.variants = term.variants(np.arange(self.n_modes), self._degrees)
+
+    def paths_of(self, coefficients: Doubles) -> Doubles:
+        """Turn finite coefficients (..., times, modes) into C-ordered paths (..., modes, times)."""
+        empty = np.flatnonzero(self.roots == 0)
+        if empty.size and coefficients.size:
+            sizes = abs(coefficients[..., empty]).reshape(-1, empty.size).max(axis=0)
+            if sizes.max() > _ROUNDING * max(coefficients.max(), -coefficients.min()):
+                raise ValueError(
+                    Message(
+                        "The spectrum is 0 at degree {degree}, so the process has nothing there, "
+                        "but the `coefficients` reach {size:.3g}. Set them to 0, and add them to "
+                        "the result yourself, or give that degree some variance.",
+                        degree=self._degrees[empty[sizes.argmax()]],
+                        size=sizes.max(),
+                    )
+                )
+        divisors = np.where(self.roots == 0, math.inf, self.roots)
+        with np.errstate(over="ignore"):  # `History` refuses what has overflowed
+            return np.divide(coefficients.swapaxes(-1, -2), divisors[:, np.newaxis], order="C")
+
+
+def normals_of_fields(
+    source: PlannedPaths, weights: ModeWeights, coefficients: ArrayLike, increments: bool
+) -> Doubles:
+    """Check the arguments of a process's ``to_normals``, and return the normals."""
+    increments = checks.flag("increments", increments)
+    model = invertible_model(source, increments)
+    last_axes = count_times(source, increments), weights.n_modes
+    array = checked_values("coefficients", coefficients, last_axes, weights.n_modes, model)
+    variants = np.tile(weights.variants, math.prod(array.shape[:-2]))
+    return whitened(model, weights.paths_of(array), variants, increments)
