@@ -1,5 +1,6 @@
-"""Writing Zarr, alone and from a cluster."""
+"""Writing stores, alone and from a cluster."""
 
+import os
 import shutil
 
 import distributed
@@ -15,7 +16,7 @@ sizes = pytest.mark.sizes("n_steps", [100], [2])
 
 def process(lmax, n_steps):
     spectrum = qf.Spectrum.matern(smoothness=1.5, length=0.2, lmax=lmax)
-    return qf.QFBM(spectrum, n_steps, HURST, method=qf.CRMD(8))
+    return qf.QFBM(spectrum, n_steps, HURST, dt=1, method=qf.Cholesky())
 
 
 @pytest.fixture
@@ -32,18 +33,21 @@ def tidy(tmp_path):
 
 @sizes
 @pytest.mark.sizes("lmax", [127, 511], [15])
-def test_zarr(measure, tmp_path, tidy, lmax, n_steps):
+@pytest.mark.parametrize(("name", "suffix"), [("Zarr", ".zarr"), ("NetCDF", ".nc")])
+def test_writing(measure, tmp_path, tidy, name, suffix, lmax, n_steps):
     sampler = process(lmax, n_steps)
 
     def frames_and_bytes():
         with (tmp_path / "maps.bin").open("wb") as file:
             for frame in sampler.frames(GRID, dtype=np.float32):
                 file.write(frame.data)
+            file.flush()
+            os.fsync(file.fileno())
 
     def write():
-        qf.write(tmp_path / "maps.zarr", sampler, GRID)
+        qf.write(tmp_path / f"maps{suffix}", sampler, GRID)
 
-    row = f"Zarr over `frames` and a plain write, lmax {lmax}"
+    row = f"time of {name} ÷ time of `frames` and a plain, synced write, lmax {lmax}"
     measure("stores", row, "", write, points=n_steps + 1, baseline=frames_and_bytes, tidy=tidy)
 
 
@@ -64,7 +68,11 @@ def test_workers(measure, tmp_path, tidy, n_members, n_steps):
             qf.write(tmp_path / "maps.zarr", sampler, GRID, n_members=n_members, client=client)
 
         measure(
-            "stores", f"two workers over one, {n_members} member{'s' * (n_members > 1)}", "",
-            lambda: write(two), points=2 * n_steps + n_members, baseline=lambda: write(one),
+            "stores",
+            f"time of two workers ÷ time of one, `n_members={n_members}`",
+            "",
+            lambda: write(two),
+            points=2 * n_steps + n_members,
+            baseline=lambda: write(one),
             tidy=tidy,
-        )  # fmt: skip
+        )
