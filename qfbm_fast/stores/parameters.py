@@ -129,6 +129,6 @@ def _same_array(new: Any, old: Any) -> bool:
 def _same_points(run: Run, stored: Run) -> bool:
     """Compare grids that are given by arrays. The others differ in a root attribute, if at all."""
     arguments = specs.describe(run.request.grid).values()
-    if not any(isinstance(argument, np.ndarray) for argument in arguments):
+    if not any(isinstance(argument, np.ndarray | list) for argument in arguments):
         return True
     return run.geometry.has_points_of(stored.geometry)

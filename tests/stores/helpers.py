@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 from pathlib import Path
 
 import numpy as np
@@ -65,3 +66,11 @@ def copy_fixture(fixture, folder):
 def chunks_of_bytes(monkeypatch, n_bytes):
     """Give small runs many chunks."""
     monkeypatch.setattr("qfbm_fast.stores.chunking.CHUNK_BYTES", n_bytes)
+
+
+def wait_until(condition):
+    """Wait for something that another thread or process does. The limit only ends a hang."""
+    limit = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < limit
+        time.sleep(0.005)

@@ -1,4 +1,9 @@
+"""Writing and extending from a cluster of worker processes."""
+
 import os
+import signal
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,7 +14,9 @@ import pytest
 
 import qfbm_fast as qf
 from qfbm_fast.stores import cluster
+from qfbm_fast.stores.zarr3.sink import ChunkWriter
 from tests.helpers import METHODS, assert_equal, python, run
+from tests.stores.helpers import field, wait_until
 
 SPECTRUM, GRID = qf.Spectrum.power_law(3, 20), qf.LatLon(91, 180)
 
@@ -17,9 +24,12 @@ SPECTRUM, GRID = qf.Spectrum.power_law(3, 20), qf.LatLon(91, 180)
 @pytest.fixture(scope="module")
 def client():
     local = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, processes=True, host="127.0.0.1",
+        n_workers=2,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
-    )  # fmt: skip
+    )
     with local, distributed.Client(local, set_as_default=False) as client:
         yield client
 
@@ -27,14 +37,84 @@ def client():
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("n_members", [None, 3])
 def test_a_cluster_writes_the_same_sample(client, tmp_path, method, n_members):
-    process, options = (
-        qf.QFBM(SPECTRUM, 40, 0.7, method=method),
-        {"n_members": n_members, "seed": 1},
-    )
+    process = qf.QFBM(SPECTRUM, 40, 0.7, method=method)
+    options = {"n_members": n_members, "seed": 1}
     qf.write(tmp_path / "a.zarr", process, GRID, max_memory="6MB", client=client, **options)
     expected = process.sample(GRID, **options)
     assert_equal(qf.load(tmp_path / "a.zarr").field, expected, 1e-7)
     assert_equal(client.compute(qf.to_xarray(process, GRID, **options).field).result(), expected)
+
+
+def test_workers_need_nothing_but_the_store_for_a_combination(client, tmp_path):
+    def future(hurst):
+        process = qf.QFBM(SPECTRUM, 6, hurst, method=qf.CRMD(5))
+        return process.given(process.coefficients(seed=5)[:3])
+
+    process, options = future(0.3).curl() + future(0.8).gradient(), {"n_members": 2, "seed": 1}
+    qf.write(tmp_path / "a.zarr", process, GRID, time_first=True, client=client, **options)
+    assert_equal(qf.load(tmp_path / "a.zarr").field, process.sample(GRID, **options), 1e-7)
+
+
+def hold_every_chunk(gate):
+    """Make a worker wait after each chunk while a file exists."""
+    put = ChunkWriter.put
+
+    def held_put(writer, chunk):
+        put(writer, chunk)
+        while os.path.exists(gate):
+            time.sleep(0.005)
+
+    ChunkWriter.put = held_put
+
+
+def test_extend_is_killed_twice_and_its_workers_stop(client, tmp_path):
+    def exact(n_steps):
+        return qf.QFBM(SPECTRUM, n_steps, 0.7, dt=1, method=qf.Cholesky())
+
+    def chunks():
+        return {file: file.stat().st_ino for file in path.glob("field/c/*/*/0/0")}
+
+    def task_states():
+        states = client.run(lambda dask_worker: [t.state for t in dask_worker.state.executing])
+        return {state for of_worker in states.values() for state in of_worker}
+
+    path, gate = tmp_path / "a.zarr", tmp_path / "gate"
+    qf.write(path, exact(6), GRID, n_members=2, seed=1, max_memory="5MB")
+    before = field(path)
+    client.run(hold_every_chunk, gate)
+    code = "import distributed, sys, qfbm_fast as qf\n"
+    code += (
+        "qf.extend(sys.argv[1], n_members=3, n_steps=30, client=distributed.Client(sys.argv[2]))"
+    )
+    for _ in range(2):
+        gate.touch()
+        at_the_start = chunks()
+        caller = subprocess.Popen([sys.executable, "-c", code, path, client.scheduler.address])
+        try:
+            wait_until(lambda: chunks() != at_the_start or caller.poll() is not None)  # noqa: B023
+        finally:
+            caller.kill()
+        assert caller.wait() == -signal.SIGKILL
+        wait_until(lambda: task_states() <= {"cancelled"})
+        gate.unlink()
+        wait_until(lambda: not task_states())
+        assert len(chunks().items() - at_the_start.items()) <= 2  # one from each worker
+        assert np.array_equal(field(path), before)
+    qf.extend(path, n_members=3, n_steps=30, client=client)
+    assert_equal(field(path), exact(30).sample(GRID, n_members=3, seed=1), 1e-7)
+    assert qf.verify(path).whole
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_the_command_line_uses_a_scheduler(client, tmp_path):
+    flags = "sample --alpha 3 --lmax 20 --hurst 0.7 --steps 9 --grid 91x180 --seed 1 -o a.zarr"
+    with distributed.get_task_stream(client) as tasks:
+        address = client.scheduler.address
+        result = run("-m", "qfbm_fast", *flags.split(), "--scheduler", address, cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert tasks.data
+    expected = qf.QFBM(SPECTRUM, 9, 0.7).sample(GRID, seed=1)
+    assert_equal(qf.load(tmp_path / "a.zarr").field, expected, 1e-7)
 
 
 def test_a_worker_may_be_killed_in_mid_run(client, tmp_path):
@@ -51,17 +131,6 @@ def test_a_worker_may_be_killed_in_mid_run(client, tmp_path):
         seed = writing.result()
     assert_equal(qf.load(path).field, process.sample(GRID, n_members=4, seed=seed), 1e-7)
     assert not list(path.rglob("*.partial"))
-
-
-def test_the_command_line_uses_a_scheduler(client, tmp_path):
-    flags = "sample --alpha 3 --lmax 20 --hurst 0.7 --steps 9 --grid 91x180 --seed 1 -o a.zarr"
-    with distributed.get_task_stream(client) as tasks:
-        address = client.scheduler.address
-        result = run("-m", "qfbm_fast", *flags.split(), "--scheduler", address, cwd=tmp_path)
-    assert result.returncode == 0, result.stderr
-    assert tasks.data
-    expected = qf.QFBM(SPECTRUM, 9, 0.7).sample(GRID, seed=1)
-    assert_equal(qf.load(tmp_path / "a.zarr").field, expected, 1e-7)
 
 
 def test_without_a_client_nothing_listens(tmp_path):

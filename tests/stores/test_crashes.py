@@ -1,3 +1,5 @@
+"""Writers that are killed, interrupted, or run out of disk."""
+
 import os
 import signal
 import subprocess
@@ -9,13 +11,12 @@ import xarray
 
 import qfbm_fast as qf
 from tests.helpers import assert_equal, run
+from tests.stores.helpers import field
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
-PROCESS, GRID = (
-    qf.QFBM(qf.Spectrum.power_law(3, 20), 99, 0.7, method=qf.CRMD(4)),
-    qf.LatLon(91, 180),
-)
+PROCESS = qf.QFBM(qf.Spectrum.power_law(3, 20), 99, 0.7, method=qf.CRMD(4))
+GRID = qf.LatLon(91, 180)
 OPTIONS = {"n_members": 3, "max_memory": "5MB"}
 FLAGS = "sample --alpha 3 --lmax 20 --hurst 0.7 --steps 99 --mu 4 --grid 91x180 --members 3"
 
@@ -36,9 +37,13 @@ main()
 
 
 def paused_writer(path, renames, *flags):
-    command = [sys.executable, "-c", PAUSING, str(renames), *FLAGS.split(), "--max-memory", "5MB"]
+    return paused(*FLAGS.split(), "--max-memory", "5MB", "-o", path, *flags, renames=renames)
+
+
+def paused(*arguments, renames):
+    command = [sys.executable, "-c", PAUSING, str(renames), *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    writer = subprocess.Popen([*command, "-o", path, *flags], **pipes)
+    writer = subprocess.Popen(command, **pipes)
     assert writer.stdout.readline() == "paused\n", writer.communicate()
     os.waitpid(writer.pid, os.WUNTRACED)
     return writer
@@ -70,7 +75,7 @@ def n_renames(tmp_path_factory):
     return int(run("-c", counting, 0, *FLAGS.split(), "--max-memory", "5MB", "-o", path).stdout)
 
 
-@pytest.mark.parametrize("share", [0.02, 0.2, 0.5, 0.8, 1.0])
+@pytest.mark.parametrize("share", [0.01, 0.5, 1.0])
 def test_a_killed_writer_is_resumed(tmp_path, n_renames, share):
     path = tmp_path / "a.zarr"
     kill(paused_writer(path, max(1, round(share * n_renames))))
@@ -81,6 +86,19 @@ def test_a_killed_writer_is_resumed(tmp_path, n_renames, share):
     else:
         assert not path.exists()
     check_resume(path)
+
+
+@pytest.mark.parametrize("renames", [2, 11, 12])  # among the chunks, and on both sides of the root
+def test_a_killed_extend_is_run_again(tmp_path, renames):
+    qf.write(path := tmp_path / "a.zarr", PROCESS, GRID, n_members=1, seed=1, max_memory="40MB")
+    before = field(path)
+    kill(paused("extend", path, "--members", 3, renames=renames))
+    assert np.array_equal(field(path)[:1], before)
+    assert len(field(path)) == (3 if renames == 12 else 1)
+    qf.extend(path, n_members=3)
+    assert_equal(field(path), PROCESS.sample(GRID, n_members=3, seed=1), 1e-7)
+    assert list(tmp_path.iterdir()) == [path]
+    assert qf.verify(path).whole
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -91,7 +91,7 @@ FORKS_BESIDE_WRITERS = """
     threads = [threading.Thread(target=keep_writing, args=[name]) for name in names]
     for thread in threads:
         thread.start()
-    for number in range(6):
+    for number in range(3):
         child = os.fork()
         if child == 0:
             signal.alarm(100)

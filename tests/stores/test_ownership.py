@@ -258,7 +258,7 @@ def test_a_store_of_a_later_format_is_left_alone(tmp_path):
     edit_json(path / "zarr.json", lambda root: root["attributes"].update(format_version=3))
     before = snapshot(tmp_path)
     for call in calls:
-        with pytest.raises(ValueError, match="format_version 3.*Upgrade"):
+        with pytest.raises(ValueError, match=r"format_version 3.*Upgrade"):
             call(path)
     assert snapshot(tmp_path) == before
 

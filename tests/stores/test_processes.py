@@ -95,3 +95,18 @@ def test_the_new_axes_and_parameters_are_labelled(tmp_path):
     assert_equal(noise.rate, RATES)
     assert_equal(stored("uneven", increments=True).time, TIMES[1:])
     assert_equal(stored("continued").time, [1.5, 2, 2.5])
+
+
+@pytest.mark.parametrize(
+    ("grid", "other"),
+    [
+        (qf.ReducedGaussian([4, 8, 8, 4]), qf.ReducedGaussian([8, 4, 4, 8])),
+        (qf.Rectilinear(lat=[0, 9], lon=[1, 2]), qf.Rectilinear(lat=[9, 0], lon=[1, 2])),
+        (qf.Points.from_vectors(np.eye(3)), qf.Points.from_vectors(-np.eye(3))),
+    ],
+)
+def test_resume_tells_grids_of_one_shape_apart(tmp_path, grid, other):
+    qf.write(path := tmp_path / "a.zarr", exact(), grid)
+    qf.write(path, exact(), grid, resume=True)
+    with pytest.raises(ValueError, match="other points"):
+        qf.write(path, exact(), other, resume=True)

@@ -1,0 +1,134 @@
+"""Runs on a cluster that are stopped or fail. Its worker is a thread, which tests can hold up."""
+
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import dask
+import distributed
+import pytest
+
+import qfbm_fast as qf
+from qfbm_fast.stores import cluster
+from qfbm_fast.stores.errors import ClusterError
+from qfbm_fast.stores.zarr3.sink import ChunkWriter
+from tests.helpers import assert_equal
+from tests.stores.helpers import GRID, SPECTRUM, chunks_of_bytes, field, snapshot, wait_until
+
+PROCESS, OPTIONS = qf.QFBM(SPECTRUM, 19, 0.7), {"n_members": 2, "seed": 1}
+
+
+@pytest.fixture
+def client(monkeypatch):
+    chunks_of_bytes(monkeypatch, 320)
+    local = distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"allowed_failures": 0},
+    )
+    client = distributed.Client(local, set_as_default=False, timeout=5)
+    yield client
+    with dask.config.set({"distributed.comm.timeouts.connect": "1s"}):  # the scheduler may be gone
+        client.close()
+        local.close()
+
+
+class Gate:
+    """Holds the worker before its third chunk."""
+
+    def __init__(self):
+        self.reached, self.opened, self.n_puts = threading.Event(), threading.Event(), 0
+
+
+@pytest.fixture
+def gate(monkeypatch, client):
+    gate, put = Gate(), ChunkWriter.put
+
+    def held_put(writer, chunk):
+        gate.n_puts += 1
+        if gate.n_puts == 3:
+            gate.reached.set()
+            gate.opened.wait(100)
+        put(writer, chunk)
+
+    monkeypatch.setattr(ChunkWriter, "put", held_put)
+    yield gate
+    gate.opened.set()
+
+
+def assert_resumes(path):
+    with pytest.raises(ValueError, match="unfinished: it holds 4 of 40"):
+        qf.load(path)
+    qf.write(path, PROCESS, GRID, resume=True, **OPTIONS)
+    assert_equal(field(path), PROCESS.sample(GRID, **OPTIONS), 1e-7)
+
+
+def test_workers_stop_within_a_chunk_of_ctrl_c(client, gate, tmp_path, monkeypatch):
+    class InterruptedClock:
+        def sleep(seconds):
+            time.sleep(seconds)
+            if gate.reached.is_set():
+                raise KeyboardInterrupt
+
+    monkeypatch.setattr(cluster, "time", InterruptedClock)
+    # The lock alone must do, since the scheduler's word may come late.
+    monkeypatch.setattr(distributed.Future, "release", lambda future: None)
+    with pytest.raises(KeyboardInterrupt):
+        qf.write(tmp_path / "a.zarr", PROCESS, GRID, client=client, **OPTIONS)
+    gate.opened.set()
+    wait_until(lambda: not any(client.processing().values()))
+    assert gate.n_puts == 3
+    assert not list(tmp_path.rglob("*.partial"))
+    assert_resumes(tmp_path / "a.zarr")
+
+
+@pytest.mark.parametrize("mishap", ["worker dies", "scheduler is lost", "client is closed"])
+def test_a_failure_of_the_cluster_says_how_to_go_on(client, gate, tmp_path, mishap):
+    path, scheduler = tmp_path / "a.zarr", client.cluster.scheduler
+    with ThreadPoolExecutor(1) as pool:
+        writing = pool.submit(qf.write, path, PROCESS, GRID, client=client, **OPTIONS)
+        assert gate.reached.wait(100)
+        if mishap == "worker dies":
+            address = next(iter(scheduler.workers))
+            client.sync(scheduler.remove_worker, address, stimulus_id="test", close=False)
+        elif mishap == "scheduler is lost":
+            scheduler.loop.add_callback(scheduler.close)
+        else:
+            client.close()
+        with pytest.raises(ClusterError, match=r"cluster has failed.*resume=True") as failure:
+            writing.result(100)
+    assert ("workers died" in str(failure.value)) == (mishap == "worker dies")
+    assert_resumes(path)
+
+
+def test_a_workers_own_error_comes_through(client, tmp_path, monkeypatch):
+    def fill_the_disk(writer, chunk):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(ChunkWriter, "put", fill_the_disk)
+    with pytest.raises(OSError, match="No space left"):
+        qf.write(tmp_path / "a.zarr", PROCESS, GRID, client=client)
+
+
+@pytest.mark.parametrize("fault", ["closed client", "unshared folder", "older package"])
+def test_the_old_store_stands_if_the_cluster_cannot_do_the_run(
+    client, tmp_path, monkeypatch, fault
+):
+    qf.write(path := tmp_path / "a.zarr", PROCESS, GRID)
+    before, order = snapshot(tmp_path), cluster.Cluster._order
+    if fault == "closed client":
+        client.close()
+        error, message = ValueError, "client must be connected"
+    elif fault == "unshared folder":
+        monkeypatch.setattr(cluster.Cluster, "_order", lambda self, store: order(self, store / "x"))
+        error, message = FileNotFoundError, "shared file system"
+    else:
+        monkeypatch.delattr("qfbm_fast.stores.tasks.ZarrStore")
+        error, message = ClusterError, "Nothing was changed"
+    with pytest.raises(error, match=message):
+        qf.write(path, PROCESS, GRID, overwrite=True, client=client)
+    assert snapshot(tmp_path) == before
