@@ -25,7 +25,7 @@ def _factor(covariance, items):
 
 
 def toeplitz_columns(lags):
-    """Yield each column of a Toeplitz matrix's factor, from the diagonal down, in the lags' type."""
+    """Yield each column of a Toeplitz matrix's factor, from the diagonal down."""
     column = lags / lags[0] ** 0.5
     other = column[1:]
     while len(other):

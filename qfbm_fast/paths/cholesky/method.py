@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from qfbm_fast._support import specs
 from qfbm_fast._support.errors import Message
+from qfbm_fast._support.forks import no_fork
 from qfbm_fast.paths.axis import TimeAxis
-from qfbm_fast.paths.cholesky.engine import CholeskyPlan
+from qfbm_fast.paths.engine import Plan
 from qfbm_fast.paths.laws.law import Law
 
 
@@ -20,8 +21,8 @@ class Cholesky:
     shorter one. It is also what Hosking's method gives.
 
     The matrix is never made. Each path carries K numbers and a step costs O(K), where K is 24 for
-    256 steps and 56 for a million. A path's bits depend neither on the other paths in its batch nor
-    on the number of threads.
+    256 steps and 48 for a million. A path's bits depend neither on the number of threads nor on the
+    other paths in its batch, except that a long path on its own is rounded in another way.
 
     Examples
     --------
@@ -32,7 +33,10 @@ class Cholesky:
     True
     """
 
-    def __qfbm_plan__(self, law: Law, axis: TimeAxis) -> CholeskyPlan:
+    def __qfbm_plan__(self, law: Law, axis: TimeAxis) -> Plan:
+        with no_fork():  # imported here, so that the other methods start without its kernels
+            from qfbm_fast.paths.cholesky.engine import CholeskyPlan
+
         # A law takes part through one method, which returns a `recursion.Recursion`.
         recursion_on = getattr(law, "recursion_on", None)
         if recursion_on is None:

@@ -1,17 +1,19 @@
 """Fractional Brownian motion, as a law."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qfbm_fast._support import specs
 from qfbm_fast._support.arrays import Doubles, Indices
+from qfbm_fast._support.forks import no_fork
 from qfbm_fast.paths.axis import TimeAxis
-from qfbm_fast.paths.cholesky.choice import driven_recursion
-from qfbm_fast.paths.cholesky.recursion import Recursion
 from qfbm_fast.paths.covariance import fbm_covariance
 from qfbm_fast.paths.laws import parameters
 from qfbm_fast.paths.laws.driven import Driven
+
+if TYPE_CHECKING:
+    from qfbm_fast.paths.cholesky.recursion import Recursion
 
 
 @specs.part("fractional_brownian")
@@ -33,7 +35,10 @@ class FractionalBrownian:
     def __str__(self) -> str:
         return f"hurst={parameters.as_text(self.hurst)}"
 
-    def recursion_on(self, axis: TimeAxis) -> Recursion:
+    def recursion_on(self, axis: TimeAxis) -> "Recursion":
+        with no_fork():  # imported here, so that the other methods start without its kernels
+            from qfbm_fast.paths.cholesky.choice import driven_recursion
+
         return driven_recursion(self.driven, axis)
 
     def covariance(self, s: Doubles, t: Doubles, variants: Indices | int) -> Doubles:

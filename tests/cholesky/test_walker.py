@@ -1,0 +1,150 @@
+"""A path's bits depend on nothing but its normals, and a walker's state is all that it needs."""
+
+import numpy as np
+import pytest
+
+import qfbm_fast as qf
+from qfbm_fast._support.buffers import total
+from qfbm_fast.noise import source as noise
+from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
+from qfbm_fast.paths.cholesky import groups, modes
+from qfbm_fast.paths.engine import Batch, Use
+from qfbm_fast.paths.laws.brownian import FractionalBrownian
+from qfbm_fast.paths.laws.ornstein_uhlenbeck import FractionalOrnsteinUhlenbeck
+from qfbm_fast.paths.laws.riemann_liouville import RiemannLiouvilleLaw
+from qfbm_fast.paths.source import PlannedPaths
+from tests.helpers import assert_equal
+
+N_STEPS = 1100
+MIXED = FractionalOrnsteinUhlenbeck([0.2, 0.5, 0.8], [3, 0.1, 700], stationary=True)
+EQUAL, UNEVEN = EqualSteps(N_STEPS), UnevenSteps(np.linspace(0, 1, N_STEPS + 1) ** 1.5)
+SOURCES = {
+    "fBm": PlannedPaths(FractionalBrownian(0.3), EQUAL, qf.Cholesky()),
+    "no modes": PlannedPaths(FractionalOrnsteinUhlenbeck(0.5, 2), EQUAL, qf.Cholesky()),
+    "variants": PlannedPaths(MIXED, EQUAL, qf.Cholesky()),
+    "uneven": PlannedPaths(MIXED, UNEVEN, qf.Cholesky()),
+    "rough": PlannedPaths(RiemannLiouvilleLaw(0.1), EQUAL, qf.Cholesky()),
+}
+every_source = pytest.mark.parametrize("source", SOURCES.values(), ids=SOURCES)
+
+
+def batch_of(source, n_rows, increments=False):
+    """Neighbouring rows have different variants, as they have in a field."""
+    rows = np.arange(n_rows)
+    normals = noise.addressed(np.uint64(1), rows.astype(np.uint64))
+    return Batch(normals, 1.0 + rows, increments, (rows + 2) % source.n_variants)
+
+
+def whole(source, batch, threads=1, out=None):
+    out = np.empty((len(batch.scales), source.n_steps)) if out is None else out
+    source.fill(batch, out, threads)
+    return out
+
+
+def read(walker, n_rows, n_steps):
+    out = np.empty((n_rows, n_steps))
+    walker.read(out)
+    return out
+
+
+@every_source
+@pytest.mark.parametrize("increments", [False, True])
+def test_neighbours_threads_and_layout_change_no_bit(source, increments, monkeypatch):
+    batch = batch_of(source, 71, increments)
+    expected = whole(source, batch)
+    assert np.array_equal(whole(source, batch, threads=3), expected)
+    assert np.array_equal(whole(source, batch.part(np.array([70, 5]))), expected[[70, 5]])
+    for out in (
+        np.empty((N_STEPS, 71)).T,
+        np.empty((71, N_STEPS))[::-1],
+        np.empty((71, 2200))[:, ::-2],
+    ):
+        assert np.array_equal(whole(source, batch, out=out), expected)
+    monkeypatch.setattr(groups, "per_call", lambda nanoseconds, multiple=1: 3 * multiple)
+    assert np.array_equal(whole(source, batch), expected)
+
+
+@every_source
+@pytest.mark.parametrize("n_rows", [1, 23])
+def test_stops_states_and_dropped_rows_change_no_bit(source, n_rows):
+    batch = batch_of(source, n_rows)
+    expected = whole(source, batch)
+    walker = source.walk(batch, False, 2, None)
+    assert np.array_equal(read(walker, n_rows, 48), expected[:, :48])
+    walker.skip(272)
+    state = walker.state()
+    assert np.array_equal(read(walker, n_rows, 16), expected[:, 320:336])
+
+    for kept in np.arange(n_rows)[::-3], np.array([n_rows - 1]):
+        resumed = source.walk(batch, True, 1, state)
+        resumed.keep(kept)
+        assert np.array_equal(read(resumed, kept.size, 32), expected[kept, 320:352])
+        again = source.walk(batch.part(kept), False, 3, resumed.state())
+        assert np.array_equal(read(again, kept.size, N_STEPS - 352), expected[kept, 352:])
+
+
+def test_a_state_brings_its_own_modes(monkeypatch):
+    source, batch = SOURCES["fBm"], batch_of(SOURCES["fBm"], 3)
+    walker = source.walk(batch, False, 1, None)
+    walker.skip(64)
+    finer = modes.equal_rule(2**20)
+    monkeypatch.setattr(modes, "equal_rule", lambda n_steps: finer)
+    later_version = PlannedPaths(source.law, source.axis, qf.Cholesky())
+    resumed = later_version.walk(batch, False, 1, walker.state())
+    assert np.array_equal(read(resumed, 3, 64), read(walker, 3, 64))
+    assert not np.array_equal(whole(later_version, batch), whole(source, batch))
+
+
+DAMAGE = {
+    "lacks": lambda state: state.by_path.pop("memory"),
+    "has the arrays": lambda state: state.shared.pop("backward"),
+    "5 modes": lambda state: state.by_path.update(memory=np.zeros((4, 5))),
+    "'values' is float64 .3,.": lambda state: state.by_path.update(values=np.zeros(3)),
+    "'losses' is float32": lambda state: state.shared.update(
+        losses=np.float32(state.shared["losses"])
+    ),
+    "not finite": lambda state: state.shared["forward"].fill(np.nan),
+    "no gains": lambda state: state.shared.update(variants=np.array([0, 1, 3])),
+    "single path": lambda state: state.shared["alone"].fill(1),
+}
+
+
+@pytest.mark.parametrize("cause", DAMAGE)
+def test_a_state_that_does_not_fit_is_refused(cause):
+    source, batch = SOURCES["variants"], batch_of(SOURCES["variants"], 4)
+    state = source.walk(batch, False, 1, None).state()
+    DAMAGE[cause](state)
+    with pytest.raises(ValueError, match=f"does not fit.*{cause}"):
+        source.walk(batch, False, 1, state)
+
+
+def test_a_factor_that_breaks_down_is_an_error_and_not_nan():
+    source, batch = SOURCES["fBm"], batch_of(SOURCES["fBm"], 2)
+    state = source.walk(batch, False, 1, None).state()
+    state.shared["variances"] /= 2  # what rounding does to an extreme H after very many steps
+    with pytest.raises(ValueError, match="used up the Cholesky factor's digits"):
+        source.walk(batch, False, 1, state).skip(1024)
+
+
+def test_float32_is_the_same_path_rounded():
+    sampler = qf.FBM(N_STEPS, 0.3, method=qf.Cholesky())
+    single = sampler.sample(5, seed=1, dtype=np.float32)
+    assert np.array_equal(single, sampler.sample(5, seed=1).astype(np.float32))
+    assert_equal(sampler.sample(seed=1, dtype=np.float32), single[0], 2e-7)
+
+
+def test_memory_hardly_grows_with_the_run_and_is_counted():
+    def needed(law, n_steps):
+        source = PlannedPaths(law, EqualSteps(n_steps), qf.Cholesky())
+        return total(source.plan.setup_needs() + source.plan.needs(Use(5000, 1, True, False)))
+
+    for law in FractionalBrownian(0.3), RiemannLiouvilleLaw(0.3):
+        assert needed(law, 2**48) < min(5 * needed(law, 256), 2**23)
+    assert (
+        needed(FractionalOrnsteinUhlenbeck(0.5, 1), 2**48) < needed(FractionalBrownian(0.3), 1) / 3
+    )
+
+    source = SOURCES["uneven"]
+    state = source.walk(batch_of(source, 5000), False, 1, None).state()
+    held = sum(array.nbytes for array in (state.by_path | state.shared).values())
+    assert held < total(source.plan.needs(Use(5000, 1, True, False))) < 1.3 * held
