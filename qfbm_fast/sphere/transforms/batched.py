@@ -70,7 +70,7 @@ class BatchedPlan:
         return {"packed": Buffer((self.n_groups, per_group))}
 
     def band_buffers(self) -> dict[str, Buffer]:
-        """Return the arrays with which one thread makes a band."""
+        """Return the arrays with which one thread makes a band. The series must start as zeros."""
         # The extra cache line keeps the rows of a strip out of each other's cache sets.
         pitch = (self.lmax + 1) * self.n_groups * PARITIES * WAVES + GROUP
         longest = int(self.rings.n_points.max())

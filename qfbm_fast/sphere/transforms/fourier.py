@@ -24,10 +24,11 @@ class SomeRings(NamedTuple):
 
     lengths: Indices
     pitches: Indices  # doubles in a row of series: a multiple of GROUP
+    n_written: Indices  # of those; the rest is known to be zero already
     pairs: Indices  # its pair's number in the band
     signs: Row  # of the odd terms: 1 in the north, and -1 in the south
     n_orders: Indices  # that are not negligible
-    turns: Indices  # its row in the table of exp(i m first_longitude)
+    turns: Indices  # its row in `RingTables.turns`
     # A ring is either copied whole into a row of the maps, or some of its points are picked.
     rows: Indices
     columns: Indices
@@ -53,8 +54,9 @@ def _gather_waves(
         cosines = multiply_add(load_half(sums, at + WAVES), sign, load_half(sums, at))
         sines = multiply_add(load_half(sums, at + WAVES + GROUP), sign, load_half(sums, at + GROUP))
         turn_real, turn_imaginary = load_one(turn, 2 * m), load_one(turn, 2 * m + 1)
-        real = multiply_add(cosines, turn_real, sines * -turn_imaginary)
-        imaginary = multiply_add(cosines, turn_imaginary, sines * turn_real)
+        # The amplitude of exp(imφ) is (cosines - i sines) times the turn.
+        real = multiply_add(cosines, turn_real, sines * turn_imaginary)
+        imaginary = multiply_add(cosines, turn_imaginary, sines * -turn_real)
         # The FFT adds each wave's conjugate, but for wave 0 and wave length / 2. On a ring that is
         # too short for it, an order has the values of a lower wave, or of its conjugate.
         if m > 0 and (wave == 0 or 2 * wave == length):
@@ -91,7 +93,7 @@ def fill_series(
                 for lane in range(GROUP):
                     store(series, start + lane * pitch + part, by_map[lane])
             for lane in range(GROUP):
-                for part in range(n_transposed, pitch, GROUP):
+                for part in range(n_transposed, rings.n_written[ring], GROUP):
                     store(series, start + lane * pitch + part, zeros)
             start += GROUP * pitch
 

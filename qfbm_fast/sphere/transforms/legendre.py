@@ -67,7 +67,6 @@ class Recurrence(NamedTuple):
     first_steps: Indices  # of each order, and then the number of all steps
     factors: Rows  # c, -a and r, for the two degrees of each step in turn
     places: Indices  # of each mode among a group's packed coefficients
-    scales: Row  # of each mode: the factor that the FFT expects
 
 
 class Band(NamedTuple):
@@ -85,7 +84,7 @@ def pack(coefficients: AnyRows, recurrence: Recurrence, first: int, stop: int, p
 
     Lanes that have no map repeat the last one.
     """
-    places, scales, last_map = recurrence.places, recurrence.scales, len(coefficients) - 1
+    places, last_map = recurrence.places, len(coefficients) - 1
     n_transposed = 0
     if coefficients.strides[1] == coefficients.itemsize:
         n_transposed = (stop - first) // GROUP * GROUP
@@ -93,11 +92,11 @@ def pack(coefficients: AnyRows, recurrence: Recurrence, first: int, stop: int, p
         for start in range(first, first + n_transposed, GROUP):
             columns = load_transposed(coefficients, start, rows)
             for i in range(GROUP):
-                store(packed, load_one(places, start + i), columns[i] * load_one(scales, start + i))
+                store(packed, load_one(places, start + i), columns[i])
     for mode in range(first + n_transposed, stop):
         target = packed[places[mode] :]
         for lane in range(GROUP):
-            target[lane] = coefficients[min(lane, last_map), mode] * scales[mode]
+            target[lane] = coefficients[min(lane, last_map), mode]
 
 
 @inline

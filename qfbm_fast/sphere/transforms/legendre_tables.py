@@ -39,7 +39,6 @@ def _recurrence_buffers(lmax: int) -> dict[str, Buffer]:
         "first_steps": Buffer((lmax + 2,), np.int64),
         "factors": Buffer((PARITIES * count_steps(lmax), N_FACTORS)),
         "places": Buffer((n_modes,), np.int64),
-        "scales": Buffer((n_modes,)),
     }
 
 
@@ -70,14 +69,9 @@ def _fill_recurrence(lmax: int, recurrence: Recurrence) -> None:
         for l in range(m, lmax + 1):
             step, parity = divmod(l - m, 2)
             place, mode = (parity * all_steps + offset + step) * WAVES, l * (l + 1)
-            if m == 0:
-                recurrence.places[mode], recurrence.scales[mode] = place, 1.0
-            else:
-                # The FFT takes the amplitude (c - i s) / √2 of exp(imφ), and adds its conjugate.
-                recurrence.places[mode + m] = place
-                recurrence.scales[mode + m] = math.sqrt(0.5)
+            recurrence.places[mode + m] = place
+            if m > 0:
                 recurrence.places[mode - m] = place + GROUP
-                recurrence.scales[mode - m] = -math.sqrt(0.5)
             a = math.sqrt((4 * (l + 1) ** 2 - 1) / ((l + 1) ** 2 - m**2))
             factors = recurrence.factors[2 * offset + l - m]
             factors[0] = a * (l - m) / (2 * l + 1)

@@ -22,7 +22,7 @@ from qfbm_fast.sphere.transforms.tables import COARSER_GRID, LOWER_LMAX
 
 # Rings whose distances from their poles differ by no more than rounding are mirror images.
 _MIRROR_TOLERANCE = 2 * math.ulp(math.pi)
-_STRETCH_POINTS = 2**13  # at most, unless a single pair has more
+_STRETCH_POINTS = 12288  # at most, unless a single pair has more
 _STRETCH_RINGS = 2 * BAND  # at most
 
 Integers = NDArray[np.int64]
@@ -70,7 +70,9 @@ class RingTables(NamedTuple):
     """All that the stage after the Legendre sums needs to know of a grid."""
 
     stretches: list[list[Stretch]]  # of each band
-    turns: Doubles  # exp(i m φ) as pairs of reals, with a row for each distinct first longitude φ
+    # For each distinct first longitude φ, a row of exp(imφ) as pairs of reals. For m > 0 it has the
+    # real harmonics' factor √2 in it, halved since the FFT adds each wave's conjugate.
+    turns: Doubles
     picks: Picks  # empty if rings are copied whole
 
     @property
@@ -111,12 +113,18 @@ def make_ring_tables(
     longitudes, rows_of_turns = np.unique(rings.first_longitudes, return_inverse=True)
     turns = np.outer(1j * longitudes, np.arange(lmax + 1))
     np.exp(turns, out=turns)
+    turns[:, 1:] *= math.sqrt(2) / 2
     picks, first_picks, stop_picks = _picks_of(rings, shape)
     rows, columns = np.divmod(rings.starts, shape[-1])
     in_pairs, pairs = pairing.rings, pairing.pairs
+    pitches = np.array([pitch_of(length) for length in rings.n_points[in_pairs].tolist()])
+    n_written = pitches
+    if np.all(pitches == pitches[0]):  # rows then never move, so the waves past lmax stay zero
+        n_written = np.minimum(pitches, pitch_of(2 * lmax))
     everything = SomeRings(
         lengths=rings.n_points[in_pairs],
-        pitches=np.array([pitch_of(length) for length in rings.n_points[in_pairs].tolist()]),
+        pitches=pitches,
+        n_written=n_written,
         pairs=pairs % BAND,
         signs=np.where(rings.colatitudes[in_pairs] <= np.pi / 2, 1.0, -1.0),
         n_orders=np.concatenate([band.n_orders for band in bands])[pairs // STRIP],
