@@ -44,9 +44,15 @@ class TermSlots:
         return noise.addressed(key, (high_halves + self.modes.astype(np.uint64)).ravel())
 
     def by_mode(self) -> Indices:
-        """Return the row of each mode, in the order of the modes. Idle slots are left out."""
+        """Return the row of each mode, in the order of the modes.
+
+        It is an idle slot only if the mode has no other, as degree 0 has none in a wind.
+        """
+        rows = np.empty(self._term.spectrum.n_modes, np.int64)
+        rows[self.modes] = np.arange(self.modes.size)
         working = np.flatnonzero(self.factors)
-        return working[np.argsort(self.modes[working])]
+        rows[self.modes[working]] = working
+        return rows
 
 
 def mixing_buffers(mixture: Mixture, n_frames: int, n_slots: int) -> dict[str, Buffer]:
@@ -162,5 +168,6 @@ class Mixer:
         for (term_slots, cursor), saved in zip(readers, checkpoints, strict=True):
             if saved is not None:
                 state, unread = saved.part(term_slots.modes)
-                change = term_slots.factors / slot_factors[term_slots.modes]
+                before = slot_factors[term_slots.modes]
+                change = term_slots.factors / np.where(before == 0, 1.0, before)
                 cursor.resume(Checkpoint(state, unread * change[:, None]))

@@ -112,6 +112,15 @@ def test_large_transforms_go_on_with_other_threads(file, lmax, grid):
             assert np.array_equal(frame, expected)
 
 
+@pytest.mark.parametrize("grid", GRIDS[1:])
+def test_winds_go_on_though_their_transform_has_no_use_for_degree_0(file, grid):
+    smooth = qf.QFBM(SPECTRUM, 300, 0.7, method=qf.Cholesky())
+    rough = qf.QFOU(SPECTRUM.truncated(2), 300, 0.2, 1.0, stationary=True)
+    stream = (smooth.curl() + rough.gradient()).frames(grid, seed=1, start=250)
+    stream.save(file)
+    assert np.array_equal(list(qf.Stream.load(file)), list(stream))
+
+
 def test_a_loaded_stream_does_not_walk_from_the_beginning(file, monkeypatch):
     process = qf.QFBM(SPECTRUM, 10**6, 0.7, dt=1, method=qf.Cholesky())
     stream = process.frames(qf.LatLon(5, 8), seed=1, start=50_000)
