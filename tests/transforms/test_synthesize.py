@@ -1,5 +1,9 @@
 """The arguments of `synthesize` and `grf`, and the conversions to and from the a_lm."""
 
+import errno
+import os
+
+import ducc0
 import healpy
 import numpy as np
 import pytest
@@ -116,3 +120,13 @@ def test_maps_and_alm_equal_healpys(nested):
 def test_bad_coefficients(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("n_maps", [1, 10])
+def test_no_room_for_ducc0s_threads_names_the_way_out(n_maps, monkeypatch):
+    def refuse(**arguments):
+        raise RuntimeError(os.strerror(errno.EAGAIN))  # as ducc0 does under a tight ulimit
+
+    monkeypatch.setattr(ducc0.fft, "c2r", refuse)
+    with pytest.raises(OSError, match="DUCC0_NUM_THREADS=1"):
+        qf.synthesize(COEFFICIENTS[0, :n_maps], GRID)

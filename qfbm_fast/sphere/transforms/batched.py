@@ -17,10 +17,10 @@ import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.forks import no_fork
 from qfbm_fast._support.threads import chunks, pieces, spread, stop_if_abandoned
 from qfbm_fast.sphere.grids import Grid, Rings
 from qfbm_fast.sphere.transforms import fourier, legendre, legendre_tables, ring_tables
+from qfbm_fast.sphere.transforms.ducc import call_ducc
 from qfbm_fast.sphere.transforms.lanes import GROUP
 from qfbm_fast.sphere.transforms.legendre import BAND, PARITIES, WAVES, Band, Recurrence
 from qfbm_fast.sphere.transforms.ring_tables import RingTables, Run
@@ -199,11 +199,10 @@ def _staged_rings(staged: Doubles, runs: list[Run], n_lanes: int) -> list[Double
 def _sum_waves(series: Doubles, runs: list[Run], targets: list[Doubles]) -> None:
     """Fill each run's target (ring, lane, point) with the values of its Fourier series."""
     offset, double = 0, series.itemsize
-    with no_fork():
-        for run, target in zip(runs, targets, strict=True):
-            n_rings, n_lanes, length = target.shape
-            strides = n_lanes * run.pitch * double, run.pitch * double, 2 * double
-            shape = n_rings, n_lanes, length // 2 + 1
-            waves = np.ndarray(shape, np.complex128, series, offset, strides)
-            ducc0.fft.c2r(waves, axes=(2,), lastsize=length, forward=False, out=target)
-            offset += n_rings * strides[0]
+    for run, target in zip(runs, targets, strict=True):
+        n_rings, n_lanes, length = target.shape
+        strides = n_lanes * run.pitch * double, run.pitch * double, 2 * double
+        shape = n_rings, n_lanes, length // 2 + 1
+        waves = np.ndarray(shape, np.complex128, series, offset, strides)
+        call_ducc(ducc0.fft.c2r, 1, a=waves, out=target, axes=(2,), lastsize=length, forward=False)
+        offset += n_rings * strides[0]

@@ -5,12 +5,9 @@ part, they return (∂ψ/∂θ, ∂ψ/∂φ / sin θ), which is the curl of ψ a
 as their "curl" part, they return that pair turned by a right angle: minus the gradient of ψ.
 """
 
-import errno
 import functools
 import math
-import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -18,24 +15,12 @@ import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.forks import no_fork
-from qfbm_fast._support.threads import no_room_for, pieces, spread
+from qfbm_fast._support.threads import pieces, spread
 from qfbm_fast.sphere.alm import alm_slots, count_slots, wind_slots
 from qfbm_fast.sphere.grids import Grid
 from qfbm_fast.sphere.transforms.slots import slots_need
 from qfbm_fast.sphere.transforms.tables import COARSER_GRID, LOWER_LMAX
 from qfbm_fast.sphere.transforms.workspaces import Workspace, Workspaces, workspace_need
-
-
-def call_ducc(function: Callable[..., Any], threads: int, **arguments: Any) -> None:
-    """Call one of ducc0's functions, which hold locks and may start threads of their own."""
-    try:
-        with no_fork():
-            function(nthreads=threads, **arguments)
-    except RuntimeError as error:
-        if os.strerror(errno.EAGAIN) in str(error):
-            raise no_room_for(threads) from None
-        raise
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ from qfbm_fast._support.buffers import Buffer, Need
 from qfbm_fast._support.threads import pieces, spread
 from qfbm_fast.sphere.grids import Rings
 from qfbm_fast.sphere.grids.geometry import Axes
-from qfbm_fast.sphere.transforms.map_by_map import MapByMap, MapByMapPlan, call_ducc
+from qfbm_fast.sphere.transforms.ducc import call_ducc
+from qfbm_fast.sphere.transforms.map_by_map import MapByMap, MapByMapPlan
 from qfbm_fast.sphere.transforms.product import Product
 from qfbm_fast.sphere.transforms.tables import COARSER_GRID, LOWER_LMAX, TABLES
 from qfbm_fast.sphere.transforms.workspaces import Workspace

@@ -10,7 +10,8 @@ from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.buffers import Buffer, Need
 from qfbm_fast._support.threads import chunks
 from qfbm_fast.sphere.grids import geometry_of
-from qfbm_fast.sphere.transforms.map_by_map import MapByMap, MapByMapPlan, call_ducc
+from qfbm_fast.sphere.transforms.ducc import call_ducc
+from qfbm_fast.sphere.transforms.map_by_map import MapByMap, MapByMapPlan
 from qfbm_fast.sphere.transforms.tables import COARSER_GRID, LOWER_LMAX, TABLES
 from qfbm_fast.sphere.transforms.workspaces import Workspace
 
