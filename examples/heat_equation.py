@@ -1,6 +1,8 @@
-"""The stochastic heat equation du = Δu dt + dB on the sphere, and multilevel Monte Carlo for it.
+"""The stochastic heat equation du = Δu dt + dB on the sphere: exactly, and by time stepping.
 
-With CRMD, one seed gives the same noise at every n_steps and lmax, so levels couple by themselves.
+Degree l decays at the rate l (l + 1), so `QFOU` samples the solution with no error in time. A
+scheme that is fed the noise's increments misses what happens within a step. For rough noise, that
+is most of the variance of the high degrees.
 """
 
 import numpy as np
@@ -8,80 +10,68 @@ from matplotlib import pyplot
 from scipy.special import hyp1f1
 
 import qfbm_fast as qf
+from qfbm_fast import plot
 
-HURST, ALPHA, METHOD = 0.7, 3, qf.CRMD(8)
-
-
-def response(degrees, n_steps):
-    """Return each step's weight in u(1), which is exact for noise that is linear within steps."""
-    rate = np.maximum(degrees * (degrees + 1) / n_steps, 1e-300)
-    return np.exp(-rate * np.arange(n_steps)[::-1, None]) * -np.expm1(-rate) / rate
+HURST, ALPHA, N_STEPS = 0.2, 2.5, 64
 
 
-def solve(n_steps, lmax, n_members, seed):
-    """Return the coefficients of u(1), from u(0) = 0."""
-    process = qf.QFBM(qf.Spectrum.power_law(ALPHA, lmax), n_steps, HURST, method=METHOD)
-    noise = process.coefficients(n_members=n_members, seed=seed, increments=True)
-    return np.einsum("mtj,tj->mj", noise, response(process.spectrum.degrees, n_steps))
+def closed_form(rates):
+    """Return the variance of u(1) for a mode with noise of unit strength."""
+    power = 2 * HURST
+    return (hyp1f1(power, power + 1, -rates) + np.exp(-rates) * hyp1f1(1, power + 1, -rates)) / 2
 
 
-def distance(coarse, fine):
-    coarse = np.pad(coarse, [(0, 0), (0, fine.shape[1] - coarse.shape[1])])
-    return np.sqrt(np.mean(np.sum((fine - coarse) ** 2, axis=1)))
+def step_through(noise, rates):
+    """Return u(1) from increments (..., time, mode), as if the noise were linear within a step."""
+    decays = rates / N_STEPS
+    weights = np.ones_like(decays)  # the mean of exp(-rate s) over a step
+    weights[decays > 0] = -np.expm1(-decays[decays > 0]) / decays[decays > 0]
+    u = 0
+    for step in range(N_STEPS):
+        u = np.exp(-decays) * u + weights * noise[..., step, :]
+    return u
 
 
-def energy(variances):
-    """Return E‖u(1)‖² from the variance that each degree has under unit noise."""
-    return qf.Spectrum(qf.Spectrum.power_law(ALPHA, len(variances) - 1).values * variances).trace
+def by_degree(coefficients, degrees):
+    """Return the mean square of coefficients (member, mode) in each degree."""
+    return np.bincount(degrees, np.mean(coefficients**2, axis=0)) / np.bincount(degrees)
 
 
-def exact_energy(lmax):
-    x, a = np.arange(lmax + 1.0) * np.arange(1, lmax + 2), 2 * HURST
-    return energy((hyp1f1(a, a + 1, -x) + np.exp(-x) * hyp1f1(1, a + 1, -x)) / 2)
+def main(lmax=63, n_members=100, picture="heat_equation.png"):
+    spectrum, l = qf.Spectrum.power_law(ALPHA, lmax), np.arange(lmax + 1)
+    rates = l * (l + 1.0)
 
+    # The same seed gives both the same normals, so that the two maps can be compared by eye.
+    heat = qf.QFOU(spectrum, N_STEPS, HURST, rates)
+    exact = heat.coefficients(n_members=n_members, seed=1)[:, -1]
+    forcing = qf.QFBM(spectrum, N_STEPS, HURST, method=qf.Cholesky())
+    noise = forcing.coefficients(n_members=n_members, seed=1, increments=True)
+    stepped = step_through(noise, rates[spectrum.degrees])
 
-def scheme_energy(n_steps, lmax, method):
-    """Return the scheme's own expectation, exactly, from the sampler's matrix."""
-    sampler = qf.FBM(n_steps, HURST, method=method)
-    matrix = sampler.from_normals(np.eye(sampler.n_normals), increments=True)
-    return energy(np.sum((matrix @ response(np.arange(lmax + 1), n_steps)) ** 2, axis=0))
-
-
-def main(n_levels=6, n_members=40_000, picture="heat_equation.png"):
-    steps, degrees = 2 ** np.arange(1, n_levels + 2), 2 ** np.arange(n_levels + 1)
-    reference = solve(steps[-1], degrees[-1], 32, seed=1)
-    in_time = [distance(solve(n, degrees[-1], 32, seed=1), reference) for n in steps[:-1]]
-    in_space = [distance(solve(steps[-1], l, 32, seed=1), reference) for l in degrees[:-1]]
-
-    estimate, variances, counts = 0.0, [], np.maximum(n_members >> 2 * np.arange(n_levels), 50)
-    for level, count in enumerate(counts):
-        both = [
-            solve(steps[k], degrees[k], count, (2, level)) for k in (level - 1, level) if k >= 0
-        ]
-        coarse, fine = (np.sum(u**2, axis=1) for u in (both[0], both[-1]))
-        estimate += np.mean(fine - coarse * (level > 0))
-        variances.append(np.var(fine - coarse * (level > 0), ddof=1))
-    error, exact = np.sqrt(np.sum(variances / counts)), exact_energy(1000)
-    with_crmd, without = (
-        scheme_energy(steps[-2], degrees[-2], m) for m in (METHOD, qf.Circulant())
-    )
-    print(f"E‖u(1)‖² = {estimate:.4f} ± {error:.4f}; in closed form {exact:.4f}.")
-    print(f"Bias of the finest level: {without - exact:.1e}; of CRMD: {with_crmd - without:.1e}.")
-
-    figure, (left, right) = pyplot.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
-    left.loglog(steps[:-1], in_time, "o-", label="n_steps")
-    left.loglog(degrees[:-1], in_space, "s-", label="lmax")
-    left.set(title="Strong error on shared noise", xlabel="resolution")
-    left.legend()
-    right.semilogy(variances, "o-")
-    right.set(title="Variance of a level's correction", xlabel="level", xticks=range(n_levels))
-    figure.savefig(picture, dpi=130)
-    return {
-        "estimate": estimate,
-        "error": error,
-        "exact": exact,
-        "falling": [in_time, in_space, variances],
+    solutions = {"QFOU": exact, f"{N_STEPS} time steps": stepped}
+    true_variances = spectrum.values * closed_form(rates)
+    shares = {
+        name: by_degree(u, spectrum.degrees) / true_variances for name, u in solutions.items()
     }
+    for name, share in shares.items():
+        print(f"{name}: degree {lmax} has {100 * share[-1]:.1f} % of its variance in closed form.")
+
+    layout = [["QFOU", "shares"], [f"{N_STEPS} time steps", "shares"]]
+    figure, axes = pyplot.subplot_mosaic(layout, figsize=(9, 4.6), layout="constrained")
+    grid = qf.LatLon(181, 360)
+    maps = qf.synthesize(np.array([exact[0], stepped[0]]), grid)
+    for name, values in zip(solutions, maps, strict=True):
+        plot.mollweide(values, grid, ax=axes[name], vmin=maps.min(), vmax=maps.max())
+        axes[name].set_title(f"u(1) by {name}")
+        axes["shares"].semilogy(l, shares[name], ".-", label=name)
+    axes["shares"].set(title="Variance ÷ its closed form", xlabel="degree")
+    axes["shares"].legend()
+    figure.savefig(picture, dpi=130)
+
+    # A mean of n squared normals has the relative standard error √(2 / n).
+    errors = np.sqrt(2 / (n_members * (2 * l + 1)))
+    exact_share, stepped_share = shares.values()
+    return {"estimate": exact_share, "error": errors, "exact": 1, "stepped": stepped_share}
 
 
 if __name__ == "__main__":

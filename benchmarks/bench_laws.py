@@ -1,0 +1,56 @@
+"""The laws that run on the Cholesky method, each against that method's fBm."""
+
+import numpy as np
+import pytest
+
+import qfbm_fast as qf
+from benchmarks.cases import HURST
+from qfbm_fast.paths.source import ENGINES
+
+N_STEPS = 252
+SQUARES = np.linspace(0, 1, N_STEPS + 1) ** 2
+LAWS = {
+    "`FOU`, stationary": (qf.FOU(N_STEPS, 0.1, 2, stationary=True), {}),
+    "`FOU`, H = ½": (qf.FOU(N_STEPS, 0.5, 2, stationary=True), {}),
+    "`FBM.at`, squares": (qf.FBM.at(SQUARES, 0.1), {}),
+    "`RiemannLiouville`": (qf.RiemannLiouville(N_STEPS, 0.1), {}),
+    "`RiemannLiouville` and its driver": (qf.RiemannLiouville(N_STEPS, 0.1), {"driver": True}),
+}
+many_paths = pytest.mark.sizes("n_paths", [4096], [16])
+
+
+@many_paths
+@pytest.mark.parametrize("name", LAWS)
+def test_law(measure, name, n_paths):
+    (sampler, options), plain = LAWS[name], qf.FBM(N_STEPS, 0.1, method=qf.Cholesky())
+    measure(
+        "laws",
+        name,
+        "time ÷ fBm's time",
+        lambda: sampler.sample(n_paths, seed=1, **options),
+        baseline=lambda: plain.sample(n_paths, seed=1),
+    )
+
+
+@many_paths
+def test_a_hurst_for_each_path(measure, n_paths):
+    def sample(hurst):
+        return lambda: qf.fbm(N_STEPS, hurst, method=qf.Cholesky(), n_paths=n_paths, seed=1)
+
+    each, row = sample(np.linspace(0.05, 0.95, n_paths)), "an H for each path, with set-up"
+    measure("laws", row, "time ÷ fBm's time", each, baseline=sample(0.1), tidy=ENGINES.clear)
+
+
+@pytest.mark.sizes("lmax", [255], [7])
+def test_the_heat_equation(measure, lmax):
+    spectrum, grid = qf.Spectrum.power_law(3, lmax), qf.GaussLegendre(lmax + 1)
+    degrees = np.arange(lmax + 1)
+    heat = qf.QFOU(spectrum, 128, HURST, degrees * (degrees + 1))
+    plain = qf.QFBM(spectrum, 128, HURST, method=qf.Cholesky())
+    measure(
+        "laws",
+        "`QFOU`, a rate for each degree, with maps",
+        "time ÷ fBm's time",
+        lambda: heat.sample(grid, seed=1),
+        baseline=lambda: plain.sample(grid, seed=1),
+    )
