@@ -13,7 +13,7 @@ HALF_AND_NEIGHBOURS = [np.nextafter(0.5, 0), 0.5, np.nextafter(0.5, 1)]
 
 # Around a block, a stretch of tables, the start of the kernel for one path, and the lengths at
 # which the rule has its widest spacing and then takes more modes.
-LENGTHS = [1, 2, 15, 16, 17, 63, 64, 65, 255, 256, 257, 258, 1023, 1024, 1025, 1027, 4095, 4096]
+LENGTHS = [1, 2, 15, 16, 17, 127, 128, 129, 255, 256, 257, 258, 1023, 1024, 1025, 1027, 4095, 4096]
 
 
 @pytest.mark.parametrize("hurst", [0.001, 0.1, *HALF_AND_NEIGHBOURS, 0.7, 0.999])

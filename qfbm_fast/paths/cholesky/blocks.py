@@ -43,7 +43,7 @@ class Table(NamedTuple):
     from_state: Rows  # a response for each mode, and then one for the value
     from_normals: Rows  # a response for each normal. It is zero before the normal's own step.
     fades: Rows  # for each mode, the change of its memory by decay, per unit: from -1 to 0
-    gains: Rows  # for each normal, what it has added to each mode by the block's end
+    gains: Rows  # what each normal has added to each mode by the block's end; see `gain_index`
 
 
 def table_buffers(n_blocks: int, n_modes: int, normals_per_step: int) -> dict[str, Buffer]:
@@ -55,6 +55,21 @@ def table_buffers(n_blocks: int, n_modes: int, normals_per_step: int) -> dict[st
         "fades": Buffer((n_blocks, n_modes)),
         "gains": Buffer((n_blocks, n_normals * n_modes)),
     }
+
+
+@inline
+def gain_index(n_normals: int, normal: int, mode: int) -> int:
+    """Return where a normal's gains begin for HALF modes from a multiple of HALF on.
+
+    Those of all normals follow one another, since the products read them in that order.
+    """
+    return mode * n_normals + normal * HALF
+
+
+@inline
+def count_normals(table: Table) -> int:
+    """Return the number of normals in a block."""
+    return table.from_normals.shape[1] // BLOCK - 1
 
 
 @helper
@@ -126,7 +141,7 @@ class Block(NamedTuple):
 def block_of(table: Table, slot: int, steady: bool) -> Block:
     """Return a row of a table. If it is steady, row 0 has the state's part for all blocks."""
     state_slot = 0 if steady else slot
-    n_normals = table.from_normals.shape[1] // BLOCK - 1
+    n_normals = count_normals(table)
     from_state, fades = table.from_state[state_slot], table.fades[state_slot]
     return Block(from_state, table.from_normals[slot], fades, table.gains[slot], n_normals)
 
@@ -152,7 +167,8 @@ def advance_four(
     for mode in range(0, n_modes, HALF):
         # The changes are summed apart, since a slow mode's are far smaller than its memory.
         sums = zero, zero, zero, zero
-        sums = _add_product(sums, normals, pitch, block.n_normals, block.gains, mode, n_modes)
+        first_gain = gain_index(block.n_normals, 0, mode)
+        sums = _add_product(sums, normals, pitch, block.n_normals, block.gains, first_gain, HALF)
         fade = load_half(block.fades, mode)
         a, b, c, d = _load_four(memory, mode, n_modes)
         a = a + multiply_add(a, fade, sums[0])
@@ -175,7 +191,7 @@ def advance_one(block: Block, memory: Row, value: float, normals: Row, results: 
     for mode in range(0, n_modes, HALF):
         gained = halves(splat(0.0))[0]
         for k in range(block.n_normals):
-            gain = load_half(block.gains, k * n_modes + mode)
+            gain = load_half(block.gains, gain_index(block.n_normals, k, mode))
             gained = multiply_add(gain, load_one(normals, k), gained)
         old = load_half(memory, mode)
         store(memory, mode, old + multiply_add(old, load_half(block.fades, mode), gained))

@@ -25,7 +25,7 @@ from qfbm_fast._support.simd import (
     splat,
     store,
 )
-from qfbm_fast.paths.cholesky.blocks import BLOCK, Table, inputs_to_results
+from qfbm_fast.paths.cholesky.blocks import BLOCK, Table, gain_index, inputs_to_results
 
 # Rows of the spare array. Row k < BLOCK has a^(BLOCK - 1 - k), the decay from step k to the end.
 _VALUE_LOSSES, _IMPULSE, _REFLECTIONS, _INVERSE_DEVIATIONS, N_SPARE = range(BLOCK, BLOCK + 5)
@@ -121,7 +121,7 @@ def _move_modes(gains: EqualGains, variant: int, spare: Rows, out: Row) -> None:
         for k in range(BLOCK):
             g = start + rest
             remains = load_half(spare, k * pitch + j)
-            store(out, k * n_modes + j, g * (remains * load_one(inverse_deviations, k)))
+            store(out, gain_index(BLOCK, k, j), g * (remains * load_one(inverse_deviations, k)))
             moved = multiply_add(v, fade, v)
             rest = multiply_add(moved, -load_one(reflections, k), rest)
             v = multiply_add(g, -load_one(reflections, k), moved)

@@ -14,7 +14,13 @@ from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.jit import helper, inline
 from qfbm_fast._support.simd import HALF, halves, load_half, multiply_add, splat, store, sum_lanes
 from qfbm_fast.paths.axis import TimeAxis
-from qfbm_fast.paths.cholesky.blocks import BLOCK, Table, inputs_to_results
+from qfbm_fast.paths.cholesky.blocks import (
+    BLOCK,
+    Table,
+    count_normals,
+    gain_index,
+    inputs_to_results,
+)
 
 
 def steps_buffer(axis: TimeAxis) -> Buffer:
@@ -74,21 +80,22 @@ def pass_step(table: Table, slot: int, step: int, n_earlier: int, reads: Row, lo
         remains = 1 + fades[j]
         from_state[j * BLOCK + step] = reads[j] * remains
         fades[j] -= losses[j] * remains
+    gains, n_normals = table.gains[slot], count_normals(table)
     for k in range(n_earlier):
-        gain = table.gains[slot, k * n_modes :]
-        from_normals[k * BLOCK + step] = dot(gain, reads)
+        total = halves(splat(0.0))[0]
         for j in range(0, n_modes, HALF):
-            old = load_half(gain, j)
-            store(gain, j, old - old * load_half(losses, j))
+            gain = load_half(gains, gain_index(n_normals, k, j))
+            total = multiply_add(gain, load_half(reads, j), total)
+            store(gains, gain_index(n_normals, k, j), gain - gain * load_half(losses, j))
+        from_normals[k * BLOCK + step] = sum_lanes(total)
 
 
 @helper
 def add_normal(table: Table, slot: int, step: int, number: int, to_input: float, gain: Row) -> None:
     """Record what the block's normal of some number adds to its own step, and to the modes."""
     table.from_normals[slot, number * BLOCK + step] = to_input
-    gains = table.gains[slot, number * gain.size :]
-    for j in range(gain.size):
-        gains[j] = gain[j]
+    for j in range(0, gain.size, HALF):
+        store(table.gains[slot], gain_index(count_normals(table), number, j), load_half(gain, j))
 
 
 @helper

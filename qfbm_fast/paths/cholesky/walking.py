@@ -25,10 +25,9 @@ from qfbm_fast.paths.cholesky.blocks import (
 from qfbm_fast.paths.cholesky.normals import draw, normal_buffers, pitch_of
 from qfbm_fast.paths.cholesky.recursion import Gains, Sizes, begin_variant, fill_block
 
-STRETCH = 16 * BLOCK  # the most steps whose tables are kept at once; they stay in the L2 cache
-_TILE = TOGETHER * STRETCH  # rows times steps of a tile, whose normals stay in the L1 cache
+STRETCH = 8 * BLOCK  # the most steps whose tables are kept at once; they stay in the L2 cache
+_TILE = 2 * TOGETHER * STRETCH  # rows times steps of a tile, whose normals stay in the L1 cache
 _MOST_ROWS = _TILE // BLOCK
-_STRETCH_ACROSS = 4 * BLOCK  # for tiles of 16 rows, which fill whole cache lines of a time
 
 
 class Paths(NamedTuple):
@@ -87,6 +86,17 @@ def _advance_tile(
 
 
 @inline
+def _prefetch_tile(rows: Indices, step: int, out: Output) -> None:
+    """Ask for the cache lines of a block's output. The hardware cannot follow this many rows."""
+    if out.shape[0] and out.strides[1] == out.itemsize:
+        for i in range(rows.size):
+            at = load_one(rows, i) * (out.strides[0] // out.itemsize) + step
+            prefetch(out, at)
+            prefetch(out, at + HALF)
+            prefetch(out, at + BLOCK - 1)
+
+
+@inline
 def _emit_tile(
     task: Task, rows: Indices, values: Row, results: Row, step: int, out: Output
 ) -> None:
@@ -104,10 +114,7 @@ def _emit_tile(
         values[i] += change
         result = result * load_one(task.scales, row)
         if direct:
-            at = row * out_pitch + step
-            store(out, at, result)
-            prefetch(out, at + 2 * BLOCK)
-            prefetch(out, at + 2 * BLOCK + HALF)
+            store(out, row * out_pitch + step, result)
         else:
             store(results, i * BLOCK, result)
     if not direct:
@@ -125,15 +132,14 @@ def _walk_rows(
     If out has no rows, the steps are only passed over.
     """
     n_steps, n_modes = out.shape[1], table.fades.shape[1]
-    stretch = STRETCH if out.strides[1] == out.itemsize else _STRETCH_ACROSS
     increments, spare = task.increments, scratch.spare
     low, high = scratch.low_words, scratch.high_words
     block_normals = task.normals_per_step * BLOCK
     for variant in range(paths.bounds.size - 1):
         first_row, stop_row = paths.bounds[variant], paths.bounds[variant + 1]
         begin_variant(gains, variant, increments, spare, table)
-        for start in range(0, n_steps, stretch):
-            n_blocks = (min(stretch, n_steps - start) + BLOCK - 1) // BLOCK
+        for start in range(0, n_steps, STRETCH):
+            n_blocks = (min(STRETCH, n_steps - start) + BLOCK - 1) // BLOCK
             tile_rows = _MOST_ROWS // (n_blocks * TOGETHER) * TOGETHER
             first = task.first_normal + task.normals_per_step * start
             count = n_blocks * block_normals
@@ -145,6 +151,7 @@ def _walk_rows(
                 draw(task.noise, rows, first, count, low, high, scratch.normals)
                 for number in range(n_blocks):
                     step = start + number * BLOCK
+                    _prefetch_tile(rows, step, out)
                     # A tile that is alone needs each block just once, so they share a slot.
                     slot = number if stop_row - first_row > tile_rows else 0
                     if tile == first_row:
