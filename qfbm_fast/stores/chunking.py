@@ -202,7 +202,8 @@ def compare_with_run(
     run = chunking.run
     tolerance = 0 if exactly else _ROUNDING[run.dtype.name]
     plan, needs = plan_chunks(chunking, 1, _BUDGET_FOR_COMPARING)
-    memory.require_all("Comparing the store with its run", needs)
+    way_out = "Use a machine with more memory, or choose another name for the output."
+    memory.require(total(needs), "Computing a store's run again, to compare the two,", way_out)
     for chunk in compute_chunks(chunking, plan, places):
         stored = read(chunk.place)
         if stored is None:

@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+import threading
 import uuid
 from typing import Any
 
@@ -39,6 +40,8 @@ def _forget_dasks_threads() -> None:
     threaded: Any = sys.modules.get("dask.threaded")
     if threaded is not None:
         threaded.default_pool = None
+        threaded.pools.clear()
+        threaded.pools_lock = threading.Lock()
 
 
 if hasattr(os, "register_at_fork"):

@@ -63,6 +63,7 @@ class NpySink:
         run = chunking.run
         destination.check_disk(run.field_bytes)
         with destination.drafting() as draft, _opened(draft) as file:
+            try_out(draft, False)
             _write_header(file, (*run.leading(*run.extent), *run.request.frame_shape), run.dtype)
             yield cls(file, chunking)
 

@@ -85,7 +85,7 @@ def _check_longer_run_begins_with(run: Run) -> None:
         if "method" in part and part["method"]["kind"] != "cholesky":
             raise ValueError(
                 Message(
-                    "With this store's method, {method}, a longer run does not begin with a "
+                    "With this store's method, {method}, a longer run need not begin with a "
                     "shorter one. To be able to add steps, write it again with "
                     "`method=Cholesky()`.",
                     method=part["method"]["kind"],

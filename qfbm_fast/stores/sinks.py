@@ -28,8 +28,8 @@ class Sink(Protocol):
     ) -> AbstractContextManager["Sink"]:
         """Check the disk and begin an output at a locked destination.
 
-        A file gets its name when the context ends. A format that takes its name before it is
-        finished first calls `try_out` with its draft, and with whether that will replace anything.
+        A file gets its name when the context ends, and a format that resumes when it begins. Each
+        first calls `try_out` with its draft, and with whether an older output is about to go.
         """
 
     def missing(self) -> Mask:

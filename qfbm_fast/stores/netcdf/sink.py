@@ -66,6 +66,7 @@ class NetcdfSink:
         padded = n_chunks * math.prod(chunk_shape) * chunking.run.dtype.itemsize
         destination.check_disk(contents.nbytes - contents.field.nbytes + padded)
         with destination.drafting() as draft, hdf5.ForgivingFile(draft) as disk_file:
+            try_out(draft, False)
             sink = cls(disk_file, contents, chunking)
             try:
                 sink._begin(chunk_shape)
