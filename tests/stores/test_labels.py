@@ -10,8 +10,16 @@ import xarray
 
 import qfbm_fast as qf
 from qfbm_fast.stores.reading import StoreReader
-from tests.helpers import assert_equal
-from tests.stores.helpers import GRID, SPECTRUM, chunks_of_bytes, field, remade, saves_copies
+from tests.helpers import assert_equal, python
+from tests.stores.helpers import (
+    FORMAT_1,
+    GRID,
+    SPECTRUM,
+    chunks_of_bytes,
+    field,
+    remade,
+    saves_copies,
+)
 
 PROCESS = qf.QFBM(SPECTRUM, 4, 0.7, dt=6)
 DATED = {"epoch": "2024-02-28T12:00", "time_unit": "hours"}
@@ -146,10 +154,15 @@ def test_text_attributes_are_of_the_kind_that_c_and_nco_read(tmp_path):
         assert {"lat", "lon", "crs"} <= set(data.variables)
 
 
-def test_a_copy_by_netcdfs_own_library_loads(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_copy_by_netcdfs_own_library_loads(tmp_path, version):
     """It stores a text of one letter, such as this seed, in a way that h5netcdf reads as bytes."""
-    qf.write(path := tmp_path / "a.nc", PROCESS, GRID, seed=1)
-    tool("ncks", "-4", path, tmp_path / "copy.nc")
-    assert np.array_equal(field(tmp_path / "copy.nc"), field(path))
-    assert_equal(remade(tmp_path / "copy.nc"), field(path), 1e-7)
+    original = FORMAT_1 / "lat_lon.nc" if version == 1 else tmp_path / "a.nc"
+    if version == 2:
+        qf.write(original, PROCESS, GRID, seed=1, **DATED)
+    # A process of its own keeps this library's HDF5 apart from that of h5py.
+    code = f"import xarray; xarray.load_dataset({str(original)!r}, engine='netcdf4')"
+    python(f"{code}.to_netcdf('copy.nc', engine='netcdf4')", cwd=tmp_path)
+    assert np.array_equal(field(tmp_path / "copy.nc"), field(original))
+    assert_equal(remade(tmp_path / "copy.nc"), field(original), 1e-7)
     assert qf.verify(tmp_path / "copy.nc").whole
