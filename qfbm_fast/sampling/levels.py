@@ -10,6 +10,7 @@ from qfbm_fast._support.jit import kernel
 
 # Each of these is in units of a correlation.
 _DEPENDENT = 1e-14  # a level with no more variance of its own is a combination of earlier ones
+_FAINT = 1e-3  # a level with less variance of its own shows that the matrix is nearly singular
 _ROUNDING = 1e-12  # an asymmetry, or an error of the factor, that still counts as rounding
 _NUDGE = 2.0**-41  # half of that, added to the diagonal of a matrix that is nearly singular
 
@@ -51,8 +52,7 @@ def _factor(covariance: Doubles, place: str) -> Doubles:
     with np.errstate(all="ignore"):  # what overflows is no covariance, and is refused below
         correlation = covariance / units[:, None] / units
         _check_symmetric(covariance, correlation, place)
-        # In a smooth correlation of many levels, rounding alone makes eigenvalues negative, and
-        # the elimination blows up. The nudge cures that, and is itself no more than rounding.
+        # The second try is for a matrix that is singular from the start, and rounded to below that.
         for nudge in 0, _NUDGE:
             factor = deviations[:, None] * _eliminate(correlation + nudge * np.eye(len(units)))
             error = abs(factor @ factor.T - covariance)
@@ -89,11 +89,19 @@ def _check_symmetric(covariance: Doubles, correlation: Doubles, place: str) -> N
 def _eliminate(matrix: Doubles) -> Doubles:
     """Return a lower Cholesky factor, with a column of zeros for each dependent level.
 
+    In a smooth correlation of many levels, rounding alone makes eigenvalues negative, and the
+    elimination blows up. A nudge of the diagonal cures that, and is itself no more than rounding.
+    It begins at the first faint level, so that no row depends on the levels after it.
+
     LAPACK refuses singular matrices, or reorders them. Also, these plain operations give the same
     bits on every machine, which matters because a nearly singular factor magnifies rounding.
     """
     rest, factor = matrix.copy(), np.zeros_like(matrix)
+    nudge = 0.0
     for j in range(len(matrix)):
+        if _DEPENDENT < rest[j, j] < _FAINT:
+            nudge = _NUDGE
+        rest[j, j] += nudge
         if rest[j, j] > _DEPENDENT:
             column = rest[j:, j] / np.sqrt(rest[j, j])
             factor[j:, j] = column

@@ -156,3 +156,14 @@ CIRCLE = qf.QFBM(qf.Spectrum([1], ambient_dim=2), 3, 0.5, t_max=1.5)
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(("n_levels", "length"), [(30, 10), (137, 5)])
+def test_more_levels_leave_the_earlier_ones_even_if_nearly_singular(n_levels, length):
+    heights = np.arange(n_levels) / length
+    covariance = np.exp(-((heights[:, None] - heights) ** 2) / 2)
+    process = qf.QFBM(qf.Spectrum.power_law(3, 2), 2, 0.7)
+    whole = process.correlated(covariance).coefficients(seed=1)
+    for count in range(1, 30):
+        fewer = process.correlated(covariance[:count, :count]).coefficients(seed=1)
+        assert_equal(fewer, whole[:, :count])
