@@ -35,6 +35,8 @@ def of_store(file: str) -> Facts:
     if store.date(0) is not None:
         yield "dates", f"{store.date(0)} to {store.date(sizes['time'] - 1)}"
     yield "process", store.process
+    if hasattr(store.process, "spectrum"):  # a combination has one for each term
+        yield "spectrum", store.process.spectrum
     yield from store.parameters.items()
     yield "written by", f"qfbm_fast {store.software_version}"
     yield "format_version", store.format_version

@@ -68,3 +68,11 @@ def test_info_says_how_a_spectrum_would_be_read(info, tmp_path):
     assert "write --convention pp" in info("camb --column PP")["as it stands"]
     assert "pass --convention pp" in info("camb --column PP --convention dl")["warning"]
     assert info("camb --column PP --convention pp")["A_2"] == "1.047198e-08"
+
+
+def test_info_gives_the_spectrum_of_a_process_that_has_one(info):
+    process = qf.QFBM(qf.Spectrum.power_law(3, 3), 2, 0.7)
+    qf.write("one.zarr", process, qf.LatLon(3, 4))
+    qf.write("sum.zarr", process + process, qf.LatLon(3, 4))
+    assert info("one.zarr")["spectrum"] == repr(process.spectrum)
+    assert "spectrum" not in info("sum.zarr")
