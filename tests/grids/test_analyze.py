@@ -153,3 +153,12 @@ def test_healpix_in_the_other_order_is_refused():
         assert_equal(qf.analyze(data, nested, 2), COEFFICIENTS)
         with pytest.raises(ValueError, match="is not on Healpix"):
             qf.analyze(data, ring, 2)
+
+
+def test_labels_may_be_rounded_to_millidegrees_as_in_grib_1():
+    grid = qf.GaussLegendre(8, 14)
+    labels = {"lat": grid.lat.round(3), "lon": grid.lon.round(3)}
+    data = xarray.DataArray(qf.synthesize(COEFFICIENTS, grid), labels)
+    assert_equal(qf.analyze(data, grid, 2), COEFFICIENTS)
+    with pytest.raises(ValueError, match="is not on GaussLegendre"):
+        qf.analyze(data.assign_coords(lon=grid.lon + 0.001), grid, 2)

@@ -11,17 +11,22 @@ from qfbm_fast.sphere.grids.geometry import Geometry, Grid, geometry_of
 from qfbm_fast.sphere.grids.healpix_files import healpix_of
 from qfbm_fast.sphere.grids.places import SAME_LABEL, east_of
 
+# A user who names the grid may have labels from GRIB 1, which rounds them to 0.001 degrees.
+_ROUNDED_LABEL = 0.0005 + SAME_LABEL
+
 _WAY_OUT = "Use the grid of its own coordinates, qf.grid_of(data)."
 
 
-def first_mismatch(role: str, labels: Doubles, lat: Doubles, lon: Doubles) -> str | None:
+def first_mismatch(
+    role: str, labels: Doubles, lat: Doubles, lon: Doubles, tolerance: float = SAME_LABEL
+) -> str | None:
     """Describe the first place whose latitude or longitude is not its label, if there is one."""
     labels, lat, lon = np.broadcast_arrays(labels, lat, lon)
     if role == "lat":
-        expected, differs = lat, abs(labels - lat) > SAME_LABEL
+        expected, differs = lat, abs(labels - lat) > tolerance
     else:
         is_pole = abs(lat) >= 90 - SAME_LABEL  # where every longitude is right
-        expected, differs = lon, (abs(east_of(labels, lon)) > SAME_LABEL) & ~is_pole
+        expected, differs = lon, (abs(east_of(labels, lon)) > tolerance) & ~is_pole
     if not differs.any():
         return None
     first = differs.argmax()
@@ -65,7 +70,7 @@ def _values_of_data_array(name: str, data: Any, grid: Grid) -> Any:
         lat, lon = (angle.reshape(shape) for angle in geometry.flat_coordinates())
         for role, coordinate in coordinates:
             labels = cf.coordinate_in_degrees(role, coordinate.set_dims(data.dims))
-            mismatch = first_mismatch(role, labels, lat, lon)
+            mismatch = first_mismatch(role, labels, lat, lon, _ROUNDED_LABEL)
             if mismatch:
                 raise ValueError(f"{name} is not on {grid}: it has the {mismatch}. {_WAY_OUT}")
     else:
@@ -87,7 +92,8 @@ def _values_of_table(name: str, table: Any, grid: Grid) -> Any:
             role = cf.role_of(level, {})
             if role is not None:
                 labels = cf.in_degrees(role, index.get_level_values(level))
-                mismatch = first_mismatch(role, labels.reshape(along_this_axis), lat, lon)
+                labels = labels.reshape(along_this_axis)
+                mismatch = first_mismatch(role, labels, lat, lon, _ROUNDED_LABEL)
                 if mismatch:
                     raise ValueError(
                         f"{name} is not on {grid}: it has the {mismatch}. "
