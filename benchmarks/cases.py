@@ -6,10 +6,14 @@ import pytest
 import qfbm_fast as qf
 
 HURST = 0.8
-METHODS = {"circulant": qf.Circulant(), **{f"CRMD μ={mu}": qf.CRMD(mu) for mu in (2, 5, 20)}}
+METHODS = {
+    "circulant": qf.Circulant(),
+    "Cholesky": qf.Cholesky(),
+    **{f"CRMD μ={mu}": qf.CRMD(mu) for mu in (2, 5, 20)},
+}
 
 every_method = pytest.mark.parametrize("name", METHODS)
-two_methods = pytest.mark.parametrize("name", ["circulant", "CRMD μ=5"])
+two_methods = pytest.mark.parametrize("name", ["circulant", "Cholesky", "CRMD μ=5"])
 lengths = pytest.mark.sizes("log_n", range(15, 25), [12, 13])
 long_path = pytest.mark.sizes("n", [2**20], [2**12])
 

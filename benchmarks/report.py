@@ -39,6 +39,7 @@ SECTIONS = [
     ("Set-up", "length", "log₂ N", lambda cell: "setup" in cell and duration(cell["setup"])),
     ("Over NumPy's `standard_normal` for as many numbers", "white", "", as_ratio),
     ("CRMD over the circulant method", "crossover", "μ", as_ratio),
+    ("The laws of the Cholesky method", "laws", "", as_ratio),
     ("Options", "options", "", as_ratio),
     ("Time to a first path", "latency", "", lambda cell: duration(cell["seconds"])),
     ("Peak memory, in lengths of the path", "memory", "", lambda cell: f"{cell['lengths']:.2f}"),

@@ -37,6 +37,32 @@ PINS = {
         ],
         [0.004197063051264, 0.0002933003170037, 0.2756264011945],
     ),
+    "Cholesky": (
+        lambda: qf.fbm(100, 0.1, method=qf.Cholesky(), n_paths=5, seed=1)[3, [1, 50, 100]],
+        [-1.046590315798, 0.6000303930199, 0.6577817374435],
+    ),
+    "Cholesky, one long path": (
+        lambda: qf.fbm(2000, 0.8, method=qf.Cholesky(), seed=1)[[1, 1000, 2000]],
+        [-0.001043800645367, -0.5572369710494, -0.367633475933],
+    ),
+    "stationary FOU": (
+        lambda: qf.FOU(20, 0.7, 2, dt=0.25, stationary=True).sample(seed=1)[::10],
+        [-0.2214603420295, 0.133547286636, -0.7206760154931],
+    ),
+    "FOU at uneven times": (
+        lambda: qf.FOU.at([0, 0.001, 0.1, 10], 0.2, 3).sample(seed=1)[1:],
+        [-0.1144961009567, 0.3086969359854, -1.152089033295],
+    ),
+    "Riemann-Liouville and its driver": (
+        lambda: np.hstack(qf.RiemannLiouville(20, 0.07).sample(seed=1, driver=True))[[1, 20, 40]],
+        [0.1539320496245, -0.7415546552448, 0.006052447076934],
+    ),
+    "QFOU by degree": (
+        lambda: qf.QFOU(qf.Spectrum([1, 1, 1]), 4, [0.2, 0.5, 0.8], [0, 2, 6]).coefficients(seed=1)[
+            -1, :5:2
+        ],
+        [-1.226822659197, 0.1095326223246, 0.2445020251093],
+    ),
     "field": (
         lambda: qf.QFBM(qf.Spectrum.power_law(3, 40), 5, 0.7).sample(
             qf.LatLon(46, 90), seed=1, first_member=2
