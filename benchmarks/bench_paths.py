@@ -56,7 +56,7 @@ def test_against_white_noise(measure, n, name, shape):
 
 
 @cases.long_path
-@cases.two_methods
+@cases.main_methods
 def test_stream(measure, n, name):
     sampler = qf.FBM(n, HURST, method=METHODS[name])
     call, row = lambda: sum(block.size for block in sampler.stream()), "`stream` over `sample`"
@@ -70,7 +70,7 @@ def test_exact_levels(measure, n):
 
 
 @cases.long_path
-@cases.two_methods
+@cases.main_methods
 def test_first_call(measure, n, name):
     def later():
         qf.fbm(n, HURST, method=METHODS[name])
@@ -82,7 +82,7 @@ def test_first_call(measure, n, name):
     measure("options", "first `fbm` over a later one", name, first, baseline=later)
 
 
-@cases.two_methods
+@cases.main_methods
 def test_one_short_path(measure, name):
     row = "`fbm` of 256 steps"
     measure("latency", row, name, lambda: qf.fbm(256, HURST, method=METHODS[name]))

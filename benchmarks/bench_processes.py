@@ -15,7 +15,7 @@ def first_path(name, n_steps):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
 @pytest.mark.sizes("n", [2**24], [2**19])
-@cases.two_methods
+@cases.main_methods
 def test_peak_memory(measure, benchmark, n, name):
     def call():
         return peak_bytes(first_path(name, n), setup=first_path(name, 2**18))
@@ -24,7 +24,7 @@ def test_peak_memory(measure, benchmark, n, name):
     benchmark.extra_info["lengths"] = (after - before) / (8 * n)
 
 
-@cases.two_methods
+@cases.main_methods
 def test_start(measure, name):
     row = "new process, warm cache"
     measure("latency", row, name, lambda: python(first_path(name, 1024)), rounds=2)

@@ -13,7 +13,7 @@ METHODS = {
 }
 
 every_method = pytest.mark.parametrize("name", METHODS)
-two_methods = pytest.mark.parametrize("name", ["circulant", "Cholesky", "CRMD μ=5"])
+main_methods = pytest.mark.parametrize("name", ["circulant", "Cholesky", "CRMD μ=5"])
 lengths = pytest.mark.sizes("log_n", range(15, 25), [12, 13])
 long_path = pytest.mark.sizes("n", [2**20], [2**12])
 
