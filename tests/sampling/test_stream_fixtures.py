@@ -1,0 +1,58 @@
+"""Stream files of format 1 load for good.
+
+The files in stream_format_1/ stand for what users have on their disks, and must never be made anew.
+Each was saved from the stream of its name here, after the first item.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qfbm_fast as qf
+from tests.helpers import assert_equal
+
+FOLDER = Path(__file__).with_name("stream_format_1")
+SPECTRUM = qf.Spectrum([1, 0.5])
+TIMES = np.arange(101) ** 1.5
+# So many paths that a stream makes only 16 steps ahead, which keeps the files small.
+MANY = {"n_paths": 4000, "seed": (3, 1), "start": 40, "block_steps": 5}
+
+
+def two_of(stream):
+    stream.keep([7, 2])
+    return stream
+
+
+def combination():
+    red = qf.QFOU(SPECTRUM, 600, [0.3, 0.7], [1, 2], dt=0.1, stationary=True, normalized=True)
+    return (red + qf.QFBM(qf.Spectrum([2]), 600, 0.6, dt=0.1)).correlated([[1, 0.5], [0.5, 2]])
+
+
+def continued_field():
+    process = qf.QFBM(SPECTRUM, 600, 0.7, dt=1)
+    return process.given(np.arange(12.0).reshape(3, 4))
+
+
+STREAMS = {
+    "paths": lambda: two_of(qf.FBM(100, 0.1, method=qf.Cholesky()).stream(**MANY)),
+    "crmd": lambda: two_of(qf.FBM(100, 0.7, method=qf.CRMD(3)).stream(increments=True, **MANY)),
+    "uneven": lambda: two_of(qf.FOU.at(TIMES, 0.7, 0.01).stream(**MANY)),
+    "driver": lambda: two_of(qf.RiemannLiouville(100, 0.1).stream(driver=True, **MANY)),
+    "future": lambda: two_of(qf.FBM(100, 0.7).given([1, np.nan, 2], noise=0.1).stream(**MANY)),
+    "winds": lambda: combination().curl().frames(qf.LatLon(3, 4), seed=1, member=2, start=500),
+    "field_future": lambda: continued_field().coefficient_frames(seed=1, start=500),
+}
+
+
+def rest_of(stream):
+    parts = [item if isinstance(item, tuple) else [item] for item in stream]
+    return np.concatenate([np.ravel(array) for arrays in parts for array in arrays])
+
+
+@pytest.mark.parametrize("name", STREAMS)
+def test_a_stream_file_of_format_1_goes_on(name):
+    stream, loaded = STREAMS[name](), qf.Stream.load(FOLDER / f"{name}.stream")
+    next(stream)
+    assert loaded.position == stream.position
+    assert_equal(rest_of(loaded), rest_of(stream), 1e-10)
