@@ -31,4 +31,4 @@ def test_frames_through_the_library(measure, tmp_path, n_frames):
         for _ in range(n_frames):
             next(stream)
 
-    measure("options", "`qfbm_next` over `next`, SPPT on O96", "Cholesky", in_c, baseline=in_python)
+    measure("options", "`qfbm_next` ÷ `next`, SPPT on O96", "Cholesky", in_c, baseline=in_python)

@@ -59,14 +59,14 @@ def test_against_white_noise(measure, n, name, shape):
 @cases.main_methods
 def test_stream(measure, n, name):
     sampler = qf.FBM(n, HURST, method=METHODS[name])
-    call, row = lambda: sum(block.size for block in sampler.stream()), "`stream` over `sample`"
+    call, row = lambda: sum(block.size for block in sampler.stream()), "`stream` ÷ `sample`"
     assert measure("options", row, name, call, baseline=sampler.sample) == n + 1
 
 
 @cases.long_path
 def test_exact_levels(measure, n):
     call, plain = paths(n, qf.CRMD(5, exact_levels=8)), paths(n, qf.CRMD(5))
-    measure("options", "`exact_levels=8` over none", "CRMD μ=5", call, baseline=plain)
+    measure("options", "`exact_levels=8` ÷ none", "CRMD μ=5", call, baseline=plain)
 
 
 @cases.long_path
@@ -79,7 +79,7 @@ def test_first_call(measure, n, name):
         ENGINES.clear()
         later()
 
-    measure("options", "first `fbm` over a later one", name, first, baseline=later)
+    measure("options", "first `fbm` ÷ a later one", name, first, baseline=later)
 
 
 @cases.main_methods

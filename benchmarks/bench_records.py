@@ -48,16 +48,16 @@ def test_against_sampling(measure, job, n):
 @pytest.mark.sizes("log_n", [14, 16, 18, 20, 22], [10, 11])
 def test_growth_with_the_length(measure, log_n):
     call = fitting(record(2**log_n))
-    measure("fit", f"1 series of 2^{log_n} steps", "ns a point", call, points=2**log_n, rounds=3)
+    measure("fit", f"1 series of 2^{log_n} steps", "ns per value", call, points=2**log_n, rounds=3)
 
 
 @pytest.mark.sizes("count", [1, 64, 512, 4096], [2, 4])
 def test_growth_with_the_number_of_series(measure, count):
     call = fitting(record(1024, count))
-    measure("fit", f"{count} series of 2^10 steps", "ns a point", call, points=1024 * count)
+    measure("fit", f"{count} series of 2^10 steps", "ns per value", call, points=1024 * count)
 
 
 def test_whittles_estimate_of_one_series(measure):
     path = record(1024)
     row = "`estimate_hurst`, 1 series of 2^10 steps"
-    measure("fit", row, "ns a point", lambda: qf.estimate_hurst(path), points=1024)
+    measure("fit", row, "ns per value", lambda: qf.estimate_hurst(path), points=1024)

@@ -6,10 +6,7 @@ import pytest
 
 import qfbm_fast as qf
 from benchmarks import cases, syntheses
-from benchmarks.cases import HURST
-
-METHODS = {**cases.METHODS, "Cholesky": qf.Cholesky()}
-three_methods = pytest.mark.parametrize("name", ["circulant", "CRMD μ=5", "Cholesky"])
+from benchmarks.cases import HURST, METHODS
 
 
 @syntheses.every_case
@@ -31,7 +28,7 @@ def fields(lmax, n_steps, name, threads=1):
 
 
 @pytest.mark.sizes("lmax", [63, 127, 255, 511], [31])
-@three_methods
+@cases.main_methods
 def test_against_ducc0(measure, lmax, name):
     alm = qf.to_alm(qf.normals((lmax + 1) ** 2, seed=1, n_paths=1))
     frames = np.empty((128, 1, lmax + 1, 2 * lmax + 2))  # kept, or page faults would pad the time
@@ -46,7 +43,7 @@ def test_against_ducc0(measure, lmax, name):
 
 @pytest.mark.all_cores
 @pytest.mark.sizes("size", [256], [16])
-@three_methods
+@cases.main_methods
 @pytest.mark.parametrize("kind", ["paths", "sphere"])
 def test_threads(measure, kind, name, size):
     two, one = (

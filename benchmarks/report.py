@@ -30,17 +30,17 @@ def per_point(cell):
 
 
 def with_rate(cell):
-    return f"{as_ratio(cell)} ({duration(cell['seconds'] / cell['points'])} a map)"
+    return f"{as_ratio(cell)} ({duration(cell['seconds'] / cell['points'])} per map)"
 
 
 # The heading, the table that the cells are from, its corner, and what to show of a cell.
 SECTIONS = [
-    ("Nanoseconds a point, without set-up", "length", "log₂ N", per_point),
+    ("Nanoseconds per step, without set-up", "length", "log₂ N", per_point),
     ("Set-up", "length", "log₂ N", lambda cell: "setup" in cell and duration(cell["setup"])),
-    ("Over NumPy's `standard_normal` for as many numbers", "white", "", as_ratio),
-    ("CRMD over the circulant method", "crossover", "μ", as_ratio),
+    ("Time ÷ time of NumPy's `standard_normal` for as many numbers", "white", "", as_ratio),
+    ("Time of CRMD ÷ time of the circulant method", "crossover", "μ", as_ratio),
     ("The laws of the Cholesky method", "laws", "", as_ratio),
-    ("Options", "options", "", as_ratio),
+    ("Ratios of times", "options", "", as_ratio),
     ("Time to a first path", "latency", "", lambda cell: duration(cell["seconds"])),
     ("Peak memory, in lengths of the path", "memory", "", lambda cell: f"{cell['lengths']:.2f}"),
     ("Maps from coefficients: time ÷ ducc0's time", "syntheses", "", with_rate),
@@ -74,7 +74,7 @@ def growth_text(cells):
             cost = dict(zip(n, seconds / n, strict=True))
             growth = f"{cost[2**24] / cost[2**20]:.2f}" if {2**20, 2**24} <= set(cost) else ""
             rows.append([name, f"{np.polyfit(np.log(n), np.log(seconds), 1)[0]:.2f}", growth])
-    return markdown_table(["", "fitted p in time ∝ Nᵖ", "time a point, 2²⁴ over 2²⁰"], rows)
+    return markdown_table(["", "fitted p in time ∝ Nᵖ", "time per step at 2²⁴ ÷ at 2²⁰"], rows)
 
 
 def crossover_text(cells):
@@ -91,7 +91,7 @@ def draw(cells, path):
     for name, (n, seconds) in curves(cells).items():
         ax.loglog(n, seconds, "o-" if name in METHODS else "x--", label=name)
     ax.set_xscale("log", base=2)
-    ax.set(xlabel="steps $N$", ylabel="seconds a path")
+    ax.set(xlabel="steps $N$", ylabel="seconds per path")
     figure.legend(loc="outside right center")
     figure.savefig(path)
 
