@@ -19,11 +19,13 @@ _DEEPEST = 64  # NumPy's limit on axes. It also ends the search in a list that h
 
 # How files spell the units of angles. CF adds a direction, as in "degrees_north" or "degreeE".
 _DIRECTIONS = ("", "north", "east", "n", "e")
-_DEGREES = ("deg", "degree", "degrees", "°")
+_DEGREES = ("deg", "degree", "degrees", "°", "decimaldegrees", "arcdegree", "arcdegrees")
 _SPELLINGS = {
     "radians": {"rad", "radian", "radians"},
     "degrees": {word + direction for word in _DEGREES for direction in _DIRECTIONS},
 }
+_NO_UNIT = {"", "1", "-", "none", "unknown"}
+_MOST_RADIANS = 4 * np.pi  # two turns, which no coordinate in radians reaches
 
 
 def stripped(name: str, value: Any, unit: AngleUnit | None, gaps: bool, depth: int = 0) -> Any:
@@ -41,7 +43,7 @@ def stripped(name: str, value: Any, unit: AngleUnit | None, gaps: bool, depth: i
     if _is_labelled(value):
         if has_unit(value.data):
             return stripped(name, value.data, unit, gaps, depth + 1)
-        _check_label(name, _label(value), unit)
+        _check_label(name, value, unit)
         return value
     if has_unit(value):
         return stripped(name, _from_quantity(name, value, unit), None, gaps, depth + 1)
@@ -112,16 +114,24 @@ def _label(value: Any) -> str:
     return str(value.attrs.get("units", "")).strip()
 
 
-def _check_label(name: str, label: str, unit: AngleUnit | None) -> None:
+def _check_label(name: str, value: Any, unit: AngleUnit | None) -> None:
     """Refuse an angle whose attribute "units" names another unit than the argument's.
 
     It cannot be converted safely, since xarray keeps the attribute through ``numpy.radians``. Other
     labelled data, such as a map in kelvin, is in the unit that the user works in, and what is
     computed from it is in that unit too.
     """
+    label = _label(value)
     spelling = label.lower().replace("_", "").replace(" ", "")
-    if unit is not None and label and spelling not in _SPELLINGS[unit]:
-        raise _not_an_angle(name, label, unit)
+    if unit is None or spelling in _NO_UNIT or spelling in _SPELLINGS[unit]:
+        return
+    if spelling in _SPELLINGS["radians"] and _too_large_for_radians(np.asarray(value)):
+        return  # the label has outlived a conversion to degrees
+    raise _not_an_angle(name, label, unit)
+
+
+def _too_large_for_radians(angles: np.ndarray[Any, Any]) -> bool:
+    return angles.dtype.kind in "iuf" and bool(np.any(abs(angles) > _MOST_RADIANS))
 
 
 def _check_labels_agree(name: str, items: Sequence[Any], unit: AngleUnit | None) -> None:

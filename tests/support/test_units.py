@@ -84,6 +84,18 @@ def test_a_label_of_the_other_angle_is_refused_since_it_may_be_stale():
         qf.Spectrum([1, 1]).covariance(labelled(RIGHT_ANGLE, "degrees"))
 
 
+@pytest.mark.parametrize("label", ["decimal degrees", "arc_degree", "1", "unknown"])
+def test_a_label_that_names_no_other_unit_is_taken(label):
+    assert qf.Points(lat=labelled([2], label), lon=[0]).lat.tolist() == [2]
+
+
+def test_degrees_may_keep_their_label_from_before_the_conversion():
+    lat = labelled(np.degrees([0.01, -0.5]), "radian")
+    assert qf.Points(lat=lat, lon=[0, 0]).lat.tolist() == lat.values.tolist()
+    with pytest.raises(ValueError, match="lon is an angle in degrees"):
+        qf.Points(lat=0, lon=labelled([0, 2 * np.pi, 7], "radian"))
+
+
 def test_a_pure_ratio_is_converted():
     assert qf.FBM(4, 70 * u.percent).hurst == pytest.approx(0.7)
     assert qf.FBM(4, Quantity(70, "percent")).hurst == pytest.approx(0.7)
