@@ -18,12 +18,10 @@ from qfbm_fast._support.simd import (
     HALF,
     LANES,
     Vector,
-    halves,
     load,
     load_half,
     load_one,
     multiply_add,
-    splat,
     store,
 )
 
@@ -87,26 +85,20 @@ def inputs_to_results(responses: Row, value_losses: Row, increments: bool) -> No
 
 
 @inline
-def _add_line(sums: _Four, line: Vector, rows: Row, at: int, pitch: int) -> _Four:
-    """Add a line of a matrix to four sums, times one number from each of four rows."""
-    return (
-        multiply_add(line, load_one(rows, at), sums[0]),
-        multiply_add(line, load_one(rows, at + pitch), sums[1]),
-        multiply_add(line, load_one(rows, at + 2 * pitch), sums[2]),
-        multiply_add(line, load_one(rows, at + 3 * pitch), sums[3]),
-    )
-
-
-@inline
 def _add_product(
     sums: _Four, rows: Row, pitch: int, count: int, matrix: Row, column: int, width: int
 ) -> _Four:
     """Add four rows times HALF columns of a matrix. The rows' length is a multiple of HALF."""
+    a, b, c, d = sums
     for first in range(0, count, HALF):
-        for k in range(HALF):  # a fixed length, which LLVM writes out
-            line = load_half(matrix, (first + k) * width + column)
-            sums = _add_line(sums, line, rows, first + k, pitch)
-    return sums
+        for offset in range(HALF):  # a fixed length, which LLVM writes out
+            k = first + offset
+            line = load_half(matrix, k * width + column)
+            a = multiply_add(line, load_one(rows, k), a)
+            b = multiply_add(line, load_one(rows, pitch + k), b)
+            c = multiply_add(line, load_one(rows, 2 * pitch + k), c)
+            d = multiply_add(line, load_one(rows, 3 * pitch + k), d)
+    return a, b, c, d
 
 
 @inline
@@ -156,42 +148,36 @@ def advance_four(
     a pitch apart.
     """
     n_modes = block.fades.size
-    zero = halves(splat(0.0))[0]
     for step in range(0, BLOCK, HALF):
-        sums = zero, zero, zero, zero
+        line = load_half(block.from_state, n_modes * BLOCK + step)
+        sums = line * values[0], line * values[1], line * values[2], line * values[3]
         sums = _add_product(sums, memory, n_modes, n_modes, block.from_state, step, BLOCK)
         known = block.n_normals // BLOCK * (step + HALF)  # later normals add nothing here
         sums = _add_product(sums, normals, pitch, known, block.from_normals, step, BLOCK)
-        sums = _add_line(sums, load_half(block.from_state, n_modes * BLOCK + step), values, 0, 1)
         _store_four(results, step, BLOCK, sums)
     for mode in range(0, n_modes, HALF):
         # The changes are summed apart, since a slow mode's are far smaller than its memory.
-        sums = zero, zero, zero, zero
-        first_gain = gain_index(block.n_normals, 0, mode)
-        sums = _add_product(sums, normals, pitch, block.n_normals, block.gains, first_gain, HALF)
-        fade = load_half(block.fades, mode)
+        fade, first_gain = load_half(block.fades, mode), gain_index(block.n_normals, 0, mode)
         a, b, c, d = _load_four(memory, mode, n_modes)
-        a = a + multiply_add(a, fade, sums[0])
-        b = b + multiply_add(b, fade, sums[1])
-        c = c + multiply_add(c, fade, sums[2])
-        d = d + multiply_add(d, fade, sums[3])
-        _store_four(memory, mode, n_modes, (a, b, c, d))
+        sums = fade * a, fade * b, fade * c, fade * d
+        sums = _add_product(sums, normals, pitch, block.n_normals, block.gains, first_gain, HALF)
+        a, b, c, d = _load_four(memory, mode, n_modes)  # again, which frees their registers above
+        _store_four(memory, mode, n_modes, (a + sums[0], b + sums[1], c + sums[2], d + sums[3]))
 
 
 @inline
 def advance_one(block: Block, memory: Row, value: float, normals: Row, results: Row) -> None:
     """Do for one row what `advance_four` does for four."""
     n_modes = block.fades.size
-    total = splat(0.0)
+    total = load(block.from_state, n_modes * BLOCK) * value
     for mode in range(n_modes):
         total = multiply_add(load(block.from_state, mode * BLOCK), load_one(memory, mode), total)
     for k in range(block.n_normals):
         total = multiply_add(load(block.from_normals, k * BLOCK), load_one(normals, k), total)
-    store(results, 0, multiply_add(load(block.from_state, n_modes * BLOCK), value, total))
+    store(results, 0, total)
     for mode in range(0, n_modes, HALF):
-        gained = halves(splat(0.0))[0]
+        change = load_half(block.fades, mode) * load_half(memory, mode)
         for k in range(block.n_normals):
             gain = load_half(block.gains, gain_index(block.n_normals, k, mode))
-            gained = multiply_add(gain, load_one(normals, k), gained)
-        old = load_half(memory, mode)
-        store(memory, mode, old + multiply_add(old, load_half(block.fades, mode), gained))
+            change = multiply_add(gain, load_one(normals, k), change)
+        store(memory, mode, load_half(memory, mode) + change)

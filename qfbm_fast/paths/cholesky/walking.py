@@ -91,8 +91,7 @@ def _prefetch_tile(rows: Indices, step: int, out: Output) -> None:
     if out.shape[0] and out.strides[1] == out.itemsize:
         for i in range(rows.size):
             at = load_one(rows, i) * (out.strides[0] // out.itemsize) + step
-            prefetch(out, at)
-            prefetch(out, at + HALF)
+            prefetch(out, at + HALF - 1)
             prefetch(out, at + BLOCK - 1)
 
 
