@@ -23,6 +23,7 @@ SOURCES = {
     "no modes": PlannedPaths(FractionalOrnsteinUhlenbeck(0.5, 2), EQUAL, qf.Cholesky()),
     "variants": PlannedPaths(MIXED, EQUAL, qf.Cholesky()),
     "uneven": PlannedPaths(MIXED, UNEVEN, qf.Cholesky()),
+    "driver": PlannedPaths(RiemannLiouvilleLaw(0.5), UNEVEN, qf.Cholesky()),
     "rough": PlannedPaths(RiemannLiouvilleLaw(0.1), EQUAL, qf.Cholesky()),
 }
 every_source = pytest.mark.parametrize("source", SOURCES.values(), ids=SOURCES)

@@ -30,7 +30,7 @@ from qfbm_fast._support.simd import (
 from qfbm_fast.paths.cholesky.blocks import BLOCK, Table
 from qfbm_fast.paths.cholesky.normals import draw
 from qfbm_fast.paths.cholesky.schur import EqualGains
-from qfbm_fast.paths.cholesky.walking import STRETCH, Paths, Scratch, Task
+from qfbm_fast.paths.cholesky.walking import TILE, Paths, Scratch, Task
 
 _TINY_SQUARE = 1e-8  # below this, 1 / √(1 - r²) is 1 + r² / 2 to the last digit
 
@@ -164,8 +164,8 @@ def walk_alone(
 ) -> None:
     """Take the batch's only path through as many steps as out has columns, and fill in its row."""
     n_steps, scale = out.shape[1], task.scales[0]
-    for start in range(0, n_steps, STRETCH):
-        first, length = task.first_normal + start, min(STRETCH, n_steps - start)
+    for start in range(0, n_steps, TILE):
+        first, length = task.first_normal + start, min(TILE, n_steps - start)
         results = scratch.results[: (length + BLOCK - 1) // BLOCK * BLOCK]
         low, high = scratch.low_words, scratch.high_words
         draw(task.noise, paths.rows, first, results.size, low, high, scratch.normals)

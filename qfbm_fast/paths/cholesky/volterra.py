@@ -18,14 +18,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Row, Rows
+from qfbm_fast._support.arrays import Doubles, Output, Row, Rows
 from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.jit import helper, kernel
+from qfbm_fast._support.simd import load_one
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky import limits, modes, stepwise
 from qfbm_fast.paths.cholesky.blocks import BLOCK, Table
 from qfbm_fast.paths.cholesky.integrals import kernel_bridge, mean_decay
 from qfbm_fast.paths.cholesky.modes import Rule, kernel_modes
+from qfbm_fast.paths.cholesky.normals import draw
 from qfbm_fast.paths.cholesky.recursion import Sizes
 from qfbm_fast.paths.cholesky.stepwise import (
     add_normal,
@@ -35,7 +37,7 @@ from qfbm_fast.paths.cholesky.stepwise import (
     end_block,
     pass_step,
 )
-from qfbm_fast.paths.cholesky.walking import walk_kernel
+from qfbm_fast.paths.cholesky.walking import TILE, Paths, Scratch, Task, walk_kernel
 
 # Over the last time. A step this short after a long one leaves V an error of up to 5e-11.
 _SHORTEST_STEP = 2.0**-40
@@ -54,9 +56,8 @@ class VolterraGains(NamedTuple):
 
     def begin_variant(self, variant: int, increments: bool, spare: Rows, table: Table) -> None:
         spare[_PREPARED, 0] = 0.0  # the length of the step that `spare` is prepared for
-        # With modes, y is all of V, so nothing stays of the last value. Without, y is dW.
         for i in range(BLOCK):
-            spare[_VALUE_LOSSES, i] = 1.0 if self.mode_rates.shape[1] else 0.0
+            spare[_VALUE_LOSSES, i] = 1.0  # y is all of V, so nothing stays of the last value
 
     def fill_block(
         self, variant: int, steps: Row, increments: bool, spare: Rows, table: Table, slot: int
@@ -123,6 +124,35 @@ def _prepare_step(hurst: float, mode_rates: Row, weights: Row, step: float, spar
         spare[_BRIDGES, j] = spare[_BRIDGES + j, 0] = 0.0
 
 
+_walk_rough = walk_kernel(VolterraGains)
+
+
+@kernel
+def _walk_driver(
+    gains: VolterraGains, paths: Paths, task: Task, table: Table, scratch: Scratch, out: Output
+) -> None:
+    """Do for H = 1/2 what the blocks would. Step k is √Δ times normal 2k, which needs no matrix."""
+    stretch, low, high = TILE // 2, scratch.low_words, scratch.high_words
+    roots, results = scratch.results[:stretch], scratch.results[stretch:]
+    for start in range(0, out.shape[1], stretch):
+        length = min(stretch, out.shape[1] - start)
+        for k in range(length):
+            roots[k] = math.sqrt(task.steps[min(start + k, task.steps.size - 1)])
+        for i in range(paths.rows.size):
+            row, first = paths.rows[i : i + 1], task.first_normal + 2 * start
+            draw(task.noise, row, first, 2 * length, low, high, scratch.normals)
+            for k in range(length):
+                results[k] = roots[k] * load_one(scratch.normals, 2 * k)
+            if not task.increments:
+                for k in range(length):
+                    paths.values[i] += results[k]
+                    results[k] = paths.values[i]
+            if out.shape[0]:
+                target, scale = out[row[0], start:], task.scales[row[0]]
+                for k in range(length):
+                    target[k] = scale * results[k]
+
+
 @kernel
 def _find_modes(rule: Rule, scratch: Rows, gains: VolterraGains) -> None:
     kernel_modes(rule, gains.hursts[0], gains.mode_rates[0], gains.weights[0], scratch)
@@ -132,7 +162,6 @@ class VolterraRecursion:
     """The recursion of the Riemann-Liouville process for one H. At H = 1/2 it gives the driver."""
 
     gains_class = VolterraGains
-    walk = staticmethod(walk_kernel(VolterraGains))
     walk_alone = None
 
     def __init__(self, hurst: float, axis: TimeAxis) -> None:
@@ -142,6 +171,7 @@ class VolterraRecursion:
         rule = modes.uneven_rule(axis.shortest_step / axis.t_max)
         self._rule = rule if hurst < 0.5 else modes.NO_MODES
         self.n_modes = self._rule.n_modes
+        self.walk = _walk_rough if hurst < 0.5 else _walk_driver
         self.units = np.array([axis.t_max**hurst])
         self.steps_buffer = stepwise.steps_buffer(axis)
 

@@ -26,8 +26,8 @@ from qfbm_fast.paths.cholesky.normals import draw, normal_buffers, pitch_of
 from qfbm_fast.paths.cholesky.recursion import Gains, Sizes, begin_variant, fill_block
 
 STRETCH = 8 * BLOCK  # the most steps whose tables are kept at once; they stay in the L2 cache
-_TILE = 2 * TOGETHER * STRETCH  # rows times steps of a tile, whose normals stay in the L1 cache
-_MOST_ROWS = _TILE // BLOCK
+TILE = 2 * TOGETHER * STRETCH  # rows times steps of a tile, whose normals stay in the L1 cache
+_MOST_ROWS = TILE // BLOCK
 
 
 class Paths(NamedTuple):
@@ -63,10 +63,10 @@ class Scratch(NamedTuple):
 
 def scratch_buffers(sizes: Sizes) -> dict[str, Buffer]:
     """Declare the arrays of a `Scratch`."""
-    capacity = sizes.normals_per_step * _TILE + 2 * _MOST_ROWS  # a row may draw one more pair
+    capacity = sizes.normals_per_step * TILE + 2 * _MOST_ROWS  # a row may draw one more pair
     return {
         **normal_buffers(capacity),
-        "results": Buffer((_MOST_ROWS * BLOCK,)),
+        "results": Buffer((TILE,)),
         "spare": Buffer(sizes.spare_shape),
     }
 
