@@ -54,7 +54,7 @@ def _series(k: Doubles, hurst: float, terms: int) -> Doubles:
     return total
 
 
-def fbm_covariance(s: Doubles, t: Doubles, hurst: float) -> Doubles:
+def fbm_covariance(s: Doubles, t: Doubles, hurst: float | Doubles) -> Doubles:
     """Return E[B(s) B(t)] = (s^2H + t^2H - |t - s|^2H) / 2 for times s, t >= 0."""
     early, late = np.minimum(s, t), np.maximum(s, t)
     with np.errstate(divide="ignore"):

@@ -10,8 +10,6 @@ Four lanes at a time were the fastest on AVX2: with eight, the sums do not fit i
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from qfbm_fast._support.arrays import Output, Row
 from qfbm_fast._support.jit import inline, kernel
 from qfbm_fast._support.simd import (
@@ -49,15 +47,15 @@ def _zeros() -> Vector:
 
 
 @inline
-def _step(v_sum: float, variance: float, scale: float, normal: float) -> tuple[_Step, float]:
-    """Return a step's numbers, and the next step's scale, which is 1 / σ."""
-    reflection, per_gain = v_sum * (scale * scale), scale * normal
+def _step(v_sum: float, variance: float, inverse: float, normal: float) -> tuple[_Step, float]:
+    """Return a step's numbers, given σ² and the inverse 1 / σ, and the next step's inverse."""
+    reflection, per_gain = v_sum * (inverse * inverse), inverse * normal
     square = reflection * reflection
     if square < _TINY_SQUARE:  # soon always, and then the modes need not wait for a root
-        next_scale = scale + scale / 2 * square
+        next_inverse = inverse + inverse / 2 * square
     else:
-        next_scale = 1 / math.sqrt(variance - reflection * v_sum)
-    return _Step(reflection, variance * per_gain, per_gain), next_scale
+        next_inverse = 1 / math.sqrt(variance - reflection * v_sum)
+    return _Step(reflection, variance * per_gain, per_gain), next_inverse
 
 
 @inline
@@ -132,29 +130,29 @@ def _fill_results(
     variance, rest = gains.variances[0], gains.variance_rests[0]
     v_sum, lost_sum, x_sum = _add_up(gains, paths.memory)
     for block in range(0, results.size, BLOCK):
+        # As in the blocks, σ² and G take in their rests once in 16 steps.
         old, variance = variance, variance + rest
         rest -= variance - old
-        scale, g_sum = 1 / math.sqrt(variance), _take_in_rests(gains)
-        for k in range(block, min(block + BLOCK, results.size), 2):
+        inverse, g_sum = 1 / math.sqrt(variance), _take_in_rests(gains)
+
+        z, out = normals[block:], results[block : block + BLOCK]
+        for k in range(0, out.size, 2):
             # The sums follow Schur's recursion too, which gives the second step before the pass.
-            first, scale = _step(v_sum, variance + rest, scale, load_one(normals, k))
+            first, inverse = _step(v_sum, variance + rest, inverse, load_one(z, k))
             rest -= first.reflection * v_sum
             moved_sum = v_sum - lost_sum
-            g_sum, v_sum = (
-                g_sum - first.reflection * moved_sum,
-                moved_sum - first.reflection * g_sum,
-            )
-            second, scale = _step(v_sum, variance + rest, scale, load_one(normals, k + 1))
+            v_sum = moved_sum - first.reflection * g_sum
+            g_sum -= first.reflection * moved_sum
+            second, inverse = _step(v_sum, variance + rest, inverse, load_one(z, k + 1))
             rest -= second.reflection * v_sum
 
-            value, results[np.uint64(k)] = _add_input(
-                value, value_loss, x_sum + first.news, increments
-            )
+            value, out[k] = _add_input(value, value_loss, x_sum + first.news, increments)
             between_sum, v_sum, lost_sum, x_sum = _two_steps(gains, paths.memory, first, second)
-            value, results[np.uint64(k + 1)] = _add_input(
-                value, value_loss, between_sum + second.news, increments
-            )
-            g_sum -= second.reflection * (v_sum + second.reflection * g_sum)
+            value, out[k + 1] = _add_input(value, value_loss, between_sum + second.news, increments)
+
+            # The second step's sum of a V follows from the new sum of V.
+            moved_sum = v_sum + second.reflection * g_sum
+            g_sum -= second.reflection * moved_sum
     paths.values[0], gains.variances[0], gains.variance_rests[0] = value, variance, rest
 
 
