@@ -1,5 +1,6 @@
 """The Cholesky method's plan and engine, which serve every law that has a recursion."""
 
+import functools
 import math
 from collections.abc import Hashable
 from typing import cast
@@ -20,13 +21,18 @@ from qfbm_fast.paths.cholesky.groups import (
     thread_buffers,
 )
 from qfbm_fast.paths.cholesky.normals import first_normals
-from qfbm_fast.paths.cholesky.recursion import Opening, Recursion
+from qfbm_fast.paths.cholesky.recursion import Opening, Recursion, Sizes
 from qfbm_fast.paths.cholesky.walker import CholeskyWalker, groups_from, modes_in
 from qfbm_fast.paths.engine import Batch, Use, WalkState
 
 
-def _one_need(name: str, buffers: dict[str, Buffer], way_out: str = "") -> Need:
-    return Need(name, total(needs_of(buffers)), way_out)
+def _one_need(name: str, buffers: dict[str, Buffer]) -> Need:
+    return Need(name, sum(buffer.nbytes for buffer in buffers.values()))
+
+
+@functools.lru_cache(maxsize=64)  # counting takes as long as sampling ten thousand values
+def _thread_bytes(sizes: Sizes) -> int:
+    return total(needs_of(thread_buffers(sizes)))
 
 
 class CholeskyPlan:
@@ -66,9 +72,7 @@ class CholeskyPlan:
             Buffer((use.n_paths,), np.int64).need("the order of the paths"),
             _one_need("the paths' memory", state_buffers(n_rows, self._sizes.n_modes)),
             self._gains_need(n_variants),
-            _one_need("the threads' tables", thread_buffers(self._sizes), fewer_threads).times(
-                n_threads
-            ),
+            Need("the threads' tables", n_threads * _thread_bytes(self._sizes), fewer_threads),
         ]
 
     def build(self) -> "CholeskyEngine":
@@ -83,7 +87,7 @@ class CholeskyEngine:
         self._gains, self._opening = recursion.start()
         self._variants = np.arange(recursion.units.size)
         arrays = [*self._gains, *(self._opening or ()), self._variants, self._mover.steps]
-        idle_workspace = total(needs_of(thread_buffers(self._mover.sizes)))
+        idle_workspace = _thread_bytes(self._mover.sizes)
         self.nbytes = sum(array.nbytes for array in arrays) + idle_workspace
 
     def start(self, batch: Batch) -> Doubles:
