@@ -109,6 +109,8 @@ class PlannedPaths:
         self.n_steps, self.n_variants = axis.n_steps, law.n_variants
         self.n_normals, self.streams = self.plan.n_normals, self.plan.streams
         self._engine: Engine | None = None
+        self._deviations: tuple[Doubles, Doubles] | None = None
+        self._last_needs: tuple[Use | None, list[Need]] = None, []
 
     def __qfbm_arguments__(self) -> dict[str, Any]:
         return {"law": self.law, "axis": self.axis, "method": self.method}
@@ -126,13 +128,21 @@ class PlannedPaths:
             self._engine = ENGINES.get(self._key, self.plan.build)
         return self._engine
 
+    # A sampler is often called again and again in the same way. Remembering the next two answers
+    # spares each call about 0.1 ms.
+
     def deviations(self) -> tuple[Doubles, Doubles]:
-        return self.law.deviations(self.axis)
+        if self._deviations is None:
+            self._deviations = self.law.deviations(self.axis)
+        return self._deviations
 
     def needs(self, use: Use) -> list[Need]:
-        if self._engine is not None or self._key in ENGINES:
-            return self.plan.needs(use)
-        return self.plan.setup_needs() + self.plan.needs(use)
+        last_use, needs = self._last_needs
+        if use != last_use:
+            needs = self.plan.needs(use)
+            self._last_needs = use, needs
+        is_built = self._engine is not None or self._key in ENGINES
+        return [*needs] if is_built else [*self.plan.setup_needs(), *needs]
 
     def prepare(self) -> None:
         _ = self.engine
