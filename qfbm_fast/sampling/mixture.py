@@ -1,6 +1,5 @@
 """Every process on the sphere, plain or combined, as a sum of independent terms."""
 
-import functools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Indices
 from qfbm_fast._support.errors import Message
+from qfbm_fast._support.lazy import cached_property
 from qfbm_fast.paths.source import PathSource, sample_times
 from qfbm_fast.sampling.levels import level_factors
 from qfbm_fast.sphere.modes import area, count_modes, multiplicities
@@ -73,7 +73,7 @@ class Mixture:
         """The first term's paths, whose times are everybody's."""
         return self.terms[0].source
 
-    @functools.cached_property
+    @cached_property
     def lmax(self) -> int:
         return max(term.spectrum.lmax for term in self.terms)
 
@@ -81,22 +81,22 @@ class Mixture:
     def ambient_dim(self) -> int:
         return self.terms[0].spectrum.ambient_dim
 
-    @functools.cached_property
+    @cached_property
     def n_modes(self) -> int:
         return count_modes(self.lmax, self.ambient_dim)
 
-    @functools.cached_property
+    @cached_property
     def n_levels(self) -> int | None:
         """The length of the axis "level", or None if there is none."""
         factors = self.terms[0].level_factors
         return None if factors is None else factors.shape[-1]
 
-    @functools.cached_property
+    @cached_property
     def derivatives(self) -> tuple[str, ...]:
         """The kinds of wind among the terms. Each has coefficients of its own."""
         return tuple(sorted({term.derivative for term in self.terms if term.derivative}))
 
-    @functools.cached_property
+    @cached_property
     def is_plain(self) -> bool:
         """Whether the paths are the coefficients, so that there is nothing to mix."""
         return len(self.terms) == 1 and self.n_levels is None

@@ -1,6 +1,5 @@
 """Choose how to read a request within a memory budget, before anything is allocated."""
 
-import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import numpy as np
 from qfbm_fast._support.buffers import Buffer, Need, needs_of, total
 from qfbm_fast._support.compiling import require_compiler
 from qfbm_fast._support.errors import Message
+from qfbm_fast._support.lazy import cached_property
 from qfbm_fast.paths.engine import GRAIN
 from qfbm_fast.sampling.cursor import Blocks, batch_need
 from qfbm_fast.sampling.mixing import mixing_buffers
@@ -43,7 +43,7 @@ class ReadingPlan:
     block_steps: int  # of the terms that stream
     reads_ahead: bool  # False if every read is of all the times
 
-    @functools.cached_property
+    @cached_property
     def built_transform(self) -> Transform:
         """The transform, whose workspaces all readers of this plan share."""
         return self.transform.build()
@@ -52,7 +52,7 @@ class ReadingPlan:
     def _maps_per_time(self) -> int:
         return self.n_members * (self.request.mixture.n_levels or 1)
 
-    @functools.cached_property
+    @cached_property
     def batch_times(self) -> int:
         """How many times the transform should get at once. No map's bits depend on it."""
         wanted = math.ceil(self.transform.batch_maps / self._maps_per_time)

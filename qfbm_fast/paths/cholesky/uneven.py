@@ -8,7 +8,6 @@ that the past explains. A step is
 Time is in units of the last time.
 """
 
-import functools
 import math
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -18,6 +17,7 @@ import numpy as np
 from qfbm_fast._support.arrays import Doubles, Row, Rows
 from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.jit import kernel
+from qfbm_fast._support.lazy import cached_property
 from qfbm_fast._support.threads import per_call, pieces
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky import modes, stepwise
@@ -101,7 +101,7 @@ class UnevenRecursion:
         self.units = law.units(axis.t_max)
         self.steps_buffer = stepwise.steps_buffer(axis)
 
-    @functools.cached_property
+    @cached_property
     def key(self) -> Hashable:
         return "uneven", stepwise.key_of(self._axis), self._law.key
 

@@ -11,7 +11,6 @@ Brownian bridge, and the second normal is the news about the bridges that V brin
 Time is in units of the last time.
 """
 
-import functools
 import math
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -21,6 +20,7 @@ import numpy as np
 from qfbm_fast._support.arrays import Doubles, Output, Row, Rows
 from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.jit import helper, kernel
+from qfbm_fast._support.lazy import cached_property
 from qfbm_fast._support.simd import load_one
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky import limits, modes, stepwise
@@ -175,7 +175,7 @@ class VolterraRecursion:
         self.units = np.array([axis.t_max**hurst])
         self.steps_buffer = stepwise.steps_buffer(axis)
 
-    @functools.cached_property
+    @cached_property
     def key(self) -> Hashable:
         return "volterra", stepwise.key_of(self._axis), self._hurst
 

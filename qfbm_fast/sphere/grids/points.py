@@ -1,6 +1,5 @@
 """Scattered points, on the ordinary sphere or on any other."""
 
-import functools
 import hashlib
 from typing import Any
 
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from qfbm_fast._support import checks, specs
 from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._support.lazy import cached_property
 from qfbm_fast.sphere.grids import cf, places
 from qfbm_fast.sphere.grids.geometry import Cells, Geometry, Grid
 from qfbm_fast.sphere.modes import check_ambient_dim
@@ -207,7 +207,7 @@ class Points(Grid):
             )
         return places.to_angles(self._data)
 
-    @functools.cached_property
+    @cached_property
     def _identity(self) -> tuple[Any, ...]:
         # Adding zero turns -0.0 into 0.0, which is equal to it but has other bytes.
         digest = hashlib.sha256((self._data + 0.0).tobytes()).digest()

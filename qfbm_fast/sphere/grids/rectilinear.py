@@ -1,6 +1,5 @@
 """A model's own latitudes and longitudes: any two axes, kept as they are given."""
 
-import functools
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, ClassVar
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from qfbm_fast._support import specs
 from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._support.lazy import cached_property
 from qfbm_fast.sphere.grids import cf, places
 from qfbm_fast.sphere.grids.cells import Bands, Sectors
 from qfbm_fast.sphere.grids.geometry import Box, Cells, Geometry, Grid, Quadrature, Rings
@@ -55,7 +55,7 @@ class RectilinearGeometry(TwoAxisGeometry):
     def lon(self) -> Doubles:
         return self._lon
 
-    @functools.cached_property
+    @cached_property
     def rings(self) -> Rings | None:
         fit = _fit_ring(places.wrapped(self._lon))
         if fit is None:

@@ -1,6 +1,5 @@
 """Reduced Gaussian grids, as in weather models: rings get fewer points towards the poles."""
 
-import functools
 import math
 import reprlib
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from qfbm_fast._support import checks, specs
 from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._support.lazy import cached_property
 from qfbm_fast.sphere.grids.cells import Bands
 from qfbm_fast.sphere.grids.geometry import (
     WHOLE_SPHERE,
@@ -46,7 +46,7 @@ class ReducedGeometry(Geometry):
         self._counts = np.array(points_per_ring, np.int64)
         self._starts = np.cumsum(self._counts) - self._counts
 
-    @functools.cached_property
+    @cached_property
     def _ring_lat(self) -> Doubles:
         return ring_latitudes("GL", len(self._counts))
 

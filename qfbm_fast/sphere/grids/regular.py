@@ -1,6 +1,5 @@
 """The two global grids whose rings have one length: Gauss-Legendre, and equal steps."""
 
-import functools
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
@@ -11,6 +10,7 @@ import numpy as np
 from qfbm_fast._support import checks, specs
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.forks import no_fork
+from qfbm_fast._support.lazy import cached_property
 from qfbm_fast.sphere.grids.geometry import (
     WHOLE_SPHERE,
     Box,
@@ -70,11 +70,11 @@ class RegularGeometry(TwoAxisGeometry):
         self._rule = rule
         self._attributes = attributes
 
-    @functools.cached_property
+    @cached_property
     def lat(self) -> Doubles:
         return ring_latitudes(self._rule, self.shape[0])
 
-    @functools.cached_property
+    @cached_property
     def lon(self) -> Doubles:
         n_lon = self.shape[1]
         require_doubles(2 * n_lon)  # the axis and a temporary

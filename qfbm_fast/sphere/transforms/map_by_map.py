@@ -5,7 +5,6 @@ part, they return (∂ψ/∂θ, ∂ψ/∂φ / sin θ), which is the curl of ψ a
 as their "curl" part, they return that pair turned by a right angle: minus the gradient of ψ.
 """
 
-import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Buffer, Need
+from qfbm_fast._support.lazy import cached_property
 from qfbm_fast._support.threads import pieces, spread
 from qfbm_fast.sphere.alm import alm_slots, count_slots, wind_slots
 from qfbm_fast.sphere.grids import Grid
@@ -37,7 +37,7 @@ class MapByMapPlan(ABC):
     def n_slots(self) -> int:
         return count_slots(self.lmax)
 
-    @functools.cached_property
+    @cached_property
     def n_points(self) -> int:
         return math.prod(self.grid.shape)
 

@@ -1,6 +1,5 @@
 """Maps as a product with the matrix of the basis: for small problems, and on all spheres but S²."""
 
-import functools
 import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -9,6 +8,7 @@ import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Buffer, Need
+from qfbm_fast._support.lazy import cached_property
 from qfbm_fast._support.threads import pieces, spread
 from qfbm_fast.sphere.grids import Grid, geometry_of
 from qfbm_fast.sphere.hypersphere import Basis, basis_buffers, sort_s2_modes
@@ -32,11 +32,11 @@ class MatrixPlan:
     time_major: ClassVar[bool] = True
     takes_coefficients: ClassVar[bool] = True
 
-    @functools.cached_property
+    @cached_property
     def n_slots(self) -> int:
         return count_modes(self.lmax, self.grid.ambient_dim)
 
-    @functools.cached_property
+    @cached_property
     def n_points(self) -> int:
         return math.prod(self.grid.shape)
 
@@ -45,7 +45,7 @@ class MatrixPlan:
         # Each call reads or makes the whole basis, so a stream should pass many maps.
         return max(1, min(48, MAX_ENTRIES // self.n_points))
 
-    @functools.cached_property
+    @cached_property
     def run_points(self) -> int:
         """The number of points whose basis is held at once."""
         return min(self.n_points, max(1, MAX_ENTRIES // self.n_slots))
@@ -54,7 +54,7 @@ class MatrixPlan:
     def keeps_basis(self) -> bool:
         return self.run_points == self.n_points
 
-    @functools.cached_property
+    @cached_property
     def product(self) -> Product:
         return Product(self.n_slots, self.run_points)
 
