@@ -2,12 +2,12 @@
 
 import math
 from collections import Counter
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from qfbm_fast._support.errors import Message
 from qfbm_fast._support.forks import no_fork
+from qfbm_fast._support.lazy import cached_property
 from qfbm_fast.stores.contents import Contents
 from qfbm_fast.stores.errors import ForeignChange, LostParameters
 from qfbm_fast.stores.findings import Verification, conclude
