@@ -88,6 +88,12 @@ def test_raising_lmax_keeps_the_lower_coefficients(n_steps, method, lmax, ambien
     assert_equal(coefficients(lmax + 3)[..., : low.shape[-1]], low)
 
 
+def test_crmd_with_one_dt_extends_a_run_up_to_the_next_power_of_two():
+    short, full, longer = (qf.fbm(n, 0.7, dt=1, method=qf.CRMD(5), seed=1) for n in (70, 128, 129))
+    assert_equal(full[:71], short)
+    assert not np.allclose(longer[:71], short, rtol=0.1)
+
+
 def test_a_stream_of_2_to_the_40_steps_refines_a_short_path():
     fine = next(qf.FBM(2**40, 0.7, method=qf.CRMD(5)).stream(seed=1, block_steps=2**20 + 1))
     assert_equal(fine[:: 2**18], qf.fbm(2**22, 0.7, method=qf.CRMD(5), seed=1)[:5], 1e-10)
