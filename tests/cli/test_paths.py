@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 
 import numpy as np
 import pandas
@@ -9,7 +10,7 @@ import pytest
 from scipy.linalg import toeplitz
 
 import qfbm_fast as qf
-from tests.helpers import assert_equal
+from tests.helpers import assert_equal, run
 
 
 def test_paths_are_the_librarys(qfbm):
@@ -110,3 +111,17 @@ def test_a_record_is_never_replaced_by_its_futures(qfbm, tmp_path):
     before = (tmp_path / "a.csv").read_bytes()
     assert "is an input" in qfbm("paths --continue a.csv --path --steps 5 --overwrite -o a.csv", 2)
     assert (tmp_path / "a.csv").read_bytes() == before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
+def test_a_row_too_wide_for_a_ulimit_is_refused_before_it_is_built(tmp_path):
+    code = (
+        "import psutil, resource, qfbm_fast as qf; from qfbm_fast.cli import main; qf.FBM\n"
+        "cap = psutil.Process().memory_info().vms + 2 * 10**9\n"
+        "resource.setrlimit(resource.RLIMIT_AS, (cap, cap)); main()"
+    )
+    flags = "paths --hurst 0.5 --steps 1 --paths 60000000 -o p.csv"
+    result = run("-c", code, *flags.split(), cwd=tmp_path)
+    assert result.returncode == 2
+    assert "A row of this table needs" in result.stderr
+    assert not any(tmp_path.iterdir())
