@@ -161,9 +161,11 @@ def test_a_first_passage_study_ends_with_its_last_path():
 
 
 @pytest.mark.parametrize("method", [qf.Cholesky(), qf.CRMD(4)])
-def test_ctrl_c_in_a_block_leaves_the_stream_at_its_position(method, monkeypatch):
-    sampler = qf.FBM(3000, 0.7, method=method)
-    expected = list(sampler.stream(100, seed=1, block_steps=1000))
+@pytest.mark.parametrize("increments", [False, True])  # with increments, a block is one read
+def test_ctrl_c_in_a_block_leaves_the_stream_at_its_position(method, increments, monkeypatch):
+    sampler = qf.FBM(5000, 0.7, method=method)
+    options = {"seed": 1, "block_steps": 1024, "increments": increments}
+    expected = list(sampler.stream(100, **options))
     source = type(source_of(sampler))
     walk, n_reads = source.walk, [0]
 
@@ -180,10 +182,10 @@ def test_ctrl_c_in_a_block_leaves_the_stream_at_its_position(method, monkeypatch
                 raise KeyboardInterrupt
 
     monkeypatch.setattr(source, "walk", lambda *given: Interrupted(walk(*given)))
-    stream, blocks = sampler.stream(100, seed=1, block_steps=1000), []
+    stream, blocks = sampler.stream(100, **options), []
     with pytest.raises(KeyboardInterrupt):
         blocks.extend(stream)
-    assert stream.position == 1000 * len(blocks) > 0
+    assert stream.position == 1024 * len(blocks) > 0
     assert np.array_equal(np.hstack([*blocks, *stream]), np.hstack(expected))
 
 
