@@ -54,6 +54,19 @@ class Buffer(NamedTuple):
         return np.ndarray(self.shape, self.dtype, raw.data, start)
 
 
+def odd_cache_lines(length: int) -> int:
+    """Return the shortest row of at least so many float64 that is an odd number of cache lines.
+
+    With such rows, a column spreads over the whole cache instead of falling into a few of its sets.
+
+    >>> odd_cache_lines(8), odd_cache_lines(9), odd_cache_lines(128)
+    (8, 24, 136)
+    """
+    per_line = _CACHE_LINE // np.dtype(np.float64).itemsize
+    n_lines = math.ceil(length / per_line)
+    return per_line * (n_lines if n_lines % 2 == 1 else n_lines + 1)
+
+
 def needs_of(buffers: Mapping[str, Buffer], way_out: str = "") -> list[Need]:
     """Return the needs of some buffers, under their names."""
     return [buffer.need(name, way_out) for name, buffer in buffers.items()]

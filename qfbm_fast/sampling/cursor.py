@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Floats, Indices
-from qfbm_fast._support.buffers import Buffer, Need
+from qfbm_fast._support.buffers import Buffer, Need, odd_cache_lines
 from qfbm_fast.paths.engine import GRAIN, Batch, Use, Walker, WalkState
 from qfbm_fast.paths.source import PathSource, count_times
-
-_LINE = 8  # float64 values in a cache line
 
 
 def fill_paths(source: PathSource, batch: Batch, out: Floats, threads: int) -> None:
@@ -41,8 +39,7 @@ class Blocks(NamedTuple):
     def buffer(self, n_paths: int) -> Buffer:
         n_rows, length = (self.n_steps, n_paths) if self.time_major else (n_paths, self.n_steps)
         if length > 2 * GRAIN:
-            # With an odd number of cache lines in a row, a column spreads over the whole cache.
-            length = _LINE * (-(-length // _LINE) | 1)
+            length = odd_cache_lines(length)
         return Buffer((n_rows, length))
 
     def allocate(self, n_paths: int) -> Doubles:

@@ -21,7 +21,7 @@ from collections.abc import Callable
 import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.buffers import Buffer, Need, total
+from qfbm_fast._support.buffers import Buffer, Need, odd_cache_lines, total
 from qfbm_fast._support.errors import Message
 from qfbm_fast._support.reuse import Pool
 from qfbm_fast._support.simd import LANES
@@ -38,13 +38,7 @@ _BATCH_VALUES = 2**14  # complex numbers in a batch: its two buffers stay in the
 _PANELS_PER_THREAD = 4  # so that a thread on a busy core can take fewer
 _LONG = 2**21  # from this M on, threads always share each path, which takes less memory
 _COPY_NANOSECONDS = 10  # for one value, at worst
-_LINE = 8  # reals in a cache line
 _STREAM = Message("`method=Cholesky()` needs no such memory.")
-
-
-def _odd_lines(n_reals: int) -> int:
-    """Round a row up to an odd number of cache lines, so that a column uses every cache set."""
-    return _LINE * (math.ceil(n_reals / _LINE) | 1)
 
 
 def _middle_divisor(half: int) -> int:
@@ -68,13 +62,13 @@ class FourStepSizes:
         self.row_batch = max(1, _BATCH_VALUES // self.n2)
         self.column_batch = MIN_COLUMNS * max(1, _BATCH_VALUES // self.n_rows // MIN_COLUMNS)
         # The last batch of columns, and the last block of normals, reach past a row's end.
-        pitch = _odd_lines(2 * (self.n2 + self.column_batch) + PAIR_BLOCK)
+        pitch = odd_cache_lines(2 * (self.n2 + self.column_batch) + PAIR_BLOCK)
         self.amplitudes = Buffer((n_variants, self.n_rows, self.n2 + LANES))
         self.work = Buffer((self.n_rows, pitch))
         # A thread's buffers. Rows and columns each have one for before and one for after FFTW.
         self.z = Buffer((2 * PIECE,))
         self.rows = Buffer((2, self.row_batch, pitch))
-        self.columns = Buffer((2, self.column_batch, _odd_lines(self.n1 + 2)))
+        self.columns = Buffer((2, self.column_batch, odd_cache_lines(self.n1 + 2)))
 
     def panel(self, threads: int) -> int:
         """Return the columns in a panel. One thread has one panel, which leaves no gaps to skip."""
