@@ -106,13 +106,29 @@ def _through_cache(twin: Function, signature: tuple[Any, ...], options: dict[str
     for file in folder.glob(pattern):
         if not _is_sealed(file.read_bytes()):
             file.unlink(missing_ok=True)
-    dispatcher.compile(signature)
+    if not _load_alone(dispatcher, signature):
+        dispatcher.compile(signature)
     dispatcher.disable_compile()
     if dispatcher.stats.cache_misses:
         for file in folder.glob(pattern):
             with contextlib.suppress(OSError):  # the next process replaces a file without a seal
                 _seal(file)
     return dispatcher
+
+
+def _load_alone(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
+    """Load a kernel from the disk cache without setting up the compiler, and say if that worked.
+
+    Numba's own way first imports all that it can compile, SciPy's linear algebra included. That is
+    half of a new process's time to its first sample, and finished code needs none of it.
+    """
+    try:
+        compiled = dispatcher._cache._load_overload(signature, dispatcher.targetctx)
+    except (AttributeError, TypeError):  # a later Numba may have changed these private names
+        return False
+    if compiled is not None:
+        dispatcher.add_overload(compiled)
+    return compiled is not None
 
 
 def _is_sealed(content: bytes) -> bool:
