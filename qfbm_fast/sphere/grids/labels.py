@@ -12,7 +12,8 @@ from qfbm_fast.sphere.grids.healpix_files import healpix_of
 from qfbm_fast.sphere.grids.places import SAME_LABEL, east_of
 
 # A user who names the grid may have labels from GRIB 1, which rounds them to 0.001 degrees.
-_ROUNDED_LABEL = 0.0005 + SAME_LABEL
+_ROUNDED_LABEL = 0.0005
+_MOST_ROUNDING = 0.1  # of the distance between points, so that no other grid passes for this one
 
 _WAY_OUT = "Use the grid of its own coordinates, qf.grid_of(data)."
 
@@ -33,6 +34,16 @@ def first_mismatch(
     return (
         f"{cf.WORDS[role]} {labels.flat[first]:.8g} where the grid has {expected.flat[first]:.8g}"
     )
+
+
+def _rounding_of(labels: Doubles, geometry: Geometry) -> float:
+    """Return how far labels may be from a grid's own, going by the decimals that they have."""
+    spacing = np.degrees(np.sqrt(4 * np.pi / geometry.n_points))
+    rounding = _ROUNDED_LABEL
+    for decimals in 2, 1:
+        if np.all(abs(labels - np.round(labels, decimals)) <= SAME_LABEL):
+            rounding = max(rounding, min(0.5 * 10.0**-decimals, _MOST_ROUNDING * spacing))
+    return rounding + SAME_LABEL
 
 
 def _axes_of_space(data: Any, coordinates: list[tuple[str, Any]]) -> list[Hashable]:
@@ -70,7 +81,7 @@ def _values_of_data_array(name: str, data: Any, grid: Grid) -> Any:
         lat, lon = (angle.reshape(shape) for angle in geometry.flat_coordinates())
         for role, coordinate in coordinates:
             labels = cf.coordinate_in_degrees(role, coordinate.set_dims(data.dims))
-            mismatch = first_mismatch(role, labels, lat, lon, _ROUNDED_LABEL)
+            mismatch = first_mismatch(role, labels, lat, lon, _rounding_of(labels, geometry))
             if mismatch:
                 raise ValueError(f"{name} is not on {grid}: it has the {mismatch}. {_WAY_OUT}")
     else:
@@ -93,7 +104,7 @@ def _values_of_table(name: str, table: Any, grid: Grid) -> Any:
             if role is not None:
                 labels = cf.in_degrees(role, index.get_level_values(level))
                 labels = labels.reshape(along_this_axis)
-                mismatch = first_mismatch(role, labels, lat, lon, _ROUNDED_LABEL)
+                mismatch = first_mismatch(role, labels, lat, lon, _rounding_of(labels, geometry))
                 if mismatch:
                     raise ValueError(
                         f"{name} is not on {grid}: it has the {mismatch}. "
