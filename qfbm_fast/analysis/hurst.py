@@ -110,7 +110,8 @@ def estimate_hurst(
     -----
     UserWarning
         If the other value of `increments` is clearly the more likely, or if an estimate is at an
-        end of the range searched, 0.001 to 0.999. If the labels of pandas or xarray data skip.
+        end of the range searched, 0.001 to 0.999. If the labels of pandas or xarray data skip,
+        other than for weekends and holidays.
 
     Examples
     --------
@@ -136,7 +137,7 @@ def estimate_hurst(
     except ValueError as error:
         raise ValueError(Message("{error} qf.fit takes NaN for a gap.", error=error)) from None
 
-    warn_unless_equal_steps("data", data, axis, stacklevel=2)
+    warn_unless_equal_steps("data", data, axis, stacklevel=2, may_fall=True)
     array = np.moveaxis(array, axis, -1)
     series = np.asarray(array, dtype=np.float64, order="C").reshape(-1, n_values)
     hurst, standard_error = np.empty(len(series)), np.empty(len(series))

@@ -22,17 +22,36 @@ CALLS = {
 }
 
 
+def assert_warns(call, data):
+    with pytest.warns(UserWarning, match="do not rise in equal steps") as caught:
+        call(data)
+    assert caught[0].filename == __file__
+
+
 @pytest.mark.parametrize("name", CALLS)
 def test_labels_that_skip_or_fall_are_warned_of(name):
     call = CALLS[name]
     labelled = [pd.Series(VALUES, index) for index in INDEXES]
     labelled.append(xr.DataArray(VALUES, {"year": YEARS}))
     for data in labelled:
+        rows = data.iloc if isinstance(data, pd.Series) else data
         assert call(data) == call(VALUES)
-        for rows in np.r_[:20, 21:60], np.arange(60)[::-1]:
-            with pytest.warns(UserWarning, match="do not rise in equal steps") as caught:
-                call(data.iloc[rows] if isinstance(data, pd.Series) else data[rows])
-            assert caught[0].filename == __file__
+        assert_warns(call, rows[np.r_[:20, 21:60]])
+        if name == "estimate_hurst":  # which is the same backward in time
+            assert call(rows[::-1]) == pytest.approx(call(VALUES))
+        else:
+            assert_warns(call, rows[::-1])
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_weekends_and_holidays_are_no_skips(name):
+    call, days = CALLS[name], pd.bdate_range("2024-03-01", periods=120)
+    with_holidays = days.delete([20, 21, 40])[:60]
+    for index in days[:60], with_holidays, with_holidays.tz_localize("Asia/Tokyo"):
+        assert call(pd.Series(VALUES, index)) == call(VALUES)
+    assert call(xr.DataArray(VALUES, {"time": with_holidays})) == call(VALUES)
+    for lost in np.r_[20:40], np.r_[0:120:3]:
+        assert_warns(call, pd.Series(VALUES, days.delete(lost)[:60]))
 
 
 def test_only_the_time_axis_counts_and_times_settle_it():
