@@ -47,7 +47,7 @@ def run(
         found = facts.of_stream(file) if is_stream else facts.of_store(file)
     else:
         found = facts.of_spectrum(file, lmax, column, convention, clip_negative)
-    lines = [Message("{name:16} {value}", name=f"{name}:", value=value) for name, value in found]
+    lines = [Message("{name:15} {value}", name=f"{name}:", value=value) for name, value in found]
     with ending_quietly_on_a_closed_pipe():
         for line in lines:
             show(line)
