@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.extras import import_extra
-from qfbm_fast.tables.table import Table
+from qfbm_fast.tables.table import Subject, Table
 
 _MAX_COLUMNS = 1000
 _USUAL_COLUMNS = 8  # an array that is wider than this, and than it is long, lies on its side
@@ -54,9 +54,10 @@ def _columns(name: str, array: NDArray[Any]) -> list[_Column]:
     raise ValueError(f"it holds an array of shape {array.shape}, not a list or a table.")
 
 
-def _table(columns: list[_Column], *, is_fits: bool = False) -> Table:
-    """Return a table of those columns that are lists of real numbers or of dates."""
-    columns = [c for c in columns if c.values.dtype.kind in "iufM" and c.values.ndim == 1]
+def _table(columns: list[_Column], subject: Subject, *, is_fits: bool = False) -> Table:
+    """Return a table of those columns that are lists of real numbers, or a series' dates."""
+    kinds = "iufM" if subject.is_series else "iuf"
+    columns = [c for c in columns if c.values.dtype.kind in kinds and c.values.ndim == 1]
     lengths = [len(column.values) for column in columns]
     if not columns or 0 in lengths:
         raise ValueError("it holds no list or table of real numbers.")
@@ -79,13 +80,13 @@ def _table(columns: list[_Column], *, is_fits: bool = False) -> Table:
     )
 
 
-def read_npy(content: bytes) -> Table:
+def read_npy(content: bytes, subject: Subject) -> Table:
     with _parsing(".npy"):
         array = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
-    return _table(_columns("", array))
+    return _table(_columns("", array), subject)
 
 
-def read_npz(content: bytes, max_bytes: int) -> Table:
+def read_npz(content: bytes, subject: Subject, max_bytes: int) -> Table:
     with _parsing(".npz"):
         archive = zipfile.ZipFile(io.BytesIO(content))
     members = archive.infolist()
@@ -106,10 +107,10 @@ def read_npz(content: bytes, max_bytes: int) -> Table:
             name = ""
         if array.ndim > 0:
             columns += _columns(name, array)
-    return _table(columns)
+    return _table(columns, subject)
 
 
-def read_fits(content: bytes) -> Table:
+def read_fits(content: bytes, subject: Subject) -> Table:
     fits = import_extra("astropy.io.fits", "fits", "Reading a FITS file")
     columns, is_map = [], False
     with _parsing("FITS"), fits.open(io.BytesIO(content)) as extensions:
@@ -123,4 +124,4 @@ def read_fits(content: bytes) -> Table:
     is_alm = {"real", "imag"} <= {column.name.lower() for column in columns}
     if is_map or is_alm:
         raise ValueError("it holds a map or its a_lm, not a spectrum. healpy.anafast makes one.")
-    return _table(columns, is_fits=True)
+    return _table(columns, subject, is_fits=True)

@@ -3,12 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.errors import Message
 from qfbm_fast.tables import axes
+from qfbm_fast.tables.conventions import stated_conventions
 from qfbm_fast.tables.names import (
     is_technical_name,
     names_degrees,
     names_error_bar,
+    names_other_axis,
     names_spectrum,
 )
 from qfbm_fast.tables.table import Table, is_index_name, names_row_numbers
@@ -71,52 +74,63 @@ def _refuse_wrapped_list(table: Table) -> None:
         )
 
 
+def _lacks_dipole(values: Doubles) -> bool:
+    """Say whether a column begins with two zeros, as the spectra of CAMB and healpy do."""
+    return np.array_equal(values[:2], [0, 0])
+
+
 def _first_is_axis(table: Table, columns: list[int]) -> bool:
     """Say whether the first of several columns, none named as degrees, is the others' axis."""
     name, values = table.names[columns[0]], table.numbers(columns[0])
-    if axes.counts_up(values) and not table.is_fits:
-        return True
-    lacks_dipole = np.array_equal(values[:2], [0, 0])  # as the spectra of CAMB and healpy do
+    if axes.counts_up(values):
+        # In FITS, or behind a column of words, it may as well number the rows.
+        return not table.is_fits and not _holds_words(table, 0)
     if names_spectrum(name):
-        # What was taken for the header of a text file may be a title, such as "Power spectrum".
+        # What was taken for the header of a text file may be a title, such as "Cl binned".
         names = [table.names[column] for column in columns]
         is_header = all(is_technical_name(word) or names_error_bar(word) for word in names)
-        return table.is_text and not is_header and not lacks_dipole and axes.rises(values)
-    if axes.is_mostly_whole(values) and not table.is_fits:
+        may_be_title = table.is_text and not is_header
+        return may_be_title and not _lacks_dipole(values) and axes.rises_like_multipoles(values)
+    if not table.is_fits and (axes.is_mostly_whole(values) or table.n_rows == 1):
         return True
-    if _named_spectra(table, columns) and not names_error_bar(name):
-        return True
-    if table.n_rows <= 2:  # too few to show an order, so they count if they could be multipoles
-        return bool(values.min() >= 1) or axes.rises(values)
-    return not lacks_dipole and (axes.rises(values) or axes.is_evenly_spaced(values))
+    return not _lacks_dipole(values) and (names_other_axis(name) or axes.is_axis(values))
+
+
+def _counts_like_degrees(table: Table, column: int) -> bool:
+    is_named = names_spectrum(table.names[column])
+    return not is_named and table.n_rows > 2 and axes.counts_up(table.numbers(column))
+
+
+def _numbers_the_rows(table: Table, column: int) -> bool:
+    """Say whether a column counts from 0, or is named like row numbers and counts from 1."""
+    values = table.numbers(column)
+    is_named = table.has_header and names_row_numbers(table.names[column])
+    return axes.counts_up(values) and values[0] in ((0, 1) if is_named else (0,))
 
 
 def _is_second_axis(table: Table, column: int) -> bool:
-    """Say whether a column that is not the first looks like an axis all the same."""
-    if names_spectrum(table.names[column]):
-        return False
+    """Say whether a column that is not the table's axis holds degrees or bins all the same."""
     values = table.numbers(column)
-    if table.n_rows > 2 and axes.counts_up(values):
-        return True
-    # A smooth spectrum may rise evenly for a good part of the way, but not for all of it.
-    return axes.rises(values) and axes.is_evenly_spaced(values, share=0.95)
+    counts_modes = values[0] % 2 == 1 and axes.counts_up((values - 1) / 2)  # it is 2l + 1
+    if names_spectrum(table.names[column]) or counts_modes or _lacks_dipole(values):
+        return False
+    are_bins = axes.rises_like_multipoles(values) and axes.rises_evenly(values)
+    return are_bins or _counts_like_degrees(table, column)
 
 
 def _unnamed_axis(table: Table, columns: list[int]) -> int | None:
     """Return the axis among several columns of numbers. It may turn out not to hold degrees."""
-    if not table.has_header:
+    if not table.has_header and not table.is_fits:
         _refuse_rows_for_columns(table)
         if table.n_rows > 2 and not axes.is_mostly_whole(table.numbers(columns[0])):
             _refuse_wrapped_list(table)
     if _first_is_axis(table, columns):
         return columns[0]
-    for column in columns[1:]:
-        values = table.numbers(column)
-        agrees_with_rows = values[0] == 0 and axes.counts_up(values)
-        if _is_second_axis(table, column) and not agrees_with_rows:
+    for column in columns:
+        if _is_second_axis(table, column) and not _numbers_the_rows(table, column):
             raise ValueError(
-                f"{table.label(column)} counts up like degrees or bins, but is neither the first "
-                f"nor named so. If it holds the degrees, name it l. {_INTERPOLATE}"
+                f"{table.label(column)} counts up like degrees or bins, but is not named so. If "
+                f"it holds the degrees, name it l. {_INTERPOLATE}"
             )
     return None
 
@@ -140,8 +154,9 @@ def split_columns(table: Table) -> tuple[int | None, list[int]]:
         counted = table.numbers(row_numbers[-1])
         if not (axes.counts_up(counted) and counted[0] in (0, 1)):
             raise ValueError(
-                "its first column has no name and does not count rows from 0 or 1. If it holds "
-                f"the degrees, name it l in the header above {table.place(0)}."
+                f"{table.label(row_numbers[-1])} stands where row numbers would, but does not "
+                "count from 0 or 1. If it holds the degrees, name it l in the header above "
+                f"{table.place(0)}."
             )
     return None, columns
 
@@ -161,11 +176,11 @@ def choose_column(
     chosen = first if wanted is None else table.find(columns, wanted)
 
     # A table of three columns may be a row number, the true axis and the values.
-    is_between = axis is not None and first != columns[-1]
-    may_be_axis = is_between and table.n_rows > 3 and _is_second_axis(table, first)
-    if may_be_axis and axis is not None and not names_degrees(table.names[axis]):
+    is_between = axis is not None and first != columns[-1] and table.n_rows > 3
+    if is_between and axis is not None and not names_degrees(table.names[axis]):
         may_be_row_numbers = table.numbers(axis).min() in (0, 1)
-        if may_be_row_numbers and (wanted is None or chosen != first):
+        is_settled = wanted is not None and chosen == first
+        if may_be_row_numbers and _is_second_axis(table, first) and not is_settled:
             raise ValueError(
                 f"{table.label(first)} counts up like degrees or bins, so the one before may be "
                 f"row numbers. Name the degree column l. {_INTERPOLATE}"
@@ -174,20 +189,48 @@ def choose_column(
         return chosen
 
     spectra = _named_spectra(table, columns)
-    if spectra and first not in spectra:
-        doubt = f"{table.label(spectra[0])} is named like a spectrum"
-    elif may_be_axis and (table.has_header or axes.counts_up(table.numbers(first))):
+    stated = [column for column in spectra if stated_conventions(table.names[column], is_name=True)]
+    if stated and first not in spectra:
+        doubt = f"{table.label(stated[0])} is named like a spectrum"
+    elif first != columns[-1] and table.n_rows > 3 and _counts_like_degrees(table, first):
         doubt = "it counts up like degrees or bins"
     else:
         return first
-    raise ValueError(
-        Message(
-            "{first} comes first, but {doubt}. Choose with `column`: {choices}.",
-            first=table.label(first),
-            doubt=doubt,
-            choices=table.choices(columns),
-        )
+    raise ValueError(_please_choose(table, columns, first, doubt))
+
+
+def _please_choose(table: Table, columns: list[int], first: int, doubt: str) -> Message:
+    return Message(
+        "{first} comes first, but {doubt}. Choose with `column`: {choices}.",
+        first=table.label(first),
+        doubt=doubt,
+        choices=table.choices(columns),
     )
+
+
+def doubts_of_choice(table: Table, columns: list[int], first: int) -> list[str]:
+    """Return what speaks against reading the first value column, which nobody asked for."""
+    spectra = _named_spectra(table, columns)
+    if not spectra or first in spectra:
+        return []
+    doubt = f"{table.label(spectra[0])} is named like a spectrum"
+    return [_please_choose(table, columns, first, doubt)]
+
+
+def doubts_without_axis(table: Table, columns: list[int]) -> list[str]:
+    """Return what speaks against taking a table's first row for l = 0."""
+    way_out = "A column of degrees named l settles this."
+    if table.names[0] == "x" and _numbers_the_rows(table, 0) and table.numbers(0)[0] == 1:
+        return [f"column 'x' is taken for row numbers, so x = 1 is read as l = 0. {way_out}"]
+    first, values = columns[0], table.numbers(columns[0])
+    if len(columns) == 1 or is_technical_name(table.names[first]) or _lacks_dipole(values):
+        return []
+    if axes.may_be_axis(values) and not _numbers_the_rows(table, first):
+        return [
+            f"{table.label(first)} rises or is evenly spaced, like an axis, but is taken for a "
+            f"spectrum from l = 0. {way_out}"
+        ]
+    return []
 
 
 def rows_by_degree(table: Table, axis: int | None) -> NDArray[np.intp]:

@@ -9,6 +9,7 @@ _DEGREES = re.compile(
     r"((multipole|degree)s?[ _.]?)?(l|ell|\N{SCRIPT SMALL L})s?|multipoles?( moment)?|degrees?"
     r"|(l|ell)[ _.]?(eff|mean|cent(er|re)|bin)"
 )
+_OTHER_AXIS = re.compile(r"k|wave[ _]?(number|length)|freq(uency)?|angle|theta|bin([ _]?cent\w*)?")
 _FIELD = re.compile(r"[tebp]{2}|temperature")
 _EVERYDAY_WORD = re.compile(r"power|spectrum|signal|values?")
 _ERROR_BAR = re.compile(r"[+\-±].*|d[cd]_?l|.*(err|sigma|std|uncert).*")
@@ -22,6 +23,10 @@ _LENSING = ("p", "phi", "\N{GREEK SMALL LETTER PHI}")
 
 def names_degrees(name: str) -> bool:
     return bool(_DEGREES.fullmatch(plain_name(name)))
+
+
+def names_other_axis(name: str) -> bool:
+    return bool(_OTHER_AXIS.fullmatch(plain_name(name)))
 
 
 def names_error_bar(name: str) -> bool:

@@ -116,7 +116,11 @@ def _choose_point(cells: list[str], elsewhere: set[str], place: Callable[[int], 
 def _refuse_points_that_may_group(cells: list[str], place: Callable[[int], str]) -> None:
     """Refuse a column such as 935, 1.157, 1.088, which is smooth only as German thousands."""
     grouped = [row for row, cell in enumerate(cells) if _GROUPED_BY_A_POINT.fullmatch(cell)]
-    if grouped and any(_HUNDREDS.fullmatch(cell) for cell in cells):
+    hundreds = [abs(int(cell)) for cell in cells if _HUNDREDS.fullmatch(cell)]
+    if not grouped or not hundreds:
+        return
+    # Beside 103, as in a list of longitudes, 1.157 is no nearer for being read as 1157.
+    if min(abs(1000 * float(cells[row])) for row in grouped) <= 2 * max(hundreds):
         raise _unclear_mark(cells[grouped[0]], place(grouped[0]))
 
 

@@ -89,11 +89,11 @@ def read_table(path: FileName, subject: Subject) -> Table:
     """Return the table in a text, .npy, .npz or FITS file, which may be compressed."""
     content = _content(path)
     if content.startswith(b"\x93NUMPY"):
-        return binary.read_npy(content)
+        return binary.read_npy(content, subject)
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return binary.read_npz(content, MAX_BYTES)
+        return binary.read_npz(content, subject, MAX_BYTES)
     if content.startswith(b"SIMPLE  ="):
-        return binary.read_fits(content)
+        return binary.read_fits(content, subject)
     for pattern, kind in _NOT_TABLES.items():
         if re.match(pattern, content):
             raise ValueError(f"it is {kind}.")

@@ -156,7 +156,7 @@ def read_series(
     path: FileName, column: str | int | None = None, missing: str | None = None
 ) -> Series:
     """Return a column of a table as a record. `missing` is one more mark for gaps, such as -999."""
-    subject = Subject(times.names_time, _is_value, has_gaps=True)
+    subject = Subject(times.names_time, _is_value, is_series=True)
     with reading(path, "a series"):
         table = read_table(path, subject)
         last = table.n_rows - 1

@@ -46,6 +46,13 @@ class SpectrumFile:
             self.column = columns.choose_column(table, axis, self.value_columns, column)
             self._values = table.numbers(self.column)[self._rows]
             self.first_degree = 0 if axis is None else int(table.numbers(axis).min())
+            self._column_doubts = []
+            if axis is None:
+                self._column_doubts += columns.doubts_without_axis(table, self.value_columns)
+            if column is None:
+                self._column_doubts += columns.doubts_of_choice(
+                    table, self.value_columns, self.column
+                )
         self.name = os.fsdecode(path)
         self.last_degree = self.first_degree + table.n_rows - 1
         self._is_lensing = names.names_lensing_potential(table.names[self.column])
@@ -63,8 +70,9 @@ class SpectrumFile:
         is_alone = len(self.value_columns) == 1
         notes = table.notes[:_MAX_NOTES]
         others = table.names[: self.column] + table.names[self.column + 1 :]
-        if self._is_lensing:
-            # It is usually scaled unlike the columns beside it, so their header says nothing.
+        is_beside_dl = any("dl" in stated_conventions(name, is_name=True) for name in others)
+        if self._is_lensing and is_beside_dl:
+            # It is then usually scaled in another way, so the header says nothing about it.
             notes = [note for note in notes if not all(name in note for name in table.names)]
             others = []
         sources = [
@@ -78,9 +86,11 @@ class SpectrumFile:
                 is_own_name = number == 0
                 if is_own_name or self._is_lensing or (is_alone and "dl" not in said):
                     return "pp", reason
-                # It speaks of another column, or of this one if that has no telling name.
+                # It speaks of another column, or of this one if neither its name nor its place
+                # tells: a lensing potential does not come first.
                 said.remove("pp")
-                if not names.fields_of(table.names[self.column]):
+                is_first = self.column == self.value_columns[0] and "dl" in said
+                if not is_first and not names.fields_of(table.names[self.column]):
                     said = {UNCLEAR}
             # A comment that defines D_l also mentions C_l, but two names mean two conventions.
             if "dl" in said and not (is_name and "cl" in said):
@@ -139,7 +149,7 @@ class SpectrumFile:
     def doubts(self) -> list[str]:
         """Return what speaks against the way in which the file is read."""
         label = self.table.label(self.column)
-        found: list[str] = []
+        found = list(self._column_doubts)
         if self.convention in ("dl", "pp") and self._has_monopole():
             found.append(
                 f"{label} has {self._values[0]} at l = 0, where a D_l is zero, so it is left out. "

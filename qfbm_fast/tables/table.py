@@ -17,7 +17,7 @@ class Subject:
 
     is_name: Callable[[str], bool]  # whether a cell names one of the columns that are looked for
     is_value: Callable[[str], bool] = is_number  # whether a cell is data, and not a word
-    has_gaps: bool = False  # whether a row may stop short of its last cells
+    is_series: bool = False  # then it may have dates, and rows that are short or empty
     max_rows: int | None = None  # reading may stop after so many
 
 
@@ -95,10 +95,10 @@ def plain_name(name: str) -> str:
 
 def is_index_name(name: str) -> bool:
     """Say whether a name is what pandas or R leaves above its row numbers."""
-    return name == "X" or bool(re.fullmatch(r"|unnamed: 0(\.\d)?|\.\.\.1", plain_name(name)))
+    return bool(re.fullmatch(r"|unnamed: 0(\.\d)?|\.\.\.1|x", plain_name(name)))
 
 
 def names_row_numbers(name: str) -> bool:
     """Say whether a name is one that programs or people give to row numbers."""
-    is_usual_word = re.fullmatch(r"index|idx|row|id|no\.?|nr\.?|x", plain_name(name))
+    is_usual_word = re.fullmatch(r"index|idx|row|id|no\.?|nr\.?", plain_name(name))
     return is_index_name(name) or bool(is_usual_word)

@@ -181,7 +181,7 @@ def read_text(content: bytes, subject: Subject) -> Table:
         notes.append(data.pop().text)
 
     # Between blanks an empty cell leaves no trace, so with three columns nobody knows which it was.
-    may_stop_short = subject.has_gaps and (separator != BLANKS or width == 2)
+    may_stop_short = subject.is_series and (separator != BLANKS or width == 2)
     _make_rectangular(data, width, may_stop_short)
     _check_comments(comments, data[0], separator, subject)
     if header is None and _is_numbered_header(data):
@@ -195,7 +195,7 @@ def read_text(content: bytes, subject: Subject) -> Table:
         numbers=_number_reader(data, used, separator),
         cell=lambda row, column: data[row].cells[used[column]][:_CELL_CHARACTERS],
         lines=[row.line for row in data],
-        empty_lines=empty_lines(text) if subject.has_gaps else (),
+        empty_lines=empty_lines(text) if subject.is_series else (),
         notes=notes,
         cut_short=cut_short,
     )

@@ -48,6 +48,11 @@ def test_refusals_name_their_cause(tmp_path, text, message):
         read_points(tmp_path / "a")
 
 
+def test_three_decimals_beside_whole_degrees_are_no_thousands(tmp_path):
+    (tmp_path / "a").write_text("lat,lon\n52,4.895\n1,104\n")
+    assert read_points(tmp_path / "a") == qf.Points(lat=[52, 1], lon=[4.895, 104])
+
+
 def test_the_unit_of_a_fits_column_counts(tmp_path):
     for unit in "deg", "rad":
         table = Table({"lat": [0.5], "lon": [1.5]}, units={"lat": unit, "lon": unit})

@@ -164,6 +164,12 @@ def test_one_of_several_columns_must_be_chosen(read):
         np.testing.assert_array_equal(read(text, column=column).values, [5, 4, np.nan, 8])
 
 
+def test_numpys_dates_are_times(tmp_path):
+    days = np.delete(np.datetime64("2024-01-01") + np.arange(N), SKIPPED)
+    np.savez(tmp_path / "a.npz", day=days, level=np.delete(VALUES, SKIPPED))
+    np.testing.assert_array_equal(read_series(tmp_path / "a.npz").values, EXPECTED)
+
+
 def test_a_batch_of_paths_is_not_read_across(tmp_path):
     np.save(tmp_path / "a.npy", np.sin(np.arange(3000.0) ** 2).reshape(100, 30))
     with pytest.raises(ValueError, match="Save one series alone"):
