@@ -1,15 +1,12 @@
 """Open a table by its content, never by its name."""
 
-import bz2
 import contextlib
 import gzip
 import io
-import lzma
 import os
 import re
 import zlib
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -25,13 +22,11 @@ _MEMORY_PER_BYTE = 16  # of text, once each of its cells is a Python string in a
 _KEEP_LESS = "Keep fewer rows or columns."
 
 # Each kind of file is known by a pattern for its first bytes.
-_PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh[1-9]": bz2.open,
-    rb"\xfd7zXZ": lzma.open,
-}
 _NOT_TABLES = {
     rb"(?s).{257}ustar[\0 ]": "a tar archive. Take the table out of it",
+    rb"\x1f\x8b": "packed twice. Unpack it once",
+    rb"BZh[1-9]": "a bzip2 archive. Unpack it first",
+    rb"\xfd7zXZ": "an xz archive. Unpack it first",
     rb"\x28\xb5\x2f\xfd": "a Zstandard archive. Unpack it first",
     rb"\x89HDF": "an HDF5 or NetCDF file. Save the table as CSV",
     rb"CDF[\x01\x02\x05]": "a NetCDF file. Save the table as CSV",
@@ -57,21 +52,15 @@ def reading(path: FileName, what: str) -> Iterator[None]:
 
 
 def _unpacked(content: bytes) -> bytes:
-    """Return what a compressed file holds, without ever unpacking more than the limit."""
-    for pattern, open_packed in _PACKED.items():
-        if not re.match(pattern, content):
-            continue
-        try:
-            with open_packed(io.BytesIO(content)) as file:
-                unpacked: bytes = file.read(MAX_BYTES + 1)
-        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-            raise ValueError(f"it is a damaged archive ({error}). Fetch it again.") from None
-        if len(unpacked) > MAX_BYTES:
-            raise ValueError(f"it unpacks to over the limit of {MAX_BYTES >> 20} MB. {_KEEP_LESS}")
-        if any(re.match(inner, unpacked) for inner in _PACKED):
-            raise ValueError("it is packed twice. Unpack it once.")
-        return unpacked
-    return content
+    """Return what a gzip file holds, without ever unpacking more than the limit."""
+    try:
+        with gzip.open(io.BytesIO(content)) as file:
+            unpacked = file.read(MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError(f"it is a damaged archive ({error}). Fetch it again.") from None
+    if len(unpacked) > MAX_BYTES:
+        raise ValueError(f"it unpacks to over the limit of {MAX_BYTES >> 20} MB. {_KEEP_LESS}")
+    return unpacked
 
 
 def _content(path: FileName) -> bytes:
@@ -82,11 +71,11 @@ def _content(path: FileName) -> bytes:
         content = file.read(MAX_BYTES + 1)  # a pipe does not tell its size beforehand
     if len(content) > MAX_BYTES:
         raise ValueError(f"it is over the limit of {MAX_BYTES >> 20} MB. {_KEEP_LESS}")
-    return _unpacked(content)
+    return _unpacked(content) if content.startswith(b"\x1f\x8b") else content
 
 
 def read_table(path: FileName, subject: Subject) -> Table:
-    """Return the table in a text, .npy, .npz or FITS file, which may be compressed."""
+    """Return the table in a text, .npy, .npz or FITS file, which may be packed with gzip."""
     content = _content(path)
     if content.startswith(b"\x93NUMPY"):
         return binary.read_npy(content, subject)

@@ -87,8 +87,7 @@ FORMS = {
     "a title of two words": "# Dl [muK^2]\n" + PAIRS,
     "npz": saved(np.savez_compressed, Dl=DL, ell=np.arange(2, 6), note="text"),
     "gzip": gzip.compress(CSV.encode(), mtime=0),
-    "bzip2": bz2.compress(CSV.encode("utf-16")),
-    "xz": lzma.compress(saved(np.save, FRAME.to_records(index=False))),
+    "npy in gzip": gzip.compress(saved(np.save, FRAME.to_records(index=False)), mtime=0),
     "structured npy": saved(np.save, FRAME.to_records(index=False)),
 }
 
@@ -222,7 +221,9 @@ REFUSED = {
     "never loaded": saved(np.savez, cl=np.array([{}], object)),
     "damaged": saved(np.save, DL)[:-3],
     "damaged archive": gzip.compress(CSV.encode())[:-9],
-    "packed twice": gzip.compress(bz2.compress(CSV.encode())),
+    "packed twice": gzip.compress(gzip.compress(CSV.encode())),
+    "a bzip2 archive. Unpack it": bz2.compress(CSV.encode()),
+    "an xz archive. Unpack it": lzma.compress(CSV.encode()),
     "not a list or a table": saved(np.save, np.ones((2, 2, 2))),
 }
 
