@@ -55,6 +55,11 @@ def is_mostly_whole(values: Doubles) -> bool:
     return bool(np.mean(values % 1 == 0) > 0.5)
 
 
+def lacks_dipole(values: Doubles) -> bool:
+    """Say whether a column begins with two zeros, as the spectra of CAMB and healpy do."""
+    return np.array_equal(values[:2], [0, 0])
+
+
 def rises_like_multipoles(values: Doubles) -> bool:
     """Say whether values rise by steps that are large enough for degrees or their bins."""
     return _rises_in_runs(values) and _usual_step(values) >= _LEAST_STEP

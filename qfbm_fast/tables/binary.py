@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.extras import import_extra
-from qfbm_fast.tables.table import Subject, Table
+from qfbm_fast.tables.table import USUAL_COLUMNS, Subject, Table
 
 _MAX_COLUMNS = 1000
-_USUAL_COLUMNS = 8  # an array that is wider than this, and than it is long, lies on its side
 
 
 class _Column(NamedTuple):
@@ -47,7 +46,7 @@ def _columns(name: str, array: NDArray[Any]) -> list[_Column]:
     if array.ndim == 2:
         # A few long rows are lists side by side, as healpy returns spectra and qf.fbm paths.
         n_rows, width = array.shape
-        lies_on_its_side = width > max(_USUAL_COLUMNS, n_rows) or n_rows == 1
+        lies_on_its_side = width > max(USUAL_COLUMNS, n_rows) or n_rows == 1
         columns = array if lies_on_its_side else array.T
         if len(columns) <= _MAX_COLUMNS:
             return [_Column("", values) for values in columns]

@@ -11,20 +11,7 @@ from typing import Literal, NamedTuple
 
 Order = Literal["ymd", "dmy", "mdy"]  # of year, month and day
 
-_MONTHS = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
+_MONTHS = "january february march april may june july august september october november december"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _CLOCK = re.compile(
     r"""
@@ -96,7 +83,7 @@ def _from_words(text: str) -> Date | None:
     words, numbers = re.findall(r"[^-/., \d]+", text), re.findall(r"\d+", text)
     if len(words) != 1 or len(words[0]) < 3 or len(numbers) not in (1, 2):
         return None
-    months = [number for number, name in enumerate(_MONTHS, 1) if name.startswith(words[0])]
+    months = [at for at, name in enumerate(_MONTHS.split(), 1) if name.startswith(words[0])]
     year = numbers.pop(0) if len(numbers[0]) > 2 else numbers.pop()
     day = numbers[0] if numbers else None
     if not months or not 2 <= len(year) <= 4 or (day is not None and len(day) > 2):

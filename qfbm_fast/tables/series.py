@@ -13,8 +13,8 @@ from qfbm_fast._support.file_names import FileName
 from qfbm_fast.tables import numbers, times
 from qfbm_fast.tables.dates import parse_date
 from qfbm_fast.tables.reader import read_table, reading
-from qfbm_fast.tables.table import Subject, Table, names_row_numbers
-from qfbm_fast.tables.timelines import Timeline, of_numbers
+from qfbm_fast.tables.table import USUAL_COLUMNS, Subject, Table, names_row_numbers
+from qfbm_fast.tables.timelines import Timeline
 
 _GAP_MARK = re.compile(
     r"[-\N{EN DASH}\N{EM DASH}.?*]*|[+-]?nan|#?n[/.]?a\.?|<na>|n\.?d\.?|null|none|nil|missing"
@@ -23,7 +23,6 @@ _GAP_MARK = re.compile(
 )
 _NINES = re.compile(r"-?99+\.(9+|0)")  # the repr of -99.99, -999, 9999.9 and the like
 _FILL_VALUE = 1e20  # NetCDF and climate models mark gaps with this or more
-_MOST_ARRAY_COLUMNS = 8  # a wider array may be paths, as qf.fbm returns them
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.IGNORECASE)
 
 
@@ -149,7 +148,7 @@ def _count_rows(table: Table) -> Timeline:
                 "like it, is read as a gap. If the record has none there, remove it.",
                 stacklevel=3,
             )
-    return Timeline(positions, "1", of_numbers(positions.astype(float)).label)
+    return Timeline(positions, "1", str)
 
 
 def read_series(
@@ -162,7 +161,7 @@ def read_series(
         last = table.n_rows - 1
         if _SUMMARY.fullmatch(table.cell(last, 0).rstrip(":")):
             raise ValueError(f"{table.place(last)} sums up the other rows. Remove it.")
-        if not (table.is_text or table.has_header) and len(table.names) > _MOST_ARRAY_COLUMNS:
+        if not (table.is_text or table.has_header) and len(table.names) > USUAL_COLUMNS:
             raise ValueError("its rows or its columns may be the series. Save one series alone.")
         time_columns = times.find_time_columns(table, column)
         timeline = times.read_timeline(table, time_columns) if time_columns else _count_rows(table)

@@ -11,7 +11,7 @@ from qfbm_fast._support.errors import Message
 from qfbm_fast._support.file_names import FileName
 from qfbm_fast.sphere.modes import MAX_MODES, check_lmax, largest_lmax
 from qfbm_fast.sphere.spectrum import Spectrum
-from qfbm_fast.tables import columns, names
+from qfbm_fast.tables import columns, degrees, names
 from qfbm_fast.tables.conventions import (
     CONVENTIONS,
     UNCLEAR,
@@ -39,8 +39,8 @@ class SpectrumFile:
             column = checks.integer("column", column, 0)
         with reading(path, "a spectrum"):
             self.table = table = read_table(path, _SPECTRA)
-            axis, self.value_columns = columns.split_columns(table)
-            self._rows = columns.rows_by_degree(table, axis)
+            axis, self.value_columns = degrees.split_columns(table)
+            self._rows = degrees.rows_by_degree(table, axis)
             if table.cut_short and (np.diff(self._rows) < 0).any():
                 raise ValueError(f"it has over {_MAX_LMAX + 1} rows. Sort them by rising degree.")
             self.column = columns.choose_column(table, axis, self.value_columns, column)
@@ -48,7 +48,7 @@ class SpectrumFile:
             self.first_degree = 0 if axis is None else int(table.numbers(axis).min())
             self._column_doubts = []
             if axis is None:
-                self._column_doubts += columns.doubts_without_axis(table, self.value_columns)
+                self._column_doubts += degrees.doubts_without_axis(table, self.value_columns)
             if column is None:
                 self._column_doubts += columns.doubts_of_choice(
                     table, self.value_columns, self.column
@@ -235,8 +235,8 @@ def read_spectrum(
     Parameters
     ----------
     path
-        The file, whose name decides nothing. It may be packed with gzip, bzip2 or xz, and may
-        hold up to 64 MB once unpacked.
+        The file, whose name decides nothing. It may be packed with gzip, and may hold up to 64 MB
+        once unpacked.
     column
         A name, or a position among the value columns, from 0. The default is the first of them
         that is not text or an error bar.

@@ -8,6 +8,7 @@ from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.errors import Message
 from qfbm_fast.tables.numbers import is_number
 
+USUAL_COLUMNS = 8  # a table without names that is wider than this may lie on its side
 _NAMES_SHOWN = 20  # in a message that lists a table's columns
 
 
