@@ -1,6 +1,5 @@
 """The angular power spectrum, which fixes the law of an isotropic field."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +11,7 @@ from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.errors import Message
 from qfbm_fast.sphere import families, modes, zonal
+from qfbm_fast.sphere.scaled_power import ScaledPower, with_variance
 
 _ARRAYS_FOR_VALUES = 6  # the degrees, the values, their copy, and the temporaries of a formula
 _ARRAYS_FOR_QUADRATURE = 64  # some ten arrays over the nodes, of which each degree adds 6.4
@@ -23,24 +23,6 @@ def _check_size(lmax: int, ambient_dim: int, n_arrays: int = _ARRAYS_FOR_VALUES)
     lmax = modes.check_lmax(lmax, ambient_dim)
     memory.require(Buffer((n_arrays, lmax + 1)).nbytes, "This spectrum", Message("Lower `lmax`."))
     return lmax, ambient_dim
-
-
-def _times_power_of_two(what: str, values: Any, exponent: int) -> Any:
-    """Return ``values * 2**exponent``, or refuse a result that no float can hold."""
-    with np.errstate(over="ignore"):
-        result = np.ldexp(values, exponent)
-    if not np.isfinite(result).all():
-        raise ValueError(f"{what} is too large for a float. Work in larger units.")
-    return result
-
-
-def _with_variance(of_unit_variance: Doubles, variance: float) -> Doubles:
-    mantissa, exponent = math.frexp(variance)
-    what = f"A spectrum of variance {variance}"
-    values = _times_power_of_two(what, of_unit_variance * mantissa, exponent)
-    if not values.any():
-        raise ValueError(f"{what} is too small for a float. Work in smaller units.")
-    return values
 
 
 @specs.public
@@ -175,7 +157,7 @@ class Spectrum:
         variance = checks.positive("variance", variance)
         lmax, ambient_dim = _check_size(lmax, ambient_dim)
         values = families.matern_values(smoothness, length, lmax, ambient_dim)
-        return cls(_with_variance(values, variance), ambient_dim=ambient_dim)
+        return cls(with_variance(values, variance), ambient_dim=ambient_dim)
 
     @classmethod
     def gaussian(
@@ -220,7 +202,7 @@ class Spectrum:
         variance = checks.positive("variance", variance)
         lmax, ambient_dim = _check_size(lmax, ambient_dim)
         values = families.gaussian_values(length, lmax, ambient_dim)
-        return cls(_with_variance(values, variance), ambient_dim=ambient_dim)
+        return cls(with_variance(values, variance), ambient_dim=ambient_dim)
 
     @classmethod
     def from_covariance(
@@ -285,31 +267,20 @@ class Spectrum:
         """The degree l of each mode, of shape ``(n_modes,)``."""
         n_bytes = Buffer((self.n_modes,), np.int64).nbytes
         memory.require(n_bytes, "The array of degrees", Message("Lower `lmax`."))
-        return np.repeat(np.arange(self.lmax + 1), self._counts())
+        return np.repeat(np.arange(self.lmax + 1), modes.multiplicities(self.lmax, self.ambient_dim))
 
     @property
     def trace(self) -> float:
         """The sum of A_l over all modes: the expected squared L² norm of a field."""
-        power, exponent = self._power_by_degree()
-        return float(_times_power_of_two("The spectrum's trace", power.sum(), exponent))
+        return self._power().trace()
 
     @property
     def variance(self) -> float:
         """The variance of a field at one point."""
-        power, exponent = self._power_by_degree()
-        scaled = power.sum() / modes.area(self.ambient_dim)
-        return float(_times_power_of_two("The spectrum's variance", scaled, exponent))
+        return self._power().variance()
 
-    def _counts(self) -> NDArray[np.int64]:
-        return modes.multiplicities(self.lmax, self.ambient_dim)
-
-    def _power_by_degree(self) -> tuple[Doubles, int]:
-        """Return each degree's sum of A_l over its modes in units of 2**exponent, and the exponent.
-
-        In those units the largest A_l is about 1, so sums neither overflow nor lose digits.
-        """
-        _, exponent = math.frexp(self._values.max())
-        return self._counts() * np.ldexp(self._values, -exponent), exponent
+    def _power(self) -> ScaledPower:
+        return ScaledPower(self._values, self._ambient_dim)
 
     def covariance(self, angle: ArrayLike) -> Doubles:
         """Return the covariance of a field's values at two points.
@@ -336,10 +307,7 @@ class Spectrum:
         >>> qf.Spectrum([0, 4 * np.pi / 3]).covariance([0, np.pi / 3]).round(6)  # the cosine
         array([1. , 0.5])
         """
-        angles = checks.real_array("angle", angle, unit="radians")
-        power, exponent = self._power_by_degree()
-        scaled = zonal.series(power / modes.area(self.ambient_dim), angles, self.ambient_dim)
-        return _times_power_of_two("The covariance", scaled, exponent)
+        return self._power().covariance(checks.real_array("angle", angle, unit="radians"))
 
     def truncated(self, lmax: int) -> "Spectrum":
         """Return the spectrum without its higher degrees.
@@ -397,10 +365,8 @@ class Spectrum:
             raise ValueError(
                 f"A spectrum that is all zero cannot be scaled to variance {variance}."
             )
-        power, exponent = self._power_by_degree()
-        scaled_variance = power.sum() / modes.area(self.ambient_dim)
-        of_unit_variance = np.ldexp(self._values, -exponent) / scaled_variance
-        return Spectrum(_with_variance(of_unit_variance, variance), ambient_dim=self.ambient_dim)
+        values = with_variance(self._power().of_unit_variance(), variance)
+        return Spectrum(values, ambient_dim=self.ambient_dim)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Spectrum):
