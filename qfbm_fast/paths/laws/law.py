@@ -12,8 +12,8 @@ class Law(Protocol):
     Its parameters may differ from path to path. One set of them is a *variant*: a field has one for
     each degree, say. A law whose parameters are all single numbers has one variant.
 
-    A method may need more than is listed here. It then says so in a protocol of its own, and
-    refuses the laws that do not follow it.
+    Some uses need more than is listed here, and refuse a law that lacks it: the Cholesky method
+    needs `recursion_on`, the circulant method and CRMD `fbm_hursts`, and conditioning `driven`.
     """
 
     @property
