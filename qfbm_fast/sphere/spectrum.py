@@ -15,13 +15,14 @@ from qfbm_fast.sphere.scaled_power import ScaledPower, with_variance
 
 _ARRAYS_FOR_VALUES = 6  # the degrees, the values, their copy, and the temporaries of a formula
 _ARRAYS_FOR_QUADRATURE = 64  # some ten arrays over the nodes, of which each degree adds 6.4
+_LOWER_LMAX = Message("Lower `lmax`.")
 
 
 def _check_size(lmax: int, ambient_dim: int, n_arrays: int = _ARRAYS_FOR_VALUES) -> tuple[int, int]:
     """Check a spectrum's size, and that there is room for some arrays with a value per degree."""
     ambient_dim = modes.check_ambient_dim(ambient_dim)
     lmax = modes.check_lmax(lmax, ambient_dim)
-    memory.require(Buffer((n_arrays, lmax + 1)).nbytes, "This spectrum", Message("Lower `lmax`."))
+    memory.require(Buffer((n_arrays, lmax + 1)).nbytes, "This spectrum", _LOWER_LMAX)
     return lmax, ambient_dim
 
 
@@ -266,8 +267,10 @@ class Spectrum:
     def degrees(self) -> NDArray[np.int64]:
         """The degree l of each mode, of shape ``(n_modes,)``."""
         n_bytes = Buffer((self.n_modes,), np.int64).nbytes
-        memory.require(n_bytes, "The array of degrees", Message("Lower `lmax`."))
-        return np.repeat(np.arange(self.lmax + 1), modes.multiplicities(self.lmax, self.ambient_dim))
+        memory.require(n_bytes, "The array of degrees", _LOWER_LMAX)
+        return np.repeat(
+            np.arange(self.lmax + 1), modes.multiplicities(self.lmax, self.ambient_dim)
+        )
 
     @property
     def trace(self) -> float:
