@@ -42,9 +42,12 @@ def test_degrees_become_radians(with_unit):
 
 
 @grids
-def test_a_longitude_is_not_taken_for_a_latitude(kind):
+def test_swapped_labels_are_refused_but_a_borrowed_one_is_not(kind):
+    lat, lon = labelled([1, 2], "degrees_north"), labelled([3, 4], "degrees_east")
     with pytest.raises(ValueError, match="labelled as a longitude"):
-        kind(lat=labelled([1, 2], "degrees_east"), lon=[1, 2])
+        kind(lat=lon, lon=lat)
+    assert kind(lat=lat, lon=lat.copy(data=[3, 4])) == kind(lat=[1, 2], lon=[3, 4])
+    assert kind(lat=lon.copy(data=[1, 2]), lon=lon) == kind(lat=[1, 2], lon=[3, 4])
 
 
 def test_a_label_that_may_be_stale_is_refused():
@@ -58,8 +61,13 @@ def test_a_label_that_may_be_stale_is_refused():
 def test_points_pair_labelled_axes_by_name():
     lat = xarray.DataArray([[1, 2], [3, 4]], dims=("y", "x"))
     assert np.array_equal(qf.Points(lat=lat, lon=lat.T).lon, lat)
-    with pytest.raises(ValueError, match="use Rectilinear"):
-        qf.Points(lat=lat.isel(x=0), lon=lat.isel(y=0))
+
+
+def test_points_pair_axes_of_different_names_by_position():
+    data = xarray.Dataset(coords={"lat": [1, 2], "lon": [3, 4], "x": [5, 6, 7]})
+    assert qf.Points(lat=data.lat, lon=data.lon) == qf.Points(lat=[1, 2], lon=[3, 4])
+    with pytest.raises(ValueError, match=r"one shape.*use Rectilinear"):
+        qf.Points(lat=data.lat, lon=data.x)
 
 
 @pytest.mark.parametrize(

@@ -63,18 +63,25 @@ def role_of(name: Any, attributes: Mapping[str, Any]) -> str | None:
     return _USUAL_NAMES.get(str(name).lower())
 
 
-def in_degrees(role: str, angles: Any) -> Doubles:
-    """Check a latitude ("lat") or a longitude ("lon"), and convert it if it is a quantity."""
-    labelled_as = role_of(None, getattr(angles, "attrs", {}))
-    if labelled_as not in (None, role):
-        raise ValueError(f"{role} is labelled as a {WORDS[labelled_as]}. Are lat and lon swapped?")
-    return checks.real_array(role, angles, unit="degrees")
+def pair_in_degrees(lat: Any, lon: Any) -> tuple[Doubles, Doubles]:
+    """Check the arguments lat and lon of a grid, and convert them if they are quantities."""
+    # One wrong label proves nothing: xarray.zeros_like(lat) is a longitude with a latitude's label.
+    roles = [role_of(None, getattr(angles, "attrs", {})) for angles in (lat, lon)]
+    if roles == ["lon", "lat"]:
+        raise ValueError(
+            "lat is labelled as a longitude, and lon as a latitude. Swap them, or pass their bare "
+            "values if the labels are wrong."
+        )
+    return (
+        checks.real_array("lat", lat, unit="degrees"),
+        checks.real_array("lon", lon, unit="degrees"),
+    )
 
 
 def coordinate_in_degrees(role: str, variable: Any) -> Doubles:
     """Return a coordinate of xarray in degrees. As in any CF file, its units say what it is in."""
     if not _RADIANS.fullmatch(str(variable.attrs.get("units", "")).strip()):
-        return in_degrees(role, variable)
+        return checks.real_array(role, variable, unit="degrees")
     radians = checks.real_array(role, variable.values)
     # float32 rounds π / 2 up, which would put a pole beyond itself.
     is_pole = abs(radians) == np.float32(np.pi / 2)

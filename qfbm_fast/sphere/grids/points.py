@@ -55,16 +55,15 @@ class VectorGeometry(Geometry):
         return super().field_attributes() if self.ambient_dim == 3 else {}
 
 
-def _paired_by_name(lat: Any, lon: Any) -> Any:
-    """Return xarray's longitudes with their axes in the order of the latitudes' axes."""
-    if lat.ndim == 0 or lon.ndim == 0:
-        return lon
-    if set(lat.dims) != set(lon.dims):
-        raise ValueError(
-            f"lat and lon must have the same axes, got {lat.dims} and {lon.dims}. For all their "
-            "combinations, use Rectilinear. To pair them in order, pass their bare values."
-        )
-    return lon.transpose(*lat.dims)
+def _in_order_of(lat: Any, lon: Any) -> Any:
+    """Return the longitudes with their axes in the latitudes' order, if xarray names them alike.
+
+    Axes with other names say nothing about which values belong together, so those are paired by
+    position, as plain arrays are.
+    """
+    if hasattr(lat, "dims") and hasattr(lon, "dims") and set(lat.dims) == set(lon.dims):
+        return lon.transpose(*lat.dims)
+    return lon
 
 
 @specs.public
@@ -77,7 +76,8 @@ class Points(Grid):
     lat, lon : array_like
         Degrees, in arrays of one shape, which becomes the shape of a map. Either may be a single
         number. Any longitude will do, and is kept as its equivalent in [0, 360). Quantities with
-        another unit of angle are converted.
+        another unit of angle are converted. Values are paired by position, or by the names of the
+        axes if both are xarray objects with the same axes.
 
     Raises
     ------
@@ -97,9 +97,7 @@ class Points(Grid):
     _angular: bool
 
     def __init__(self, *, lat: ArrayLike, lon: ArrayLike) -> None:
-        if hasattr(lat, "dims") and hasattr(lon, "dims"):
-            lon = _paired_by_name(lat, lon)
-        lat, lon = cf.in_degrees("lat", lat), cf.in_degrees("lon", lon)
+        lat, lon = cf.pair_in_degrees(lat, _in_order_of(lat, lon))
         both_are_arrays = lat.ndim > 0 and lon.ndim > 0
         if (both_are_arrays and lat.shape != lon.shape) or lat.size == 0 or lon.size == 0:
             raise ValueError(

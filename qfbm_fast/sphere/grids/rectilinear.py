@@ -95,9 +95,9 @@ def _order(starts: NDArray[np.int64], columns: NDArray[np.int64]) -> Callable[[]
     return lambda: np.add.outer(starts, columns).ravel()
 
 
-def _checked_axis(name: str, values: ArrayLike) -> Doubles:
-    """Return a read-only copy of an axis, in degrees."""
-    axis = cf.in_degrees(name, values).copy()
+def _checked_axis(name: str, degrees: Doubles) -> Doubles:
+    """Return a read-only copy of an axis."""
+    axis = degrees.copy()
     if axis.ndim != 1 or axis.size == 0:
         raise ValueError(
             f"{name} must be an axis, of shape (n,) with n >= 1, got shape {axis.shape}. "
@@ -147,6 +147,7 @@ class Rectilinear(Grid):
     ambient_dim: ClassVar[int] = 3
 
     def __init__(self, *, lat: ArrayLike, lon: ArrayLike) -> None:
+        lat, lon = cf.pair_in_degrees(lat, lon)
         self._geometry = RectilinearGeometry(_checked_axis("lat", lat), _checked_axis("lon", lon))
         places.check_latitudes(self.lat)
 
