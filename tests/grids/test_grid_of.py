@@ -47,6 +47,16 @@ def test_files_are_known_by_their_content(tmp_path, save):
     assert qf.grid_of((tmp_path / "model").rename(tmp_path / "a::b.dat")) == GRID
 
 
+def test_a_cdf_5_file_needs_the_package_netcdf4(tmp_path, monkeypatch):
+    file = tmp_path / "model.nc"
+    MODEL.to_netcdf(file, engine="netcdf4", format="NETCDF3_64BIT_DATA")
+    assert file.read_bytes()[:4] == b"CDF\x05"
+    assert qf.grid_of(file) == GRID
+    monkeypatch.setattr(xarray.backends, "list_engines", lambda: ["scipy", "h5netcdf"])
+    with pytest.raises(ValueError, match="pip install netcdf4"):
+        qf.grid_of(file)
+
+
 @pytest.mark.parametrize("name", EVERY_KIND)
 @pytest.mark.parametrize("suffix", [".zarr", ".nc"])
 def test_our_stores_give_the_grid_that_they_were_written_on(tmp_path, name, suffix):
@@ -125,6 +135,7 @@ def test_bad_data(data, message):
         (b"lat,lon", "neither"),
         (b"", "neither"),
         (b"CDF\x01abc", "damaged"),
+        (b"CDF\x05abc", "damaged"),
         (b"\x89HDF", "damaged"),
     ],
 )
