@@ -81,13 +81,15 @@ def harmonics(grid, lmax):
     lat, lon = grid.lat, grid.lon
     if lat.shape != grid.shape:
         lat, lon = np.meshgrid(lat, lon, indexing="ij")
-    values = scipy.special.sph_harm_y_all(lmax, lmax, np.radians(90 - lat), np.radians(lon))
-    rows = []
-    for l in range(lmax + 1):
-        for m in range(-l, l + 1):
-            y = values[l, abs(m)] * ((-1) ** m * math.sqrt(2) if m else 1)
-            rows.append(y.imag if m < 0 else y.real)
-    return np.array(rows)
+    # SciPy is slow, so it only gives each latitude's values on the meridian 0.
+    latitudes, of_point = np.unique(lat, return_inverse=True)
+    on_meridian = scipy.special.sph_legendre_p_all(lmax, lmax, np.radians(90 - latitudes))[0]
+    waves = {0: 1}
+    for m in range(1, lmax + 1):
+        wave = (-1) ** m * math.sqrt(2) * np.exp(1j * m * np.radians(lon))
+        waves[m], waves[-m] = wave.real, wave.imag
+    modes = [(l, m) for l in range(lmax + 1) for m in range(-l, l + 1)]
+    return np.array([on_meridian[l, abs(m)][of_point] * waves[m] for l, m in modes])
 
 
 def multiplicity(l, d):

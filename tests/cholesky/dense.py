@@ -1,6 +1,12 @@
-"""Dense Cholesky factors from closed forms in mpmath. They know nothing of memory modes."""
+"""Dense Cholesky factors from closed forms in mpmath. They know nothing of memory modes.
 
+The sums over those closed forms are in Python's decimals of as many digits, which are far quicker.
+"""
+
+import decimal
 import functools
+import operator
+from decimal import Decimal
 
 import mpmath as mp
 import numpy as np
@@ -14,26 +20,28 @@ def factor_of(sampler):
     return matrix if getattr(sampler, "stationary", False) else matrix[1:]
 
 
+def _dot(first, second):
+    return sum(map(operator.mul, first, second))
+
+
 def _factor(covariance, items):
     rows = []
-    for i, item in enumerate(items):
-        row = []
-        for j in range(i):
-            row.append((covariance(items[j], item) - mp.fdot(row, rows[j])) / rows[j][j])
-        rows.append([*row, mp.sqrt(covariance(item, item) - mp.fdot(row, row))])
+    with decimal.localcontext(prec=DIGITS):
+        for i, item in enumerate(items):
+            row = []
+            for j in range(i):
+                row.append((covariance(items[j], item) - _dot(row, rows[j])) / rows[j][j])
+            rows.append([*row, (covariance(item, item) - _dot(row, row)).sqrt()])
     return np.array([row + [0] * (len(rows) - len(row)) for row in rows], float)
 
 
 def toeplitz_columns(lags):
-    """Yield each column of a Toeplitz matrix's factor, from the diagonal down."""
-    column = lags / lags[0] ** 0.5
-    other = column[1:]
+    """Yield each column of a Toeplitz matrix's factor, from the diagonal down, times its first."""
+    column, other = lags, lags[1:]
     while len(other):
         yield column
         ratio = other[0] / column[0]
-        column, other = column[:-1] - ratio * other, other - ratio * column[:-1]
-        norm = (1 - ratio**2) ** 0.5
-        column, other = column / norm, other[1:] / norm
+        column, other = column[:-1] - ratio * other, other[1:] - ratio * column[1:-1]
     yield column
 
 
@@ -49,37 +57,44 @@ def fbm_increments(z, hurst):
     """The factor of unit steps times the rows of z, in extended precision where there is."""
     out = np.zeros(z.shape, np.longdouble)
     for k, column in enumerate(toeplitz_columns(_noise_lags(hurst, z.shape[1]))):
-        rows = np.flatnonzero(z[:, k])
-        out[rows, k:] += z[rows, k, None] * column
+        for row in np.flatnonzero(z[:, k]):
+            out[row, k:] += z[row, k] / np.sqrt(column[0]) * column
     return out
 
 
 @functools.cache
 def _stationary_covariance(lag, hurst, rate):
     """Cheridito, Kawaguchi and Maejima's integral, in incomplete gamma functions."""
-    if rate == 0:  # only up to a constant, which a start at zero removes
-        return -(lag ** (2 * hurst)) / 2
-    x, power = rate * lag, 2 * hurst
-    beyond = mp.exp(x) * mp.gammainc(power, x) if x else mp.gamma(power)
-    within = x**power / power * mp.hyp1f1(1, power + 1, -x)
-    return hurst / 2 * rate**-power * (mp.exp(-x) * mp.gamma(power) + beyond - within)
+    with mp.workdps(DIGITS):
+        lag, hurst, rate = mp.mpf(str(lag)), mp.mpf(hurst), mp.mpf(rate)
+        if rate == 0:  # only up to a constant, which a start at zero removes
+            return Decimal(str(-(lag ** (2 * hurst)) / 2))
+        x, power = rate * lag, 2 * hurst
+        beyond = mp.exp(x) * mp.gammainc(power, x) if x else mp.gamma(power)
+        within = x**power / power * mp.hyp1f1(1, power + 1, -x)
+        total = mp.exp(-x) * mp.gamma(power) + beyond - within
+        return Decimal(str(hurst / 2 * rate**-power * total))
+
+
+@functools.cache
+def _decay(time, rate):
+    return (-Decimal(rate) * time).exp()
 
 
 def fou_covariance(s, t, hurst, rate, stationary):
-    with mp.workdps(DIGITS):
-        s, t, hurst, rate = map(mp.mpf, (s, t, hurst, rate))
+    with decimal.localcontext(prec=DIGITS):
+        s, t = Decimal(s), Decimal(t)
         at = functools.partial(_stationary_covariance, hurst=hurst, rate=rate)
         if stationary:
             return at(abs(t - s))
         # The solution from zero is the stationary u(t) - exp(-rate t) u(0).
-        left_s, left_t = mp.exp(-rate * s), mp.exp(-rate * t)
-        return at(abs(t - s)) - left_s * at(t) - left_t * at(s) + left_s * left_t * at(0 * s)
+        left_s, left_t = _decay(s, rate), _decay(t, rate)
+        return at(abs(t - s)) - left_s * at(t) - left_t * at(s) + left_s * left_t * at(0)
 
 
 def fou_factor(times, hurst, rate, stationary):
-    with mp.workdps(DIGITS):
-        items = times if stationary else times[1:]
-        return _factor(lambda s, t: fou_covariance(s, t, hurst, rate, stationary), items)
+    items = times if stationary else times[1:]
+    return _factor(lambda s, t: fou_covariance(s, t, hurst, rate, stationary), items)
 
 
 def rough_covariance(s, t, hurst):
@@ -105,6 +120,5 @@ def rough_factor(times, hurst):
             ends = (times[j + 1] - times[i]) ** power - (times[j + 1] - times[i + 1]) ** power
             return mp.sqrt(2 * mp.mpf(hurst)) / power * ends
 
-        return _factor(
-            covariance, [(kind, i) for i in range(len(times) - 1) for kind in ("dW", "V")]
-        )
+        items = [(kind, i) for i in range(len(times) - 1) for kind in ("dW", "V")]
+        return _factor(lambda first, second: Decimal(str(covariance(first, second))), items)

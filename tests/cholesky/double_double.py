@@ -15,6 +15,9 @@ import qfbm_fast as qf
 
 SPACING = 0.25
 
+# Compiling takes longer than running. It is quicker without the wrappers for calls from Python.
+inline = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+
 
 @intrinsic
 def fused(typing, a, b, c):
@@ -22,29 +25,30 @@ def fused(typing, a, b, c):
     return a(a, b, c), lambda context, builder, signature, values: builder.fma(*values)
 
 
-@numba.njit(forceinline=True)
+@inline
 def tidy(high, low):
     total = high + low
     return total, low - (total - high)
 
 
-@numba.njit(forceinline=True)
+@inline
 def plus(a, b):
     total = a[0] + b[0]
     from_b = total - a[0]
     return tidy(total, (a[0] - (total - from_b)) + (b[0] - from_b) + (a[1] + b[1]))
 
 
-@numba.njit(forceinline=True)
+@inline
 def times(a, b):
     product = a[0] * b[0]
     return product, fused(a[0], b[1], fused(a[1], b[0], fused(a[0], b[0], -product)))
 
 
-@numba.njit
+@inline
 def added_up(high, low, spare_high, spare_low):
     """Return the sum of pairs whose number is a multiple of 16."""
-    spare_high[:], spare_low[:] = 0, 0
+    for j in range(spare_high.size):
+        spare_high[j] = spare_low[j] = 0.0
     for first in range(0, high.size, 16):
         some_high, some_low = high[first:], low[first:]
         for j in range(spare_high.size):
@@ -56,11 +60,9 @@ def added_up(high, low, spare_high, spare_low):
     return total
 
 
-@numba.njit
-def schur_path(a_high, a_low, w_high, w_low, z):
-    g_high, g_low, v_high, v_low = w_high.copy(), w_low.copy(), w_high.copy(), w_low.copy()
-    x_high, x_low, spare = np.zeros(w_high.size), np.zeros(w_high.size), np.zeros((2, 16))
-    variance, value, path = (1.0, 0.0), (0.0, 0.0), np.zeros(z.size + 1)
+@numba.njit(no_cfunc_wrapper=True, _nrt=False)
+def fill_path(a_high, a_low, g_high, g_low, v_high, v_low, x_high, x_low, spare, z, path):
+    variance, value = (1.0, 0.0), (0.0, 0.0)
     for k in range(z.size):
         per_gain = z[k] / np.sqrt(variance[0]), 0.0  # as if z were rounded, which does no harm
         value = plus(value, added_up(x_high, x_low, spare[0], spare[1]))
@@ -70,13 +72,12 @@ def schur_path(a_high, a_low, w_high, w_low, z):
         guess = -v_sum[0] / variance[0]
         minus_r = tidy(guess, -plus(v_sum, times((guess, 0.0), variance))[0] / variance[0])
         variance = plus(variance, times(minus_r, v_sum))
-        for j in range(w_high.size):
+        for j in range(a_high.size):
             a, g = (a_high[j], a_low[j]), (g_high[j], g_low[j])
             moved = times(a, (v_high[j], v_low[j]))
             x_high[j], x_low[j] = plus(times(a, (x_high[j], x_low[j])), times(g, per_gain))
             g_high[j], g_low[j] = plus(g, times(minus_r, moved))
             v_high[j], v_low[j] = plus(moved, times(minus_r, g))
-    return path
 
 
 def pairs(numbers):
@@ -96,7 +97,10 @@ def exact_path(z, hurst):
         rates[0] *= mp.expm1(-power * SPACING) / mp.expm1(-(power + 1) * SPACING)
         masses[-1] /= -mp.expm1(-2 * hurst * SPACING)
         weights = [mass * (mp.expm1(-s) / s) ** 2 for mass, s in zip(masses, rates, strict=True)]
-        return schur_path(*pairs([mp.exp(-rate) for rate in rates]), *pairs(weights), z)
+        a, g, v = pairs([mp.exp(-rate) for rate in rates]), pairs(weights), pairs(weights)
+    path = np.zeros(z.size + 1)
+    fill_path(*a, *g, *v, *np.zeros((2, count)), np.zeros((2, 16)), z, path)
+    return path
 
 
 def error(path, exact):
