@@ -10,7 +10,7 @@ With η = 0 this is the Black-Scholes model, and the smile is flat at √ξ.
 import numpy as np
 from matplotlib import pyplot
 from scipy.optimize import brentq
-from scipy.stats import norm
+from scipy.special import ndtr  # the normal distribution function
 
 import qfbm_fast as qf
 
@@ -44,7 +44,7 @@ def implied_volatility(final_prices, log_strike, years):
     def excess(volatility):
         deviation = volatility * np.sqrt(years)
         d = -log_strike / deviation + deviation / 2
-        return sign * (norm.cdf(sign * d) - strike * norm.cdf(sign * (d - deviation))) - value
+        return sign * (ndtr(sign * d) - strike * ndtr(sign * (d - deviation))) - value
 
     return brentq(excess, 0.01, 2)
 

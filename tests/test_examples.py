@@ -3,13 +3,17 @@
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from scipy.special import ndtri
 
+import qfbm_fast as qf
 from examples import heat_equation, rough_bergomi, rough_sobol
+from tests.helpers import assert_equal
 
 
 @pytest.fixture
 def picture(tmp_path):
-    yield tmp_path / "picture.png"
+    with pyplot.rc_context({"text.parse_math": False}):  # typesetting 10⁻² is most of the time
+        yield tmp_path / "picture.png"
     pyplot.close("all")
     assert (tmp_path / "picture.png").stat().st_size > 10_000
 
@@ -32,10 +36,17 @@ def test_rough_bergomi(picture):
 
 
 def test_rough_bergomi_without_roughness_is_black_scholes():
-    final = rough_bergomi.prices(20_000, eta=0)[:, -1]
+    # The year's noise, from the normals of the driver and from the price's own.
+    driver = qf.normals(504, seed=1, n_paths=50)[:, ::2]
+    own = qf.normals(252, seed=(1, 1), n_paths=50)
+    noise = (-0.9 * driver + np.sqrt(1 - 0.9**2) * own).sum(axis=1) / np.sqrt(252)
+    assert_equal(rough_bergomi.prices(50, eta=0)[:, -1], np.exp(0.235 * noise - 0.235**2 / 2))
+
+    quantiles = ndtri((np.arange(20_000) + 0.5) / 20_000)
+    final = np.exp(0.235 * quantiles - 0.235**2 / 2)
     for log_strike in -0.2, 0.2:
         volatility = rough_bergomi.implied_volatility(final, log_strike, 1)
-        assert volatility == pytest.approx(0.235, abs=0.008)  # five standard errors
+        assert volatility == pytest.approx(0.235, abs=1e-4)
 
 
 def test_rough_sobol(picture):
