@@ -6,6 +6,9 @@ from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "agg"
 
+# Container images often set this. Each new interpreter would then compile the whole package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
 # The same examples on every run, and no deadline, since the first call compiles.
 settings.register_profile(
     "seeded",
