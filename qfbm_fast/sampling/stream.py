@@ -3,7 +3,8 @@
 import os
 import threading
 from contextlib import AbstractContextManager
-from typing import Any
+from types import TracebackType
+from typing import Any, NoReturn
 
 from numpy.typing import ArrayLike
 
@@ -21,7 +22,7 @@ class Stream:
 
     A sampler's ``stream``, ``frames`` and ``coefficient_frames`` make one, and so does `load`. It
     has no thread between its items, and may be dropped at any time. Ctrl-C does not spoil it: it
-    stays at its `position`.
+    stays at its `position`. It has a generator's methods, so it can stand wherever one is expected.
 
     On one machine, a stream that is loaded or made with ``start`` goes on bit for bit like the
     unbroken one, with any number of threads.
@@ -107,6 +108,64 @@ class Stream:
         with self._own_lock():
             self._closed = True
             self._feed.release()
+
+    def send(self, value: object) -> Any:
+        """Return the next item, like a generator that makes no use of what it is sent.
+
+        Parameters
+        ----------
+        value : object
+            It is ignored.
+
+        Returns
+        -------
+        numpy.ndarray or tuple
+            What ``next(stream)`` returns.
+
+        Raises
+        ------
+        StopIteration
+            At the end of the stream.
+
+        Examples
+        --------
+        >>> import qfbm_fast as qf
+        >>> qf.FBM(9, 0.3).stream(seed=1, block_steps=4).send(None).shape
+        (4,)
+        """
+        return next(self)
+
+    def throw(
+        self,
+        error: BaseException | type[BaseException],
+        value: object = None,
+        traceback: TracebackType | None = None,
+    ) -> NoReturn:
+        """Close the stream and raise an exception, like a generator that catches none.
+
+        Parameters
+        ----------
+        error : BaseException or type
+            The exception, or its class.
+        value : object, optional
+            With a class: the exception, or its arguments.
+        traceback : types.TracebackType, optional
+            The traceback to give it.
+
+        Raises
+        ------
+        BaseException
+            The one that was given.
+
+        Examples
+        --------
+        >>> import qfbm_fast as qf
+        >>> qf.FBM(9, 0.3).stream(seed=1).throw(RuntimeError("enough"))
+        Traceback (most recent call last):
+        RuntimeError: enough
+        """
+        self.close()
+        raise _as_thrown(error, value, traceback)
 
     def keep(self, rows: ArrayLike) -> None:
         """Go on with some of the present paths, and spend no more time on the others.
@@ -244,6 +303,14 @@ class Stream:
         name = "this pickle"
         content = stream_file.decode(name, bytearray(state["file"]))
         self._take_up(name, content, None, state["threads"])
+
+
+def _as_thrown(error: Any, value: Any, traceback: TracebackType | None) -> BaseException:
+    """Return the exception that the arguments of a generator's ``throw`` stand for."""
+    if isinstance(error, type):
+        arguments = () if value is None else value if isinstance(value, tuple) else (value,)
+        error = value if isinstance(value, error) else error(*arguments)
+    return error if traceback is None else error.with_traceback(traceback)
 
 
 def open_stream(feed: Feed, start: int, out: Floats | None, threads: int) -> Stream:

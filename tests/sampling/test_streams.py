@@ -1,5 +1,6 @@
 """A stream goes on bit for bit, however it is broken off."""
 
+import collections.abc
 import copy
 import pickle
 import threading
@@ -208,6 +209,38 @@ def test_two_threads_cannot_be_in_one_stream(monkeypatch):
     monkeypatch.setattr(source, "fill", fill_with_company)
     assert next(stream).size == 101
     assert len(errors) == 1
+
+
+def test_a_stream_stands_in_for_the_generator_that_release_1_0_returned():
+    sampler = qf.FBM(9, 0.3)
+    stream = sampler.stream(seed=1, block_steps=5)
+    assert isinstance(stream, collections.abc.Generator)
+
+    def passed_on():
+        yield from stream
+
+    outer = passed_on()
+    assert_equal(np.hstack([outer.send(None), outer.send("ignored")]), sampler.sample(seed=1))
+    with pytest.raises(StopIteration):
+        stream.send(None)
+
+
+@pytest.mark.parametrize(
+    ("thrown", "arguments"),
+    [
+        ((KeyError,), ()),
+        ((KeyError("a"),), ("a",)),
+        ((KeyError, "a"), ("a",)),
+        ((KeyError, ("a", "b")), ("a", "b")),
+        ((LookupError, KeyError("a"), None), ("a",)),
+    ],
+)
+def test_throw_raises_and_ends_the_stream(thrown, arguments):
+    stream = qf.QFBM(SPECTRUM, 9, 0.3).coefficient_frames()
+    next(stream)
+    with pytest.raises(KeyError) as raised:
+        stream.throw(*thrown)
+    assert (raised.value.args, list(stream)) == (arguments, [])
 
 
 def paths():
