@@ -13,10 +13,27 @@ from qfbm_fast._support import specs
 from qfbm_fast._support.forks import no_fork
 
 # The packages that define parts. Every module in them is searched, so a new one needs no entry.
-_PACKAGES = ("qfbm_fast.sampling", "qfbm_fast.paths", "qfbm_fast.sphere")
+_SAMPLERS = "qfbm_fast.sampling"
+_PACKAGES = (_SAMPLERS, "qfbm_fast.paths", "qfbm_fast.sphere")
 
 
-def _module_names() -> Iterator[str]:
+def _kinds_in(spec: Any) -> Iterator[str]:
+    if isinstance(spec, dict):
+        yield spec["kind"]
+        spec = list(spec.values())
+    if isinstance(spec, list):
+        for item in spec:
+            yield from _kinds_in(item)
+
+
+def _module_names(spec: Any) -> Iterator[str]:
+    """Yield the modules that may define a spec's parts, the likeliest first."""
+    # A sampler's module is named after its kind, and imports the parts that the sampler is made of.
+    # That is usually all, so a stream of fields loads without the other samplers' modules.
+    kinds = list(_kinds_in(spec))
+    for module in pkgutil.iter_modules(importlib.import_module(_SAMPLERS).__path__):
+        if module.name in kinds:
+            yield f"{_SAMPLERS}.{module.name}"
     for name in _PACKAGES:
         for module in pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}."):
             yield module.name
@@ -26,7 +43,7 @@ def restore(spec: Any) -> Any:
     """Return the part that a spec describes."""
     if not specs.is_known(spec):
         with no_fork():
-            for name in _module_names():
+            for name in _module_names(spec):
                 importlib.import_module(name)
                 if specs.is_known(spec):
                     break

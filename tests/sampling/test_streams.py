@@ -135,8 +135,14 @@ def test_a_loaded_stream_does_not_walk_from_the_beginning(file, monkeypatch):
     assert np.array_equal([next(loaded) for _ in range(300)], expected)
     assert [state.steps_done >= 49_999 for state in states] == [True]
 
-    code = f"import qfbm_fast as qf; print(next(qf.Stream.load({str(file)!r}))[1, 2])"
-    assert float(python(code)) == expected[0][1, 2]
+    code = f"""
+        import sys, qfbm_fast as qf
+        print(next(qf.Stream.load({str(file)!r}))[1, 2], *sys.modules)
+    """
+    value, *modules = python(code).split()
+    assert float(value) == expected[0][1, 2]
+    not_needed = {"pyfftw", "qfbm_fast.paths.conditioning", "qfbm_fast.sampling.fou"}
+    assert not not_needed.intersection(modules)  # imports are most of the time that loading takes
 
 
 def test_a_loaded_stream_fills_the_callers_array(file):
