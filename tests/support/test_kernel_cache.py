@@ -1,8 +1,12 @@
 """The kernels' disk cache."""
 
+import importlib
+import inspect
+import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 import qfbm_fast as qf
@@ -35,6 +39,30 @@ def test_the_cache_is_used_until_a_file_that_the_kernel_can_reach_changes(instal
     callee = install / "qfbm_fast/noise/generator.py"
     callee.write_text(callee.read_text().replace("signed * -2.0", "signed * -4.00"))
     assert float(python(FIRST_NORMAL, cwd=install)) == 2 * first
+
+
+def load_every_kernel():
+    """Compile each kernel, or load it from the cache, and return how many there are."""
+    count = 0
+    for file in sorted((ROOT / "qfbm_fast").rglob("*.py")):
+        for name in re.findall(r"^@kernel\ndef (\w+)", file.read_text("utf-8"), re.MULTILINE):
+            module = importlib.import_module(".".join(file.relative_to(ROOT).with_suffix("").parts))
+            inside = inspect.getclosurevars(getattr(module, name)).nonlocals
+            inside["compiled"](np.dtype(np.float64) if inside["generic"] else None)
+            count += 1
+    return count
+
+
+def test_every_cached_kernel_loads_without_setting_up_the_compiler():
+    """A kernel that needed a symbol from that set-up would abort the process here."""
+    count = load_every_kernel()
+    code = """
+        import sys
+        from tests.support.test_kernel_cache import load_every_kernel
+        print(load_every_kernel(), "numba.np.arraymath" in sys.modules)
+    """
+    assert count > 20
+    assert python(code, cwd=ROOT) == f"{count} False"
 
 
 def add_small_kernel(install):
