@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.forks import no_fork
+from qfbm_fast._support.lazy import cached_property
 from qfbm_fast.paths.engine import Method
 from qfbm_fast.paths.laws import parameters
 from qfbm_fast.paths.source import PlannedPaths
@@ -36,10 +37,14 @@ class LawProcess(Process):
 
     _spectrum: Spectrum
     _source: PlannedPaths
-    _DESCRIBED = ("_spectrum", "_source")
+    _DESCRIBED = ("_spectrum", "_source", "_mixture")
+
+    @cached_property
+    def _mixture(self) -> Mixture:
+        return Mixture((Term(self._source, self._spectrum),))
 
     def __qfbm_mixture__(self) -> Mixture:
-        return Mixture((Term(self._source, self._spectrum),))
+        return self._mixture
 
     def __qfbm_arguments__(self) -> dict[str, Any]:
         return {"spectrum": self._spectrum, "source": self._source}
@@ -189,7 +194,7 @@ class LawProcess(Process):
         with no_fork():
             from qfbm_fast.sampling.observed_fields import ModeWeights, normals_of_fields
 
-        weights = ModeWeights(Term(self._source, self._spectrum))
+        weights = ModeWeights(self._mixture.terms[0])
         return normals_of_fields(self._source, weights, coefficients, increments)
 
     def given(self, coefficients: ArrayLike, *, increments: bool = False) -> "FieldFuture":

@@ -101,6 +101,24 @@ class Mixture:
         """Whether the paths are the coefficients, so that there is nothing to mix."""
         return len(self.terms) == 1 and self.n_levels is None
 
+    @cached_property
+    def map_deviations(self) -> tuple[float, float] | None:
+        """The rough sizes of the smallest step and the largest value; None if all is zero."""
+        return self._deviations(of_maps=True)
+
+    @cached_property
+    def coefficient_deviations(self) -> tuple[float, float] | None:
+        """Like `map_deviations`, for the coefficients."""
+        return self._deviations(of_maps=False)
+
+    def _deviations(self, of_maps: bool) -> tuple[float, float] | None:
+        with np.errstate(over="ignore", under="ignore"):
+            sizes = [term.deviations(of_maps) for term in self.terms]
+        sizes = [(small, large) for small, large in sizes if not math.isnan(large)]
+        if not sizes:
+            return None
+        return max(small for small, _ in sizes), sum(large for _, large in sizes)
+
     def plus(self, other: "Mixture") -> "Mixture":
         """Return the sum with an independent mixture."""
         _check_same_times(self.source, other.source)

@@ -12,7 +12,6 @@ from qfbm_fast._support.errors import Message
 from qfbm_fast.paths.source import PlannedPaths, count_times
 from qfbm_fast.sampling.mixture import Term
 from qfbm_fast.sampling.observed import checked_values, invertible_model, whitened
-from qfbm_fast.sphere.modes import multiplicities
 
 _ROUNDING = 1e-12  # of the largest coefficient: what a transform may leave in an empty degree
 
@@ -22,11 +21,10 @@ class ModeWeights:
 
     def __init__(self, term: Term) -> None:
         spectrum = term.spectrum
-        counts = multiplicities(spectrum.lmax, spectrum.ambient_dim).astype(np.int64)
-        self.n_modes = int(counts.sum())
+        self.n_modes = spectrum.n_modes
         need = Buffer((3, self.n_modes)).need("the modes' weights", Message("Lower `lmax`."))
         memory.require_all("This process", [need])
-        self._degrees = np.repeat(np.arange(spectrum.lmax + 1), counts)
+        self._degrees = spectrum.degrees
         self.roots: Doubles = np.sqrt(spectrum.values)[self._degrees]
         self.variants = term.variants(np.arange(self.n_modes), self._degrees)
 

@@ -12,7 +12,7 @@ from qfbm_fast._support.ranges import check_range
 from qfbm_fast.paths.source import count_times, sample_times
 from qfbm_fast.sampling.mixture import mixture_of
 from qfbm_fast.sphere.grids.geometry import check_grid, geometry_of
-from qfbm_fast.sphere.transforms.slots import Slots
+from qfbm_fast.sphere.transforms.slots import Slots, natural_slots
 from qfbm_fast.sphere.transforms.transform import TransformPlan, plans_for
 
 _SMALL_READ = 2**13  # coefficients; with fewer in a read, Python's own time would show
@@ -55,11 +55,10 @@ class Request:
 
     def check_dtype(self, dtype: np.dtype[Any]) -> None:
         """Check that a dtype has the range for these frames."""
-        with np.errstate(over="ignore", under="ignore"):
-            sizes = [term.deviations(self.grid is not None) for term in self.mixture.terms]
-        sizes = [(small, large) for small, large in sizes if not math.isnan(large)]
-        if sizes:
-            check_range(dtype, max(small for small, _ in sizes), sum(large for _, large in sizes))
+        mixture = self.mixture
+        sizes = mixture.coefficient_deviations if self.grid is None else mixture.map_deviations
+        if sizes is not None:
+            check_range(dtype, *sizes)
 
 
 class CoefficientRequest(Request):
@@ -98,7 +97,7 @@ class _Copying:
 
     @property
     def slots(self) -> Slots:
-        return Slots(np.arange(self.n_slots), np.ones(self.n_slots))
+        return natural_slots(self.n_slots)
 
     def fill(self, slots: Doubles, maps: Floats, threads: int) -> None:
         maps[...] = slots
