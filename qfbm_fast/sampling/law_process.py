@@ -37,7 +37,8 @@ class LawProcess(Process):
 
     _spectrum: Spectrum
     _source: PlannedPaths
-    _DESCRIBED = ("_spectrum", "_source", "_mixture")
+    # The spectrum is pickled as it is, since it may be of a user's subclass.
+    _DESCRIBED = ("_source", "_mixture")
 
     @cached_property
     def _mixture(self) -> Mixture:

@@ -24,11 +24,12 @@ class Sampler:
         return {"_spec": specs.describe(self), **others}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if "_law" in state:  # a pickle of release 1.0, whose other attributes are still ours
-            self._source = vars(self).pop("_law")
+        others = dict(state)
+        if "_law" in others:  # a pickle of release 1.0, whose other attributes are still ours
+            self._source = others.pop("_law")
         else:
-            vars(self).update(vars(catalogue.restore(vars(self).pop("_spec"))))
+            vars(self).update(vars(catalogue.restore(others.pop("_spec"))))
+        vars(self).update(others)
 
     @property
     def n_steps(self) -> int:
