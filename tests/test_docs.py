@@ -2,12 +2,15 @@
 
 import re
 import shlex
+import sys
+import warnings
 
 import pytest
 from matplotlib import pyplot
 
 import qfbm_fast as qf
-from tests.helpers import ROOT, run
+from qfbm_fast.cli import main
+from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -30,10 +33,14 @@ def test_python_blocks(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda p: p.name)
-def test_commands(page, tmp_path):
+def test_commands(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     for arguments in commands(page):
-        result = run("-m", "qfbm_fast", *arguments, cwd=tmp_path)
-        assert result.returncode == 0, result.stderr
+        monkeypatch.setattr(sys, "argv", ["qfbm", *arguments])
+        # A command may print a warning, and sets its own way to do so.
+        with warnings.catch_warnings(action="default"), pytest.raises(SystemExit) as exit:
+            main()
+        assert exit.value.code == 0, arguments
 
 
 def test_the_readme_links_to_every_page_and_to_nothing_missing():

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast._support.reuse import ByteCache
 from qfbm_fast.sampling.sampler import source_of
 from tests import twins
 from tests.helpers import METHODS, assert_equal, covariance_of
@@ -71,14 +70,6 @@ def test_threads_may_share_a_sampler(method, n_steps):
 
 def test_set_up_is_reused():
     assert source_of(qf.FBM(300, 0.7)).engine is source_of(qf.FBM(300, 0.7, dt=2)).engine
-
-
-def test_the_cache_keeps_to_its_bytes_and_drops_the_oldest():
-    cache = ByteCache(250)
-    for key, size in ("a", 100), ("b", 100), ("a", 100), ("c", 100), ("large", 300):
-        assert cache.get(key, lambda size=size: np.zeros(size, np.uint8)).size == size
-    assert [key in cache for key in ("a", "b", "c", "large")] == [True, False, True, False]
-    assert cache.nbytes == 200
 
 
 SAMPLER = qf.FBM(8, 0.5)

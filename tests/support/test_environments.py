@@ -11,24 +11,23 @@ def test_pinned_samples_hold_on_a_cpu_without_vector_extensions():
     assert result.returncode == 0, result.stdout
 
 
-def extras_loaded_by(code):
-    extras = {"astropy", "dask", "h5py", "matplotlib", "typer", "xarray", "zarr"}
-    return extras & set(python(f"import sys; {code}; print(*sys.modules)").split())
-
-
-def sampling_with(method):
-    process = f"qf.QFBM(qf.Spectrum([1]), 1, 0.6, method=qf.{method})"
-    return f"import qfbm_fast as qf; {process}.sample(qf.Healpix(1))"
-
-
-@pytest.mark.parametrize("method", ["CRMD(2)", "Cholesky()"])
-def test_sampling_loads_no_extra(method):
-    assert extras_loaded_by(sampling_with(method)) == set()
-
-
-def test_the_circulant_method_loads_only_the_extras_that_pyfftw_does():
-    """pyfftw imports Dask wherever that is installed."""
-    assert extras_loaded_by(sampling_with("Circulant()")) <= extras_loaded_by("import pyfftw")
+def test_sampling_loads_no_extra_but_those_that_pyfftw_does():
+    """pyfftw, which only the circulant method uses, imports Dask wherever that is installed."""
+    code = """
+        import sys, qfbm_fast as qf
+        def sample(method):
+            qf.QFBM(qf.Spectrum([1]), 1, 0.6, method=method).sample(qf.Healpix(1))
+        def print_extras():
+            extras = {"astropy", "dask", "h5py", "matplotlib", "typer", "xarray", "zarr"}
+            print(sorted(extras.intersection(sys.modules)))
+        sample(qf.CRMD(2)), sample(qf.Cholesky()), print_extras()
+        import pyfftw
+        print_extras()
+        sample(qf.Circulant()), print_extras()
+    """
+    without_pyfftw, with_pyfftw, at_the_end = python(code).splitlines()
+    assert without_pyfftw == "[]"
+    assert at_the_end == with_pyfftw
 
 
 def test_a_disabled_compiler_is_named():

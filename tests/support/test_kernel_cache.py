@@ -9,19 +9,43 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-import qfbm_fast as qf
 from tests.helpers import ROOT, python
 
-FIRST_NORMAL = "import qfbm_fast as qf; print(qf.normals(1, seed=1)[0])"
+# A kernel that compiles quickly. Like the real ones, it calls a helper in another file, and has a
+# variant for each dtype.
+HELPER = """
+from qfbm_fast._support.jit import helper
+@helper
+def scaled(x): return 2 * x
+"""
+KERNEL = """
+import numpy as np
+from qfbm_fast._support.arrays import Output
+from qfbm_fast._support.jit import kernel
+from qfbm_fast.new.callee import scaled
+@kernel
+def fill(x: int, out: Output) -> None: out[0, 0] = scaled(x)
+def show(dtype="f8"):
+    out = np.zeros((1, 1), dtype)
+    fill(3, out)
+    print(int(out[0, 0]))
+"""
+IMPORT = "from qfbm_fast.new import small"
+SHOW = f"{IMPORT}; small.show()"  # prints 6
 
 
 @pytest.fixture
 def install(tmp_path, monkeypatch):
-    """A folder with a copy of the package and a cold cache. Python imports from where it runs."""
+    """A folder with a copy of the package, the small kernel and a cold cache.
+
+    Python imports from where it runs.
+    """
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
-    shutil.copytree(
-        ROOT / "qfbm_fast", tmp_path / "qfbm_fast", ignore=shutil.ignore_patterns("__py*")
-    )
+    package = tmp_path / "qfbm_fast"
+    shutil.copytree(ROOT / "qfbm_fast", package, ignore=shutil.ignore_patterns("__py*"))
+    (package / "new").mkdir()
+    for name, text in ("__init__", ""), ("callee", HELPER), ("small", KERNEL):
+        (package / f"new/{name}.py").write_text(text)
     return tmp_path
 
 
@@ -30,15 +54,15 @@ def cached(folder):
 
 
 def test_the_cache_is_used_until_a_file_that_the_kernel_can_reach_changes(install):
-    first, files = float(python(FIRST_NORMAL, cwd=install)), cached(install)
+    assert python(SHOW, cwd=install) == "6"
+    files = cached(install)
     assert files
     with (install / "qfbm_fast/paths/covariance.py").open("a") as unrelated:
         unrelated.write("# edited\n")
-    assert float(python(FIRST_NORMAL, cwd=install)) == first
+    assert python(SHOW, cwd=install) == "6"
     assert cached(install) == files
-    callee = install / "qfbm_fast/noise/generator.py"
-    callee.write_text(callee.read_text().replace("signed * -2.0", "signed * -4.00"))
-    assert float(python(FIRST_NORMAL, cwd=install)) == 2 * first
+    (install / "qfbm_fast/new/callee.py").write_text(HELPER.replace("2 * x", "20 * x"))
+    assert python(SHOW, cwd=install) == "60"
 
 
 def load_every_kernel():
@@ -65,21 +89,9 @@ def test_every_cached_kernel_loads_without_setting_up_the_compiler():
     assert python(code, cwd=ROOT) == f"{count} False"
 
 
-def add_small_kernel(install):
-    """Put a kernel that compiles quickly in a new folder, and return code that prints 6."""
-    (install / "qfbm_fast/new").mkdir()
-    (install / "qfbm_fast/new/small.py").write_text(
-        "from qfbm_fast._support.jit import kernel\n"
-        "@kernel\n"
-        "def double(x: int) -> int: return 2 * x\n"
-    )
-    return "from qfbm_fast.new import small; print(small.double(3))"
-
-
 def test_code_that_is_upgraded_under_a_running_process_is_not_cached(install):
-    code = add_small_kernel(install)
-    upgrade = "open(small.__file__, 'a').write('# edited')"
-    assert python(code.replace("print", f"{upgrade}; print"), cwd=install) == "6"
+    code = f"{IMPORT}; open(small.__file__, 'a').write('# edited'); small.show()"
+    assert python(code, cwd=install) == "6"
     assert not cached(install)
 
 
@@ -92,29 +104,32 @@ def flip_a_bit(content):
     return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
 
 
-@pytest.mark.parametrize(("pattern", "damage"), [("*.nbi", cut_short), ("*.nbc", flip_a_bit)])
-def test_a_damaged_cache_file_is_replaced(install, pattern, damage):
-    code = add_small_kernel(install)
+def test_damaged_cache_files_are_replaced(install):
+    """One variant has its index cut short, and the other a bit of its code flipped."""
+    code = f"{SHOW}; small.show('f4')"
     python(code, cwd=install)
-    (file,) = install.rglob(pattern)
-    damaged = damage(file.read_bytes())
-    file.write_bytes(damaged)
-    assert python(code, cwd=install) == "6"
-    assert file.read_bytes() != damaged
-    assert "data loaded" in python(code, cwd=install, NUMBA_DEBUG_CACHE=1)
+    index, (_, compiled) = min(install.rglob("*.nbi")), sorted(install.rglob("*.nbc"))
+    assert not compiled.name.startswith(index.stem)
+    damaged = {index: cut_short(index.read_bytes()), compiled: flip_a_bit(compiled.read_bytes())}
+    for file, content in damaged.items():
+        file.write_bytes(content)
+    assert python(code, cwd=install).split() == ["6", "6"]
+    assert all(file.read_bytes() != content for file, content in damaged.items())
+    assert python(code, cwd=install, NUMBA_DEBUG_CACHE=1).count("data loaded") == 2
 
 
 def test_ctrl_c_does_not_wait_for_the_compiler(install):
     # The signal arrives inside a callback from LLVM, which would swallow an exception.
-    code = """
-        import os, signal, threading, numba.core.codegen, qfbm_fast as qf
+    code = f"""
+        import os, signal, threading, numba.core.codegen
         def stall(*_):
             os.kill(os.getpid(), signal.SIGINT)
             threading.Event().wait(5)
         numba.core.codegen.JITCodeLibrary._object_getbuffer_hook = stall
         signal.signal(signal.SIGINT, signal.default_int_handler)
+        {IMPORT}
         try:
-            qf.normals(1, seed=1)
+            small.show()
         except KeyboardInterrupt:
             print("interrupted")
     """
@@ -126,19 +141,14 @@ def test_no_writable_cache_folder(install):
     for package in install.rglob("__init__.py"):
         (package.parent / "__pycache__").touch()
     (home := install / "home").touch()
-    printed = python(FIRST_NORMAL, cwd=install, HOME=home, XDG_CACHE_HOME=home)
-    assert float(printed) == qf.normals(1, seed=1)[0]
+    assert python(SHOW, cwd=install, HOME=home, XDG_CACHE_HOME=home) == "6"
     assert not cached(install)
 
 
-def test_many_processes_start_at_once_on_a_cold_cache(install):
-    def first_normal(dtype):
-        code = f"""
-            import numpy, qfbm_fast as qf
-            print(qf.normals(1, seed=1, out=numpy.empty(1, {dtype!r}))[0])
-        """
-        return float(python(code, cwd=install))
+def test_several_processes_start_at_once_on_a_cold_cache(install):
+    def show(dtype):
+        return python(f"{IMPORT}; small.show({dtype!r})", cwd=install)
 
-    with ThreadPoolExecutor(6) as pool:
-        results = [*pool.map(first_normal, ["f4", "f8"] * 3), *map(first_normal, ["f4", "f8"])]
-    assert results == pytest.approx([qf.normals(1, seed=1)[0]] * 8, rel=1e-7)
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(show, ["f4", "f8"] * 2)) == ["6"] * 4
+    assert python(f"{SHOW}; small.show('f4')", cwd=install).split() == ["6", "6"]

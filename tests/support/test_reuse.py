@@ -16,7 +16,8 @@ def test_the_least_recently_used_value_goes_first_and_one_too_large_is_not_kept(
     cache = ByteCache(2)
     for key in "abac":
         cache.get(key, one_byte)
-    cache.get("d", lambda: np.zeros(3, np.uint8))
+    assert cache.get("d", lambda: np.zeros(3, np.uint8)).size == 3
+    assert cache.nbytes == 2
     assert [key for key in "abcd" if key in cache] == ["a", "c"]
 
 
