@@ -261,7 +261,8 @@ class Process(Sampler):
 
         The covariance of levels i and j is ``covariance[i, j]`` times the process's own. They are
         independent copies, mixed by the lower Cholesky factor. So the first level keeps the
-        process's normals, and more levels leave the earlier ones as they were.
+        process's normals, and more levels leave the earlier ones as they were. Only if a level is,
+        to rounding, a combination of those before it can more levels move it, by about 1e-6.
 
         Parameters
         ----------
