@@ -15,10 +15,11 @@ from numpy.typing import DTypeLike
 
 from qfbm_fast._support import units
 from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.errors import Argument, Message
+from qfbm_fast._support.errors import Argument, Message, warn
 from qfbm_fast._support.units import AngleUnit
 
 _DTYPE_OF_OUT = Message("the dtype of `out`")
+_ONE_TURN = 6.284  # 2π, however it was rounded
 
 
 def _subject(name: str) -> str:
@@ -202,8 +203,23 @@ def real_array(name: str, value: Any, *, unit: AngleUnit | None = None) -> Doubl
     return array if array.flags.aligned else array.copy()
 
 
+def angles_between_points(value: Any) -> Doubles:
+    """Check the `angle` of a covariance, and warn if it seems to be in degrees, as grids are."""
+    angles = real_array("angle", value, unit="radians")
+    largest = max(angles.max(initial=0), -angles.min(initial=0))
+    if largest > _ONE_TURN:
+        warn(
+            Message(
+                "`angle` is in radians, and {largest:g} is more than a whole turn. If it is in "
+                "degrees, pass numpy.radians(angle).",
+                largest=largest,
+            )
+        )
+    return angles
+
+
 def output(out: Any, shape: tuple[int, ...]) -> Floats:
-    """Check for a writable float array of a shape."""
+    """Check for a writable float array of a shape. Of a masked one, return all the data."""
     instance("out", out, np.ndarray, "a NumPy array")
     float_dtype(out.dtype, _DTYPE_OF_OUT)
     if out.shape != shape:
@@ -214,8 +230,4 @@ def output(out: Any, shape: tuple[int, ...]) -> Floats:
         raise ValueError(_must_be("out", "writable", "a read-only array", hint))
     if not out.flags.aligned:
         raise ValueError(Message("`out` must be aligned for its dtype. Make it with numpy.empty."))
-    if hasattr(out, "mask") and np.any(out.mask):
-        raise ValueError(
-            Message("`out` has masked places, which would be overwritten. Pass a plain array.")
-        )
     return np.asarray(out)

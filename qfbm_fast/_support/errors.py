@@ -5,7 +5,9 @@ spelling, a message keeps its arguments apart from the rest of its text. Only ou
 ever parsed. The values that are put into it, such as a file's name, stay text whatever they hold.
 """
 
+import inspect
 import string
+import warnings
 from typing import Any, NamedTuple
 
 
@@ -82,3 +84,11 @@ def message_of(error: BaseException) -> Message:
     if len(error.args) == 1 and isinstance(error.args[0], Message):
         return error.args[0]
     return Message.from_parts(str(error))
+
+
+def warn(message: str) -> None:
+    """Warn in the name of the user's line that called this package, however deep the call went."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("qfbm_fast."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

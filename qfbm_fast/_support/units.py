@@ -5,12 +5,13 @@ argument has one of its own, and refused if it has none. No library of units is 
 arrays are known by their attributes.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 
-from qfbm_fast._support.errors import Message
+from qfbm_fast._support.errors import Message, warn
 
 AngleUnit = Literal["degrees", "radians"]
 
@@ -18,14 +19,12 @@ _PLAIN_TYPES = {float, int, complex, bool, np.float64, np.float32, np.int64, np.
 _DEEPEST = 64  # NumPy's limit on axes. It also ends the search in a list that holds itself.
 
 # How files spell the units of angles. CF adds a direction, as in "degrees_north" or "degreeE".
-_DIRECTIONS = ("", "north", "east", "n", "e")
-_DEGREES = ("deg", "degree", "degrees", "°", "decimaldegrees", "arcdegree", "arcdegrees")
-_SPELLINGS = {
-    "radians": {"rad", "radian", "radians"},
-    "degrees": {word + direction for word in _DEGREES for direction in _DIRECTIONS},
-}
+_DEGREES = re.compile(r"(decimal|arc)?[ _]?(deg|°)")
+_RADIANS = {"rad", "radian", "radians"}
 _NO_UNIT = {"", "1", "-", "none", "unknown"}
-_MOST_RADIANS = 4 * np.pi  # two turns, which no coordinate in radians reaches
+
+_TWO_TURNS = {"degrees": 720, "radians": 4 * np.pi}  # no coordinate or distance goes further
+_POLE_IN_RADIANS = 1.571  # π / 2, however a file has rounded it
 
 
 def stripped(name: str, value: Any, unit: AngleUnit | None, gaps: bool, depth: int = 0) -> Any:
@@ -38,12 +37,14 @@ def stripped(name: str, value: Any, unit: AngleUnit | None, gaps: bool, depth: i
     if isinstance(value, Sequence) and not isinstance(value, str | bytes | range | memoryview):
         if set(map(type, value)) <= _PLAIN_TYPES or depth > _DEEPEST:
             return value
-        _check_labels_agree(name, value, unit)
+        if unit is None:
+            _warn_unless_labels_agree(name, value)
         return [stripped(name, item, unit, gaps, depth + 1) for item in value]
     if _is_labelled(value):
         if has_unit(value.data):
             return stripped(name, value.data, unit, gaps, depth + 1)
-        _check_label(name, value, unit)
+        if unit is not None:  # other data stay in the unit that the user works in
+            _check_label(name, value, unit)
         return value
     if has_unit(value):
         return stripped(name, _from_quantity(name, value, unit), None, gaps, depth + 1)
@@ -114,32 +115,61 @@ def _label(value: Any) -> str:
     return str(value.attrs.get("units", "")).strip()
 
 
-def _check_label(name: str, value: Any, unit: AngleUnit | None) -> None:
-    """Refuse an angle whose attribute "units" names another unit than the argument's.
+def _labelled_unit(label: str) -> str | None:
+    """Return "degrees" or "radians" for their many spellings, and None if a label names no unit."""
+    spelling = label.lower()
+    if spelling in _NO_UNIT:
+        return None
+    if spelling in _RADIANS:
+        return "radians"
+    return "degrees" if _DEGREES.match(spelling) else label
 
-    It cannot be converted safely, since xarray keeps the attribute through ``numpy.radians``. Other
-    labelled data, such as a map in kelvin, is in the unit that the user works in, and what is
-    computed from it is in that unit too.
+
+def require_label(name: str, value: Any, unit: AngleUnit) -> None:
+    """Refuse an array of xarray whose label, which is to be trusted, names another unit."""
+    if _labelled_unit(_label(value)) not in (None, unit):
+        raise _not_an_angle(name, _label(value), unit)
+
+
+def _check_label(name: str, value: Any, unit: AngleUnit) -> None:
+    """Judge an angle whose attribute "units" names another unit than the argument's.
+
+    xarray keeps that attribute through ``numpy.radians`` and through a division by the Earth's
+    radius. So the label may be out of date, and converting could convert twice. The numbers are
+    never changed. Their size decides whether they are taken, doubted or refused.
     """
-    label = _label(value)
-    spelling = label.lower().replace("_", "").replace(" ", "")
-    if unit is None or spelling in _NO_UNIT or spelling in _SPELLINGS[unit]:
+    label, angles = _label(value), np.asarray(value)
+    labelled_unit = _labelled_unit(label)
+    if labelled_unit in (None, unit) or angles.dtype.kind not in "iuf":
         return
-    if spelling in _SPELLINGS["radians"] and _too_large_for_radians(np.asarray(value)):
-        return  # the label has outlived a conversion to degrees
-    raise _not_an_angle(name, label, unit)
+    largest = np.max(abs(angles), initial=0, where=np.isfinite(angles))
+    if largest > _TWO_TURNS[unit]:
+        raise _not_an_angle(name, label, unit)
+    if labelled_unit == "radians":
+        if largest > _TWO_TURNS["radians"]:
+            return  # these can only be degrees, so the label has outlived their conversion
+        # Some models write their grids in radians, and few grids lie this near the equator.
+        if name == "lat" and largest <= _POLE_IN_RADIANS:
+            raise _not_an_angle(name, label, unit)
+    warn(
+        Message(
+            "{name} is taken in {unit}, but its values are marked as {label!r}. If they still are "
+            "in that unit, convert them. If only xarray has kept the label, pass their .values.",
+            name=name,
+            unit=unit,
+            label=label,
+        )
+    )
 
 
-def _too_large_for_radians(angles: np.ndarray[Any, Any]) -> bool:
-    return angles.dtype.kind in "iuf" and bool(np.any(abs(angles) > _MOST_RADIANS))
-
-
-def _check_labels_agree(name: str, items: Sequence[Any], unit: AngleUnit | None) -> None:
+def _warn_unless_labels_agree(name: str, items: Sequence[Any]) -> None:
+    """Warn of a list with several units. It is no error, since each row may be a variable."""
     labels = {_label(item) for item in items if _is_labelled(item)} - {""}
-    if unit is None and len(labels) > 1:
-        raise ValueError(
+    if len(labels) > 1:
+        warn(
             Message(
-                "{name} mixes values in the units {labels}. Convert them to one unit.",
+                "{name} mixes values in the units {labels}, which are not converted. Convert them "
+                "to one unit, or pass their .values if the mix is meant.",
                 name=name,
                 labels=sorted(labels),
             )

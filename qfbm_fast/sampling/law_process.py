@@ -118,7 +118,7 @@ class LawProcess(Process):
         law, spectrum = self._source.law, self._spectrum
         if law.n_variants == 1:
             return checked_covariance(law, s, t, 0) * spectrum.covariance(angle)
-        angle = checks.real_array("angle", angle, unit="radians")
+        angle = checks.angles_between_points(angle)
         shape = np.broadcast_shapes(np.shape(s), np.shape(t), angle.shape)
         counts = modes.multiplicities(spectrum.lmax, spectrum.ambient_dim)
         shares = counts * (spectrum.values / modes.area(spectrum.ambient_dim))

@@ -310,7 +310,7 @@ class Spectrum:
         >>> qf.Spectrum([0, 4 * np.pi / 3]).covariance([0, np.pi / 3]).round(6)  # the cosine
         array([1. , 0.5])
         """
-        return self._power().covariance(checks.real_array("angle", angle, unit="radians"))
+        return self._power().covariance(checks.angles_between_points(angle))
 
     def truncated(self, lmax: int) -> "Spectrum":
         """Return the spectrum without its higher degrees.

@@ -50,14 +50,6 @@ def test_swapped_labels_are_refused_but_a_borrowed_one_is_not(kind):
     assert kind(lat=lon.copy(data=[1, 2]), lon=lon) == kind(lat=[1, 2], lon=[3, 4])
 
 
-def test_a_label_that_may_be_stale_is_refused():
-    # xarray keeps a label through numpy.radians, so converting could convert twice.
-    with pytest.raises(ValueError, match="degrees"):
-        qf.Spectrum([1, 1]).covariance(labelled([0.5], "degrees"))
-    with pytest.raises(ValueError, match="radian"):
-        qf.Points(lat=labelled([1.0], "radian"), lon=0)
-
-
 def test_points_pair_labelled_axes_by_name():
     lat = xarray.DataArray([[1, 2], [3, 4]], dims=("y", "x"))
     assert np.array_equal(qf.Points(lat=lat, lon=lat.T).lon, lat)

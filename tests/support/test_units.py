@@ -1,4 +1,4 @@
-"""A unit or a mask is converted or refused, and never dropped."""
+"""A unit or a mask is never dropped unseen."""
 
 import collections
 
@@ -77,23 +77,54 @@ def test_a_value_with_a_meaning_is_refused_by_name(value, argument, call):
     assert Argument(argument) in refusal.value.args[0].parts
 
 
-def test_a_label_of_the_other_angle_is_refused_since_it_may_be_stale():
-    with pytest.raises(ValueError, match="lat is an angle in degrees"):
-        qf.Points(lat=labelled(RIGHT_ANGLE, "radians"), lon=[0])
-    with pytest.raises(ValueError, match="angle is an angle in radians"):
-        qf.Spectrum([1, 1]).covariance(labelled(RIGHT_ANGLE, "degrees"))
+SPECTRUM = qf.Spectrum([1, 1])
 
 
-@pytest.mark.parametrize("label", ["decimal degrees", "arc_degree", "1", "unknown"])
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: qf.Points(lat=labelled(RIGHT_ANGLE, "radians"), lon=[0]), "lat .* in degrees"),
+        (lambda: qf.Points(lat=labelled(np.float32([-np.pi / 2]), "rad"), lon=[0]), "lat .* deg"),
+        (lambda: qf.Points(lat=[0], lon=labelled([5000], "m")), "lon .* in degrees"),
+        (lambda: SPECTRUM.covariance(labelled([0, 90], "degrees")), "angle .* in radians"),
+    ],
+)
+def test_a_label_of_another_unit_is_refused_if_the_numbers_bear_it_out(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
+
+
+@pytest.mark.parametrize("label", ["degrees_east", "km"])
+def test_an_angle_may_keep_its_label_from_before_the_conversion(label):
+    """Release 1.0 gave the right result for numpy.deg2rad(data.lon), which keeps the label."""
+    angles = np.deg2rad([0, 5, 359])
+    with pytest.warns(UserWarning, match=f"taken in radians.*{label}") as caught:
+        found = SPECTRUM.covariance(labelled(angles, label))
+    assert np.array_equal(found, SPECTRUM.covariance(angles))
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_degrees_that_are_marked_as_radians_are_doubted_only_if_they_could_be_radians():
+    lat, lon = labelled([51, 52], "radian"), labelled([0.5, 7], "radian")
+    with pytest.warns(UserWarning, match="lon is taken in degrees") as caught:
+        points = qf.Points(lat=lat, lon=lon)
+    assert (points.lat.tolist(), points.lon.tolist(), len(caught)) == ([51, 52], [0.5, 7], 1)
+
+
+@pytest.mark.parametrize(
+    "label",
+    ["decimal degrees", "arc_degree", "Degs", "degrees north (WGS84)", "°N", "1", "unknown"],
+)
 def test_a_label_that_names_no_other_unit_is_taken(label):
-    assert qf.Points(lat=labelled([2], label), lon=[0]).lat.tolist() == [2]
+    assert qf.Points(lat=labelled([1], label), lon=[0]).lat.tolist() == [1]
 
 
-def test_degrees_may_keep_their_label_from_before_the_conversion():
-    lat = labelled(np.degrees([0.01, -0.5]), "radian")
-    assert qf.Points(lat=lat, lon=[0, 0]).lat.tolist() == lat.values.tolist()
-    with pytest.raises(ValueError, match="lon is an angle in degrees"):
-        qf.Points(lat=0, lon=labelled([0, 2 * np.pi, 7], "radian"))
+@pytest.mark.parametrize("hurst", [0.7, [0.3, 0.7]])
+def test_an_angle_of_more_than_a_turn_is_suspected_of_being_in_degrees(hurst):
+    process = qf.QFBM(SPECTRUM, 1, hurst)
+    whole_turn = process.covariance(1, 1, np.float32(2 * np.pi))
+    with pytest.warns(UserWarning, match=r"numpy\.radians"):
+        assert process.covariance(1, 1, [0, -4 * np.pi]) == pytest.approx([whole_turn] * 2)
 
 
 def test_a_pure_ratio_is_converted():
@@ -114,12 +145,14 @@ def test_masks_are_refused_or_become_gaps(rows):
     np.testing.assert_array_equal(checks.numeric_array("data", rows, gaps=True), [[1, np.nan]])
 
 
-def test_a_masked_out_is_refused():
-    with pytest.raises(ValueError, match="out has masked places"):
-        qf.normals(2, out=MASKED.copy())
+def test_a_masked_out_is_filled_and_keeps_its_mask():
+    out = qf.normals(2, seed=1, out=MASKED.copy())
+    assert np.array_equal(out.data, qf.normals(2, seed=1))
+    assert out.mask.tolist() == [False, True]
 
 
 def test_labelled_data_stay_in_their_one_unit():
     assert checks.real_array("maps", [labelled([3], "K")] * 2).tolist() == [[3], [3]]
-    with pytest.raises(ValueError, match="mixes values in the units"):
-        checks.real_array("maps", [labelled([3], "K"), labelled([3], "mK")])
+    with pytest.warns(UserWarning, match="mixes values in the units"):
+        mixed = checks.real_array("maps", [labelled([3], "K"), labelled([4], "m")])
+    assert mixed.tolist() == [[3], [4]]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support import checks
+from qfbm_fast._support import checks, units
 from qfbm_fast._support.arrays import Doubles
 
 LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
@@ -55,10 +55,10 @@ def role_of(name: Any, attributes: Mapping[str, Any]) -> str | None:
     if "standard_name" in attributes:
         standard_name = str(attributes["standard_name"]).lower()
         return _USUAL_NAMES.get(standard_name)
-    units = str(attributes.get("units", "")).strip()
-    if _NORTHWARD.fullmatch(units):
+    label = str(attributes.get("units", "")).strip()
+    if _NORTHWARD.fullmatch(label):
         return "lat"
-    if _EASTWARD.fullmatch(units):
+    if _EASTWARD.fullmatch(label):
         return "lon"
     return _USUAL_NAMES.get(str(name).lower())
 
@@ -81,6 +81,7 @@ def pair_in_degrees(lat: Any, lon: Any) -> tuple[Doubles, Doubles]:
 def coordinate_in_degrees(role: str, variable: Any) -> Doubles:
     """Return a coordinate of xarray in degrees. As in any CF file, its units say what it is in."""
     if not _RADIANS.fullmatch(str(variable.attrs.get("units", "")).strip()):
+        units.require_label(role, variable, "degrees")
         return checks.real_array(role, variable, unit="degrees")
     radians = checks.real_array(role, variable.values)
     # float32 rounds π / 2 up, which would put a pole beyond itself.
