@@ -25,6 +25,7 @@ _ALIGNMENT = 64
 _DTYPES = ("<f8", "<i8", "<u8")
 
 _TAKE_A_COPY = "Use another copy, or open the stream again with its seed and start."
+_WHAT_OPENS_WHAT = "Stream.save makes stream files. To open a store, use qfbm_fast.load."
 
 
 def _padded(size: int) -> int:
@@ -67,7 +68,7 @@ def refusal(name: object, cause: str) -> ValueError:
 def _check_prefix(name: object, beginning: bytes, size: int) -> None:
     if not beginning or not _MAGIC.startswith(beginning[: len(_MAGIC)]):
         what = "it is no stream file" if beginning else "it is empty"
-        raise refusal(name, f"{what}. Stream.save makes one.")
+        raise refusal(name, f"{what}. {_WHAT_OPENS_WHAT}")
     if len(beginning) < _PREFIX.size:
         raise refusal(name, f"it is cut off after {size} bytes. {_TAKE_A_COPY}")
     expected = _PREFIX.unpack(beginning)[2]
@@ -120,7 +121,7 @@ def is_stream_file(file: Path) -> bool:
 def read(file: Path) -> specs.Spec:
     """Return the description in a file. A foreign file is refused without being read."""
     if file.is_dir():
-        raise refusal(file, "it is a folder. Stream.save makes a stream file.")
+        raise refusal(file, f"it is a folder. {_WHAT_OPENS_WHAT}")
     with file.open("rb") as opened:
         size = opened.seek(0, 2)
         opened.seek(0)

@@ -101,7 +101,7 @@ def test_foreign_files_are_neither_loaded_nor_replaced(tmp_path):
     np.savez(tmp_path / "arrays.npz", a=[1])
     before = {file: file.is_dir() or file.read_bytes() for file in tmp_path.iterdir()}
     for file in before:
-        with pytest.raises(ValueError, match=r"no stream file|a folder"):
+        with pytest.raises(ValueError, match=r"(no stream file|a folder).*qfbm_fast\.load"):
             qf.Stream.load(file)
         with pytest.raises(FileExistsError, match="no stream file"):
             SAMPLER.stream().save(file)

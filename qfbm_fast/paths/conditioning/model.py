@@ -30,7 +30,7 @@ class Model:
         if driven is None:
             raise TypeError(
                 "Only fBm, the Ornstein-Uhlenbeck process that it drives, and their fields can be "
-                f"conditioned on values or turned into normals, not the law with {law}."
+                "conditioned on values or turned into normals. RiemannLiouville cannot."
             )
         # The Cholesky method refuses the rates and the times with which digits would be lost.
         cholesky_law: Any = law
