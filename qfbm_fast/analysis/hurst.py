@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks, specs
+from qfbm_fast._support import checks, specs, units
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.errors import Message
@@ -42,6 +42,13 @@ class HurstEstimate:
 
     hurst: Any
     standard_error: Any
+
+
+def _without_unit(data: Any) -> Any:
+    """Return the numbers of a quantity of Pint or astropy, since H is the same in every unit."""
+    if not units.has_unit(data):
+        return data
+    return data.magnitude if hasattr(data, "magnitude") else getattr(data, "value", data)
 
 
 def _scaled(series: Doubles) -> Doubles:
@@ -120,7 +127,8 @@ def estimate_hurst(
     >>> abs(estimate.hurst - 0.7) < 3 * estimate.standard_error, round(estimate.standard_error, 2)
     (True, 0.01)
     """
-    array, increments = checks.numeric_array("data", data), checks.flag("increments", increments)
+    array = checks.numeric_array("data", _without_unit(data))
+    increments = checks.flag("increments", increments)
     axis = check_time_axis(array, axis)
     n_values = array.shape[axis]
     n_steps = n_values if increments else n_values - 1

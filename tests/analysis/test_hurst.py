@@ -1,4 +1,6 @@
+import astropy.units
 import numpy as np
+import pint
 import pytest
 import scipy.optimize
 
@@ -24,6 +26,12 @@ def test_offset_drift_scale_and_layout_do_not_matter():
     steps = np.diff(paths).T.reshape(500, 2, 3) + 5
     found = qf.estimate_hurst(steps, axis=0, increments=True).hurst
     assert_equal(found, np.reshape(expected, (2, 3)), 1e-7)
+
+
+def test_a_unit_does_not_matter():
+    path = qf.fbm(500, 0.6, seed=1)
+    for quantity in path * astropy.units.km, pint.Quantity(path, "km"):
+        assert qf.estimate_hurst(quantity) == qf.estimate_hurst(path)
 
 
 def test_a_trend_in_increments_does_matter_and_the_docstring_says_so():
