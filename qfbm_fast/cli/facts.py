@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from qfbm_fast._support.errors import message_of
+from qfbm_fast._support.errors import Message, message_of
 from qfbm_fast._support.file_names import resolve_file
 from qfbm_fast._support.sizes import size_text
 from qfbm_fast.cli import options
@@ -14,6 +14,7 @@ from qfbm_fast.sampling.stream import Stream, feed_of
 from qfbm_fast.stores.reading import StoreReader
 from qfbm_fast.tables.conventions import CONVENTIONS
 from qfbm_fast.tables.spectra import SpectrumFile
+from qfbm_fast.tables.times import names_time
 
 Facts = Iterator[tuple[str, Any]]
 
@@ -23,7 +24,8 @@ _SHOWN_DEGREES = 0, 1, 2, 10, 100, 1000
 def of_store(file: str) -> Facts:
     store = StoreReader(file)
     yield "store", file
-    yield "state", store.shortfall or "complete"
+    shortfall = store.shortfall
+    yield "state", Message.from_parts("it ", shortfall) if shortfall else "complete"
     sizes = dict(store.sizes)
     if store.time_first:
         sizes = {"time": sizes.pop("time"), **sizes}
@@ -63,6 +65,9 @@ def of_spectrum(
 ) -> Facts:
     file = SpectrumFile(name, options.given_column(column), convention)
     yield "spectrum file", name
+    time = next(filter(names_time, file.table.names), None)
+    if time is not None:
+        yield "note", f"column {time!r} is named like a time. For a record in time, use qfbm fit."
     beyond = " and on" if file.table.cut_short else ""
     yield "degrees", f"{file.first_degree} to {file.last_degree}{beyond}"
     columns = [

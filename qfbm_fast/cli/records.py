@@ -20,7 +20,7 @@ class FittedRecord:
 
     series: Series
     increments: bool
-    fit: Any  # what qf.fit returns
+    fit: qf.Fit
 
     def _trend(self, first: int, stop: int) -> Doubles:
         """Return the model's mean at some of the record's positions. A path's is its drift's."""

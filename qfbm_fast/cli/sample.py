@@ -23,10 +23,13 @@ EXAMPLES = options.examples(
 _Alpha = Annotated[float | None, Option(metavar="A", help="The spectrum A_l = (1 + l)^-A.")]
 _Matern = Annotated[
     tuple[float, float] | None,
-    Option(metavar="SMOOTHNESS LENGTH", help="A Matern spectrum; the length is in radians."),
+    Option(
+        metavar="SMOOTHNESS LENGTH", help="A Matern spectrum of variance 1; LENGTH is in radians."
+    ),
 ]
 _Gaussian = Annotated[
-    float | None, Option(metavar="LENGTH", help="A Gaussian spectrum; the length is in radians.")
+    float | None,
+    Option(metavar="LENGTH", help="A Gaussian spectrum of variance 1; LENGTH is in radians."),
 ]
 _SpectrumFile = Annotated[
     str | None, Option(metavar="FILE", help="A spectrum in text, CSV, FITS, .npy or .npz.")

@@ -62,6 +62,15 @@ def test_fit_prints_the_librarys_fit(qfbm, flag):
     assert printed_number(said, "mean") == pytest.approx(fit.mean, 1e-5)
 
 
+def test_a_code_for_gaps_is_named_with_missing(qfbm):
+    values = 50 + qf.fgn(100, 0.7, dt=1, seed=1)
+    values[40] = np.nan
+    np.savetxt("a.txt", np.nan_to_num(values, nan=-999))
+    assert "pass --missing -999" in qfbm("fit a.txt --increments", 2)
+    said = qfbm("fit a.txt --increments --missing -999")
+    assert printed_number(said, "H") == round(qf.fit(values, increments=True).hurst, 3)
+
+
 def test_the_wrong_reading_is_warned_of_in_flags(qfbm):
     np.save("a.npy", qf.fgn(1024, 0.85, seed=1))
     assert re.search("Warning: .*--increments", qfbm("fit a.npy --path", warns=True))

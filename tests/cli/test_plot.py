@@ -72,6 +72,15 @@ def test_a_wind_on_levels_in_a_region_with_its_name_unit_and_date(qfbm, figures,
     assert ax.images[0].colorbar.ax.get_ylabel() == rf"wind, {component} [\$/s\$]"
 
 
+def test_the_colour_scale_and_the_graticule(qfbm, figures):
+    qfbm(f"{SAMPLE} -o a.nc")
+    qfbm("plot a.nc -o a.png")
+    qfbm("plot a.nc --vmin -1 --vmax 3 --graticule -o b.png")
+    plain, chosen = (figure.axes[0] for figure in figures)
+    assert chosen.images[0].get_clim() == (-1, 3)
+    assert len(chosen.get_children()) > len(plain.get_children())
+
+
 @pytest.mark.parametrize(("suffix", "last"), [("npy", 9), ("csv", 3)])
 def test_paths(qfbm, figures, suffix, last):
     qfbm(f"paths --hurst 0.3 --steps 9 --t-max 3 --paths 5 --seed 1 -o a.{suffix}")

@@ -1,5 +1,7 @@
 """`qfbm info`, `verify` and `extend`."""
 
+import re
+
 import pytest
 
 import qfbm_fast as qf
@@ -17,7 +19,7 @@ def test_an_unfinished_store_is_described_and_resumed(qfbm, info, tmp_path):
     facts = info("a.zarr")
     assert [facts[name] for name in ("state", "seed", "hurst")] == ["complete", "3,1", "0.7"]
     first_chunk(tmp_path / "a.zarr").unlink()
-    assert "--resume" in info("a.zarr")["state"]
+    assert re.match("it .*--resume", info("a.zarr")["state"])
     assert "--resume" in qfbm("plot a.zarr -o a.png", 2)
     assert "Seed: 3,1" in qfbm(f"{SAMPLE} --resume -o a.zarr")
 
@@ -68,6 +70,13 @@ def test_info_says_how_a_spectrum_would_be_read(info, tmp_path):
     assert "write --convention pp" in info("camb --column PP")["as it stands"]
     assert "pass --convention pp" in info("camb --column PP --convention dl")["warning"]
     assert info("camb --column PP --convention pp")["A_2"] == "1.047198e-08"
+
+
+def test_info_points_from_a_record_to_fit(info, tmp_path):
+    (tmp_path / "record").write_text("year,level\n622,11.5\n623,10.25\n")
+    assert "column 'year' is named like a time" in info("record")["note"]
+    (tmp_path / "spectrum").write_text("l,Cl\n2,11.5\n3,10.25\n")
+    assert "note" not in info("spectrum")
 
 
 def test_info_gives_the_spectrum_of_a_process_that_has_one(info):
