@@ -74,7 +74,7 @@ def main(lmax=23, n_seen=300, n_ahead=100, n_members=100, picture="forecast.png"
         1, 2, figsize=(10, 3.6), width_ratios=[2, 3], layout="constrained"
     )
     draw_hursts(left, hursts, errors)
-    draw_fan(right, coefficients @ basis, future.times, members, mean, deviation)
+    draw_fan(right, coefficients @ basis, future.times, members[:100], mean, deviation)
     figure.savefig(picture, dpi=130)
     return {
         "hursts": hursts,
