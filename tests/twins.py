@@ -96,9 +96,9 @@ def multiplicity(l, d):
     """The paper's h(l, d)."""
     if l == 0:
         return 1
-    return (
-        (2 * l + d - 2) * math.factorial(l + d - 3) // (math.factorial(d - 2) * math.factorial(l))
-    )
+    if d == 2:
+        return 2
+    return (2 * l + d - 2) * math.comb(l + d - 3, l) // (d - 2)
 
 
 def zonal(l, d, cosine):

@@ -40,13 +40,14 @@ def test_exact_samplers_have_no_error():
 
 
 @pytest.mark.parametrize("d", [2, 3, 4, 6])
-@pytest.mark.parametrize("lmax", [0, 7, 300])
-def test_truncation_error_is_the_sum_of_the_tail(d, lmax):
+def test_truncation_error_is_the_sum_of_the_tail(d):
     alpha, far = d + 3, 4000
-    summed = sum(twins.multiplicity(l, d) * (1 + l) ** -alpha for l in range(lmax + 1, far))
-    rest = twins.multiplicity(far, d) / (1 + far) ** (d - 2) * mpmath.zeta(5, far + 1)
-    error = qf.truncation_error(alpha=alpha, lmax=lmax, hurst=0.3, t_max=2, scale=5, ambient_dim=d)
-    assert error**2 == pytest.approx(5 * 2**0.6 * float(summed + rest), rel=1e-7, abs=0)
+    terms = [twins.multiplicity(l, d) * (1 + l) ** -alpha for l in range(far)]
+    rest = twins.multiplicity(far, d) / (1 + far) ** (d - 2) * float(mpmath.zeta(5, far + 1))
+    law = {"alpha": alpha, "hurst": 0.3, "t_max": 2, "scale": 5, "ambient_dim": d}
+    for lmax in 0, 7, 300:
+        expected = 5 * 2**0.6 * (sum(terms[lmax + 1 :]) + rest)
+        assert qf.truncation_error(lmax=lmax, **law) ** 2 == pytest.approx(expected, 1e-7, abs=0)
 
 
 @pytest.mark.parametrize("tolerance", [0.3, 1e-2, 1e-6])

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import scipy.linalg
 import scipy.optimize
 
 import qfbm_fast as qf
@@ -36,7 +35,7 @@ def dense_fit(rows, increments, hurst, relative_noise=0.0, times=None):
             covariance = relative_noise**2 * of_noise @ of_noise.T - of_path @ variogram @ of_path.T
             factor = np.linalg.cholesky(covariance)
             columns = np.column_stack([steps, of_path @ times])
-            whitened.append(scipy.linalg.solve_triangular(factor, columns, lower=True))
+            whitened.append(np.linalg.solve(factor, columns))
             log_determinant += 2 * np.log(np.diag(factor)).sum()
     data, trend = np.vstack(whitened).T
     mean, n_free = data @ trend / (trend @ trend), data.size - 1

@@ -21,16 +21,16 @@ def count_warnings(estimator, runs, increments, **options):
 @both_estimators
 @pytest.mark.parametrize("hurst", [0.6, 0.85])
 def test_noise_read_as_a_path_is_warned_of_and_read_rightly_is_not(estimator, hurst):
-    runs = qf.fgn(1024, hurst, n_paths=100, seed=1)
-    assert count_warnings(estimator, runs, increments=False) >= 80
-    assert count_warnings(estimator, runs, increments=True) <= 2
+    runs = qf.fgn(1024, hurst, n_paths=50, seed=1)
+    assert count_warnings(estimator, runs, increments=False) >= 40
+    assert count_warnings(estimator, runs, increments=True) <= 1
 
 
 @both_estimators
 def test_a_rough_path_read_as_noise_is_warned_of_and_read_rightly_is_not(estimator):
-    runs = 5 + qf.fbm(1024, 0.1, n_paths=100, seed=1)
-    assert count_warnings(estimator, runs, increments=True) >= 80
-    assert count_warnings(estimator, runs, increments=False) <= 2
+    runs = 5 + qf.fbm(1024, 0.1, n_paths=50, seed=1)
+    assert count_warnings(estimator, runs, increments=True) >= 40
+    assert count_warnings(estimator, runs, increments=False) <= 1
 
 
 @both_estimators

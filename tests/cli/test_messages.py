@@ -165,14 +165,13 @@ def test_help_loads_nothing_heavy():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-def test_progress_shows_on_a_terminal_and_not_in_a_pipe(tmp_path):
-    flags = [*SAMPLE.split(), "--overwrite", "-o", tmp_path / "a.npy"]
-    command = [sys.executable, "-m", "qfbm_fast", *flags]
-    environment = {**os.environ, "TERM": "xterm", "FORCE_COLOR": "1"}
-    piped = subprocess.run(command, capture_output=True, env=environment, check=True)
-    assert piped.stderr.startswith(b"Wrote")
+def test_progress_shows_on_a_terminal_and_not_in_a_pipe(qfbm, monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    assert qfbm(f"{SAMPLE} -o a.npy").startswith("Wrote")
+    command = [sys.executable, "-m", "qfbm_fast", *SAMPLE.split(), "-o", "b.npy"]
     screen, terminal = os.openpty()
-    with subprocess.Popen(command, stderr=terminal, env=environment), open(screen, "rb", 0) as file:
+    with subprocess.Popen(command, stderr=terminal), open(screen, "rb", 0) as file:
         os.close(terminal)
         shown = b""
         while b"Seed" not in shown:

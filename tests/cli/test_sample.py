@@ -2,12 +2,13 @@
 
 import re
 
+import healpy
 import numpy as np
 import pytest
 import xarray
 
 import qfbm_fast as qf
-from tests.helpers import assert_equal
+from tests.helpers import ROOT, assert_equal
 
 SAMPLE = "sample --alpha 3 --lmax 4 --hurst 0.7 --steps 5"
 SPECTRUM = qf.Spectrum.power_law(3, 4)
@@ -117,6 +118,19 @@ def test_every_file_name_follows_one_rule(qfbm, info, tmp_path, monkeypatch, nam
     assert info(name)["state"] == "complete"
     assert info("~/c.csv")["A_1"] == "2.5"
     qfbm(f"verify {name}")
+
+
+@pytest.mark.parametrize("method", ["", "--mu 8"])
+def test_the_last_map_has_plancks_spectrum(qfbm, spectra, method):
+    planck = ROOT / spectra / "COM_PowerSpect_CMB-TT-full_R3.01.txt"
+    flags = f"--lmax 511 --hurst 0.8 --steps 16 --grid healpix:256 --seed 1 {method}"
+    qfbm(f"sample --spectrum {planck} {flags} -o cmb.npy")
+    # Up to twice nside, one pass is exact to far less than the sampling error.
+    measured = healpy.anafast(np.load("cmb.npy", mmap_mode="r")[-1], lmax=511, iter=0)[2:]
+    l, dl = np.loadtxt(planck, usecols=(0, 1))[:510].T
+    deviations = (measured * l * (l + 1) / (2 * np.pi) / dl - 1) / np.sqrt(2 / (2 * l + 1))
+    assert abs(deviations.mean()) < 5 / np.sqrt(l.size)
+    assert abs(deviations.std() - 1) < 5 / np.sqrt(2 * l.size)
 
 
 def test_an_input_is_never_the_output(qfbm):

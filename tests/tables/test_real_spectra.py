@@ -1,9 +1,7 @@
-import healpy
 import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from tests.helpers import run
 
 PLANCK = "COM_PowerSpect_CMB-TT-full_R3.01.txt"
 
@@ -38,16 +36,3 @@ def test_fits(spectra):
 def test_refusals(spectra, pattern, message):
     with pytest.raises(ValueError, match=message):
         qf.read_spectrum(*spectra.glob(pattern), convention="dl")
-
-
-@pytest.mark.parametrize("method", ["", "--mu 8"])
-def test_the_last_map_has_plancks_spectrum(spectra, tmp_path, method):
-    flags = f"--lmax 511 --hurst 0.8 --steps 64 --grid healpix:256 --seed 1 {method} -o cmb.zarr"
-    arguments = "-m", "qfbm_fast", "sample", "--spectrum", spectra.resolve() / PLANCK
-    result = run(*arguments, *flags.split(), cwd=tmp_path)
-    assert result.returncode == 0, result.stderr
-    measured = healpy.anafast(qf.load(tmp_path / "cmb.zarr").field[-1].values, lmax=511)[2:]
-    l, dl = np.loadtxt(spectra / PLANCK, usecols=(0, 1))[:510].T
-    deviations = (measured * l * (l + 1) / (2 * np.pi) / dl - 1) / np.sqrt(2 / (2 * l + 1))
-    assert abs(deviations.mean()) < 5 / np.sqrt(l.size)
-    assert abs(deviations.std() - 1) < 5 / np.sqrt(2 * l.size)

@@ -3,6 +3,7 @@ import gzip
 import io
 import lzma
 import pickle
+import random
 import traceback
 import zipfile
 
@@ -10,8 +11,6 @@ import healpy
 import numpy as np
 import pandas
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import qfbm_fast as qf
 from qfbm_fast.tables.reader import MAX_BYTES
@@ -176,6 +175,11 @@ def test_a_packed_file_is_held_to_the_limit_once_unpacked(read, tmp_path):
         read(megabyte * 4000)
 
 
+def test_a_file_that_starts_at_degree_2(read):
+    assert read("2 1.0\n3 0.0\n", convention="cl").tolist() == [0, 0, 1, 0]
+    assert_equal(read("l Dl\n2 1000\n"), [0, 0, 1047.198], 5e-7)
+
+
 def test_a_name_may_begin_at_home(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     (tmp_path / "a").write_text(CSV)
@@ -248,32 +252,38 @@ def test_limits(read, tmp_path):
 
 
 PIECES = [*'0123456789.,;"#-+eD \t\n\r\0', "l", "Dl", "nan", "1e999", "\n2,", "²", "٣", "sep=;"]
-texts = st.lists(st.sampled_from(PIECES), max_size=60).map(lambda parts: "".join(parts).encode())
+CONTENTS = [c.encode() if isinstance(c, str) else c for c in [*FORMS.values(), *UNSTATED.values()]]
 
 
-@st.composite
-def damaged_files(draw):
-    content = draw(st.sampled_from([*FORMS.values(), *UNSTATED.values()]))
-    content = content.encode() if isinstance(content, str) else content
-    for _ in range(draw(st.integers(1, 3))):
-        at, cut = draw(st.integers(0, len(content))), draw(st.integers(0, 9))
-        content = content[:at] + draw(texts | st.binary())[:6] + content[at + cut :]
+def noise(rng):
+    """Return random bytes, or random pieces of a table."""
+    if rng.random() < 0.3:
+        return rng.randbytes(rng.randrange(40))
+    return "".join(rng.choices(PIECES, k=rng.randrange(60))).encode()
+
+
+def damaged_file(rng):
+    content = rng.choice(CONTENTS)
+    for _ in range(rng.randint(1, 3)):
+        at, cut = rng.randint(0, len(content)), rng.randint(0, 9)
+        content = content[:at] + noise(rng)[: rng.randint(0, 6)] + content[at + cut :]
     return content
 
 
 @pytest.mark.filterwarnings("ignore:In .*Cl.csv, ")
-@settings(max_examples=2000)
-@given(damaged_files() | texts | st.binary(), st.sampled_from([None, "cl", "dl", "degree", "pp"]))
-def test_any_bytes_give_a_spectrum_or_our_own_error(read, content, convention):
-    try:
-        values, message = read(content, convention=convention), None
-    except ValueError as error:
-        message = f"{error} {origin(error.__context__)}"
-    if message is None:
-        assert np.all(np.isfinite(values) & (values >= 0))
-    else:
-        assert message.startswith("Cannot read")
-        assert message.endswith(" raise")
+def test_any_bytes_give_a_spectrum_or_our_own_error(read):
+    rng = random.Random(1)
+    for make in [damaged_file, noise] * 1000:
+        content, convention = make(rng), rng.choice([None, "cl", "dl", "degree", "pp"])
+        try:
+            values, message = read(content, convention=convention), None
+        except ValueError as error:
+            message = f"{error} {origin(error.__context__)}"
+        if message is None:
+            assert np.all(np.isfinite(values) & (values >= 0)), content
+        else:
+            assert message.startswith("Cannot read"), content
+            assert message.endswith(" raise"), content
 
 
 def origin(error):
