@@ -1,5 +1,6 @@
 """Slow, obvious versions of the tuned kernels, written from the definitions."""
 
+import functools
 import math
 
 import numpy as np
@@ -46,8 +47,16 @@ def interval_covariance(intervals, hurst):
     return ((f(a, b) + f(b, a) - f(a, a) - f(b, b)) / 2).astype(float)
 
 
+@functools.cache
+def _last_given_the_others(intervals, hurst):
+    """The weights of an increment's conditional mean, and its conditional deviation."""
+    c = interval_covariance(intervals, hurst)
+    weights = scipy.linalg.solve(c[:-1, :-1], c[:-1, -1])
+    return weights, math.sqrt(c[-1, -1] - weights @ c[:-1, -1])
+
+
 def crmd(z, n_steps, hurst, mu, nu, exact_levels=0):
-    """Unit-step CRMD paths for the rows of z, with a fresh linear solve for every split."""
+    """Unit-step CRMD paths for the rows of z, with a plain linear solve for every window."""
     size = z.shape[-1]
     level = [size**hurst * z[..., 0]]
     while len(level) < size:
@@ -55,25 +64,30 @@ def crmd(z, n_steps, hurst, mu, nu, exact_levels=0):
         left, right = (2 * n, n) if n < 2**exact_levels else (mu, nu)
         for k in range(n):
             fine, coarse = range(max(0, 2 * k - left), 2 * k), range(k, min(n, k + right))
-            intervals = [(j, j + 1) for j in fine] + [(2 * j, 2 * j + 2) for j in coarse]
-            c = interval_covariance([*intervals, (2 * k, 2 * k + 1)], hurst)
-            weights = scipy.linalg.solve(c[:-1, :-1], c[:-1, -1])
-            deviation = width**hurst * math.sqrt(c[-1, -1] - weights @ c[:-1, -1])
-            known = np.stack([children[j] for j in fine] + [level[j] for j in coarse], axis=-1)
-            drawn = known @ weights + deviation * z[..., n + k]
+            # Increments are stationary, so time may count from the start of the parent.
+            intervals = [(j - 2 * k, j - 2 * k + 1) for j in fine]
+            intervals += [(2 * (j - k), 2 * (j - k) + 2) for j in coarse]
+            weights, deviation = _last_given_the_others((*intervals, (0, 1)), hurst)
+            known = np.array([children[j] for j in fine] + [level[j] for j in coarse])
+            drawn = weights @ known + width**hurst * deviation * z[..., n + k]
             children += [drawn, level[k] - drawn]
         level = children
     return np.cumsum(np.stack([0 * level[0], *level[:n_steps]], axis=-1), axis=-1)
 
 
-def circulant(z, n_steps, gamma):
-    """Unit-step increments for the rows of z, from gamma(0..M), by whole NumPy transforms."""
-    half = len(gamma) - 1
-    eigenvalues = np.fft.rfft(np.concatenate([gamma, gamma[-2:0:-1]])).real
+def circulant_eigenvalues(gamma):
+    """Those of the circulant with the first row gamma(0), ..., gamma(M), ..., gamma(1)."""
+    return np.fft.rfft(np.concatenate([gamma, gamma[-2:0:-1]])).real
+
+
+def circulant(z, n_steps, eigenvalues):
+    """Unit-step increments for the rows of z, by one whole NumPy transform."""
+    half = len(eigenvalues) - 1
     spectrum = np.zeros((*z.shape[:-1], half + 1), complex)
-    spectrum[..., :half] = (z[..., 0::2] + 1j * z[..., 1::2]) / math.sqrt(2)
-    spectrum[..., 0], spectrum[..., half] = z[..., 0], z[..., 1]
-    return np.fft.irfft(spectrum * np.sqrt(2 * half * eigenvalues), 2 * half)[..., :n_steps]
+    spectrum.real[..., :half], spectrum.imag[..., :half] = z[..., 0::2], z[..., 1::2]
+    spectrum[..., 0], spectrum[..., half] = math.sqrt(2) * z[..., 0], math.sqrt(2) * z[..., 1]
+    spectrum *= np.sqrt(half * eigenvalues)
+    return np.fft.irfft(spectrum, 2 * half)[..., :n_steps]
 
 
 def harmonics(grid, lmax):

@@ -29,7 +29,8 @@ def test_eigenvalues_of_a_small_embedding():
 def test_transforms_equal_their_twin(n_steps, n_paths, hurst):
     sampler = qf.FBM(n_steps, hurst, dt=1)
     z = qf.normals(sampler.n_normals, seed=3, n_paths=n_paths)
-    expected = twins.circulant(z, n_steps, autocovariance(np.arange(z.shape[1] // 2 + 1), hurst))
+    gamma = autocovariance(np.arange(z.shape[1] // 2 + 1), hurst)
+    expected = twins.circulant(z, n_steps, twins.circulant_eigenvalues(gamma))
     assert_equal(sampler.sample(n_paths, seed=3, increments=True), expected, 1e-10)
     assert_equal(sampler.from_normals(z)[:, 1:], np.cumsum(expected, axis=1), 1e-9)
 

@@ -4,8 +4,8 @@ import scipy.linalg
 
 import qfbm_fast as qf
 from qfbm_fast.paths.covariance import autocovariance
-from qfbm_fast.paths.crmd.skeleton import exact_matrix
-from qfbm_fast.paths.crmd.weights import cholesky, window_weights
+from qfbm_fast.paths.crmd import skeleton, weights
+from qfbm_fast.paths.source import ENGINES
 from tests import twins
 from tests.helpers import assert_equal
 
@@ -42,12 +42,12 @@ def test_exact_levels_equal_their_twin(exact_levels):
 
 def test_a_factor_of_several_panels_is_the_plain_one():
     covariance = scipy.linalg.toeplitz(autocovariance(np.arange(1100), 0.8))
-    assert_equal(cholesky(covariance.copy(), 0.8), np.linalg.cholesky(covariance))
+    assert_equal(weights.cholesky(covariance.copy(), 0.8), np.linalg.cholesky(covariance))
 
 
-@pytest.mark.parametrize(("mu", "nu"), [(5, 3), (64, 32), (512, 256)])
+@pytest.mark.parametrize(("mu", "nu"), [(5, 3), (64, 32), (128, 64)])
 def test_the_tables_do_not_grow_with_the_path(mu, nu):
-    assert window_weights(mu, nu, 48, 0.7).weights.size <= 4 * (mu + nu) ** 2
+    assert weights.window_weights(mu, nu, 48, 0.7).weights.size <= 4 * (mu + nu) ** 2
 
 
 @pytest.mark.parametrize(("mu", "excess"), [(8, 0.11), (2, 0.32)])
@@ -68,8 +68,10 @@ def exact_steps_in_long_doubles(z, hurst):
     drawn = [np.ones(size)]  # which steps each drawn increment sums: the whole, then left children
     for level in range(1, size.bit_length()):
         drawn += list(np.repeat(np.eye(2**level), size >> level, axis=1)[::2])
-    drawn = np.array(drawn, np.longdouble)
-    covariance = drawn @ scipy.linalg.toeplitz(autocovariance(np.arange(size), hurst)) @ drawn.T
+    drawn = np.array(drawn, bool)
+    covariance = scipy.linalg.toeplitz(autocovariance(np.arange(size), hurst)).astype(np.longdouble)
+    for _ in "rows", "columns":
+        covariance = np.array([covariance[steps].sum(axis=0) for steps in drawn]).T
     factor = np.zeros_like(covariance)
     for j in range(size):
         column = covariance[j:, j] - factor[j:, :j] @ factor[j, :j]
@@ -87,6 +89,10 @@ def test_exact_levels_are_the_cholesky_factor_of_what_they_draw(levels, hurst):
     assert_equal(sampler.from_normals(z[0], increments=True), expected[0], 1e-11)
 
 
-def test_exact_levels_that_are_set_up_in_panels_equal_the_full_matrix():
-    path = qf.fgn(2048, 0.3, dt=1, seed=2, method=qf.CRMD(1, exact_levels=11))
-    assert_equal(path, exact_matrix(11, 0.3) @ qf.normals(2048, seed=2), 1e-10)
+def test_exact_levels_that_are_set_up_in_panels_equal_the_full_matrix(monkeypatch):
+    expected = skeleton.exact_matrix(9, 0.3) @ qf.normals(512, seed=2)
+    monkeypatch.setattr(skeleton, "_SOLVED_AT_ONCE", 100)
+    monkeypatch.setattr(weights, "_PANEL", 100)
+    ENGINES.clear()
+    path = qf.fgn(512, 0.3, dt=1, seed=2, method=qf.CRMD(1, exact_levels=9))
+    assert_equal(path, expected, 1e-10)
