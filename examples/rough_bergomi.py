@@ -26,6 +26,7 @@ def prices(n_paths, eta):
     for first in range(0, n_paths, BATCH):
         rows = {"n_paths": min(BATCH, n_paths - first), "first_path": first}
         v, dw = rough.sample(**rows, seed=1, driver=True)
+        # Another seed, since seed 1 would repeat the normals of V and W.
         independent = np.sqrt(rough.dt) * qf.normals(N_STEPS, **rows, seed=(1, 1))
         noise = RHO * dw + np.sqrt(1 - RHO**2) * independent
 
