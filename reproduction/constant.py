@@ -16,29 +16,19 @@ def run(quick):
     figure, axes = new_figure(1, 3, size=(10, 3.6))
     rows = []
     for ax, hurst in zip(axes, (0.1, 0.3, 0.8), strict=True):
-        errors = {
-            (n, name): qf.crmd_error(n, hurst, method).strong
-            for n in lengths
-            for name, method in METHODS.items()
-        }
         for name, method in METHODS.items():
             inexact = [n for n in lengths if n > 2**method.exact_levels]
-            style = f"C{int(method.mu > 5)}o{'--' if method.exact_levels else '-'}"
-            ax.loglog(
-                inexact, [errors[n, name] for n in inexact], style, label=name * (hurst == 0.1)
-            )
-            cells = [f"{errors[n, name]:.2e}" if n in inexact else "exact" for n in lengths[::2]]
-            rows.append(
-                [
-                    hurst,
-                    name,
-                    *cells,
-                    f"{errors[lengths[-1], name] / errors[lengths[-2], name]:.3f}",
-                ]
-            )
+            errors = {n: qf.crmd_error(n, hurst, method).strong for n in inexact}
+            colour = "C0" if method.mu == 5 else "C1"
+            line = "--" if method.exact_levels else "-"
+            ax.loglog(inexact, list(errors.values()), f"{colour}o{line}", label=name)
+
+            cells = [f"{errors[n]:.2e}" if n in errors else "exact" for n in lengths[::2]]
+            last_doubling = errors[lengths[-1]] / errors[lengths[-2]]
+            rows.append([hurst, name, *cells, f"{last_doubling:.3f}"])
         ax.set_xscale("log", base=2)
         ax.set(title=f"$H = {hurst}$", xlabel="steps $N$")
     axes[0].set_ylabel(r"largest error in $L^2(\Omega)$")
-    figure.legend(loc="outside lower center", ncols=4)
+    figure.legend(handles=list(axes[0].lines), loc="outside lower center", ncols=4)
     header = ["H", "", *(f"N = {n}" for n in lengths[::2]), "last doubling"]
     return figure, markdown_table(header, rows)

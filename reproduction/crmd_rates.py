@@ -6,7 +6,7 @@ import qfbm_fast as qf
 from reproduction.presentation import markdown_table, new_figure, slope
 
 N_STEPS, STARTS = 512, (10, 20, 50)
-TABLE_1 = {
+TABLE_1 = {  # the paper's rates by H, for each of STARTS
     0.01: (0.88, 0.92, 0.96),
     0.05: (0.85, 0.86, 0.88),
     0.1: (0.80, 0.81, 0.83),
@@ -27,6 +27,8 @@ SAMPLED = np.array([1, 2, 3, 5, 8, 12, 20, 32, 50, 80, 128])
 
 
 def monte_carlo(hurst, n_paths):
+    """Return the paper's estimate of the error for each window in SAMPLED."""
+
     def paths(mu):
         return qf.fbm(N_STEPS, hurst, method=qf.CRMD(mu), n_paths=n_paths, seed=1)
 
@@ -39,6 +41,7 @@ def run(quick):
     figure, ax = new_figure(size=(7, 4.6))
     for hurst in [0.3] if quick else TABLE_1:
         errors = np.array([qf.crmd_error(N_STEPS, hurst, qf.CRMD(mu)).strong for mu in mus])
+        # mus[s:] starts at μ = s + 1, which matches the paper's table better than μ = s does.
         rates = np.array([-slope(mus[s:], errors[s:]) for s in STARTS])
         rows.append([hurst, *map("{:.3f} ({:.2f})".format, rates, TABLE_1[hurst])])
         misses.extend(abs(rates - TABLE_1[hurst]))

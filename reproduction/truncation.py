@@ -6,6 +6,8 @@ import qfbm_fast as qf
 from reproduction.presentation import markdown_table, new_figure, slope
 
 HURST, N_SAMPLES = 0.7, 8
+SPHERES = {3: "S²", 4: "S³"}  # by ambient_dim
+FAR = [10**4, 10**5]  # values of lmax at which the shift from l to 1 + l no longer shows
 
 
 def sampled_errors(alpha, d, lmaxes, reference):
@@ -21,7 +23,7 @@ def sampled_errors(alpha, d, lmaxes, reference):
 def run(quick):
     figure, axes = new_figure(1, 2, size=(9, 3.9), sharey=True)
     rows = []
-    for ax, d, reference in zip(axes, (3, 4), (32, 32) if quick else (1024, 200), strict=True):
+    for ax, d, reference in zip(axes, SPHERES, (32, 32) if quick else (1024, 200), strict=True):
         lmaxes = 2 ** np.arange(int(np.log2(reference)))
         for alpha in d, d + 1, d + 3:
             law = {"alpha": alpha, "hurst": HURST, "ambient_dim": d}
@@ -29,15 +31,13 @@ def run(quick):
             samples, rate = sampled_errors(alpha, d, lmaxes, reference), (alpha - d + 1) / 2
             (line,) = ax.loglog(lmaxes, exact, label=rf"$\alpha = {alpha}$, rate {rate:g}")
             ax.loglog(lmaxes, samples, ".", color=line.get_color(), alpha=0.4)
-            far = -slope(
-                [10**4, 10**5], [qf.truncation_error(lmax=l, **law) for l in (10**4, 10**5)]
-            )
-            single = -slope(lmaxes[-3:], samples[-3:])
-            rows.append([
-                f"S{'²³'[d - 3]}", alpha, f"{rate:g}", f"{far:.3f}",
-                f"{lmaxes[-3]} to {lmaxes[-1]}", f"{-slope(lmaxes[-3:], exact[-3:]):.3f}",
-                f"{single.min():.3f} to {single.max():.3f}",
-            ])  # fmt: skip
+
+            # The table's rates: far out, and over the last three values of lmax.
+            far = -slope(FAR, [qf.truncation_error(lmax=lmax, **law) for lmax in FAR])
+            mean, single = -slope(lmaxes[-3:], exact[-3:]), -slope(lmaxes[-3:], samples[-3:])
+            span = f"{lmaxes[-3]} to {lmaxes[-1]}"
+            spread = f"{single.min():.3f} to {single.max():.3f}"
+            rows.append([SPHERES[d], alpha, f"{rate:g}", f"{far:.3f}", span, f"{mean:.3f}", spread])
         ax.plot([], [], "k.", alpha=0.4, label=f"{N_SAMPLES} single samples")
         ax.set(title=f"$S^{d - 1}$", xlabel=r"$\ell_{max}$")
         ax.legend(loc="lower left")
