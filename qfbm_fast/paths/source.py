@@ -55,6 +55,10 @@ class PathSource(Protocol):
     def streams(self) -> bool:
         """Whether `walk` may be called."""
 
+    @property
+    def stops_anywhere(self) -> bool:
+        """Whether a walker may be stopped after any step, and not only at a multiple of GRAIN."""
+
     def deviations(self) -> tuple[Doubles, Doubles]:
         """Return, for each variant, the rough sizes of the smallest step and the largest value."""
 
@@ -108,6 +112,7 @@ class PlannedPaths:
         self.plan = method.__qfbm_plan__(law, axis)
         self.n_steps, self.n_variants = axis.n_steps, law.n_variants
         self.n_normals, self.streams = self.plan.n_normals, self.plan.streams
+        self.stops_anywhere: bool = getattr(self.plan, "stops_anywhere", False)
         self._engine: Engine | None = None
         self._deviations: tuple[Doubles, Doubles] | None = None
         self._last_needs: tuple[Use | None, list[Need]] = None, []

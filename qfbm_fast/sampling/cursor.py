@@ -28,10 +28,15 @@ def batch_need(n_paths: int, way_out: str) -> Need:
 class Blocks(NamedTuple):
     """How a cursor holds its values."""
 
-    n_steps: int  # in a block: a multiple of GRAIN, unless the block holds whole paths
+    n_steps: int  # in a block: a multiple of `grain`, unless the block holds whole paths
     walks: bool  # if not, the one block holds whole paths
     time_major: bool  # the paths of one time lie side by side
     threads: int
+
+    @property
+    def grain(self) -> int:
+        """Where the walker is stopped. Only one that stops anywhere gets blocks under GRAIN."""
+        return min(GRAIN, self.n_steps)
 
     def use(self, n_paths: int) -> Use:
         return Use(n_paths, self.threads, self.walks, self.time_major)
@@ -100,9 +105,9 @@ class Cursor:
         """Fill out (n_paths, n) with the values from a position on."""
         while out.shape[1]:
             step, count = position - self._first_step, out.shape[1]
-            at_a_stop = self._blocks.walks and step >= 0 and step % GRAIN == 0
+            at_a_stop = self._blocks.walks and step >= 0 and step % self._blocks.grain == 0
             if at_a_stop and count >= self._blocks.n_steps and not self._holds(step):
-                count -= count % GRAIN
+                count -= count % self._blocks.grain
                 self._walk(step, out[:, :count])  # long reads need no copy
             else:
                 values = self.values_from(position)[:, :count]
@@ -132,7 +137,7 @@ class Cursor:
             return
         if self._buffer is None:
             self._buffer = self._blocks.allocate(self.n_paths)
-        first = step - step % GRAIN
+        first = step - step % self._blocks.grain
         block = self._buffer[: self.n_paths, : self._source.n_steps - first]
         self._walk(first, block)
         self._held = block

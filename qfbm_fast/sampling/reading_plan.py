@@ -20,6 +20,7 @@ from qfbm_fast.sphere.transforms.transform import Transform, TransformPlan
 
 _BLOCK_BYTES = 2**24  # of coefficients that wait for their transform
 _MOST_BLOCK_STEPS = 256
+_FEWEST_BLOCK_STEPS = 4  # slow, but a budget that was enough for CRMD in release 1.0 must still be
 _GROUP_BYTES = 2**24  # members are read together while they all fit in this
 _SMALL_MIX = 2**16  # coefficients; with fewer in a call, Python's own time would show
 
@@ -135,11 +136,17 @@ def _candidates(
     n_copies = n_members * (mixture.n_levels or 1)
     step_bytes = Buffer((n_copies, len(mixture.terms), mixture.n_modes)).nbytes
     n_grains = min(max(1, _BLOCK_BYTES // step_bytes // GRAIN), _MOST_BLOCK_STEPS // GRAIN)
-    for transform in request.transform_plans(n_copies * mixture.source.n_steps, reads_ahead):
+    transforms = request.transform_plans(n_copies * mixture.source.n_steps, reads_ahead)
+    for transform in transforms:
         for halvings in range(n_grains.bit_length()):
             block_steps = GRAIN * (n_grains >> halvings)
             yield ReadingPlan(
                 request, transform, n_members, dtype, threads, block_steps, reads_ahead
+            )
+    if all(term.source.stops_anywhere for term in mixture.terms):
+        for transform in transforms:
+            yield ReadingPlan(
+                request, transform, n_members, dtype, threads, _FEWEST_BLOCK_STEPS, reads_ahead
             )
 
 

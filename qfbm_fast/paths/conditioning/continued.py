@@ -34,6 +34,7 @@ class ContinuedPaths:
 
     has_start = False
     streams = True
+    stops_anywhere = False
 
     def __init__(
         self,

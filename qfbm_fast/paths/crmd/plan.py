@@ -24,6 +24,7 @@ class CRMDPlan:
     """The sizes of one tree."""
 
     streams = True
+    stops_anywhere = True
 
     def __init__(self, law: Law, axis: TimeAxis, mu: int, nu: int, exact_levels: int) -> None:
         hursts, self.units = hursts_and_units("CRMD", law, axis)
