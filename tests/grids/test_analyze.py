@@ -143,6 +143,11 @@ def test_the_advice_gives_the_right_answer():
         qf.analyze(data, GRID, 2)
     assert_equal(qf.analyze(data, qf.grid_of(data), 2), COEFFICIENTS)
 
+    by_colatitude = MAP.assign_coords(lat=90 - LAT)
+    with pytest.raises(ValueError, match=r"pass its \.values"):
+        qf.analyze(by_colatitude, GRID, 2)
+    assert_equal(qf.analyze(by_colatitude.values, GRID, 2), COEFFICIENTS)
+
 
 def test_healpix_in_the_other_order_is_refused():
     ring, nested = qf.Healpix(2), qf.Healpix(2, nested=True)

@@ -16,7 +16,10 @@ from qfbm_fast.sphere.grids.places import SAME_LABEL, east_of
 _ROUNDED_LABEL = 0.0005
 _MOST_ROUNDING = 0.1  # of the distance between points, so that no other grid passes for this one
 
-_WAY_OUT = "Use the grid of its own coordinates, qf.grid_of(data)."
+_WAY_OUT = (
+    "Use the grid of its own coordinates, qf.grid_of(data). If the map is on this grid and its "
+    "labels mean something else, pass its .values."
+)
 
 
 def first_mismatch(
