@@ -46,17 +46,19 @@ def test_200_forks_beside_two_sampling_threads():
         threads = [threading.Thread(target=sample_on, args=(first,)) for first in (20, 27)]
         for thread in threads:
             thread.start()
-        n_good = 0
-        for number in range(200):
-            if os.fork() == 0:
-                signal.alarm(200)
-                os._exit(0 if qf.fbm(4001 + number, 0.7, seed=1)[-1] != 0 else 1)
-            if os.wait()[1] != 0:
+        statuses = []
+        for n_children in [1] * 10 + [10] * 19:  # alone at first, when each may have to compile
+            for number in range(n_children):
+                if os.fork() == 0:
+                    signal.alarm(200)
+                    n_steps = 4001 + len(statuses) + number
+                    os._exit(0 if qf.fbm(n_steps, 0.7, seed=1)[-1] != 0 else 1)
+            statuses += [os.wait()[1] for _ in range(n_children)]
+            if any(statuses):
                 break
-            n_good += 1
-            time.sleep(0.5 if number < 2 else 0)
+            time.sleep(0.5 if len(statuses) <= 2 else 0)
         stop.set()
-        print(n_good)
+        print(statuses.count(0))
     """
     assert python(code) == "200"
 
