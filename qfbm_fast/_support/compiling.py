@@ -18,10 +18,10 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any
 
-import llvmlite.binding
 import numba
 from numba.core.compiler_lock import global_compiler_lock
 
+from qfbm_fast._support.cpu import cpu_features, cpu_name
 from qfbm_fast._support.forks import hold_at_fork, no_fork
 from qfbm_fast._support.sources import source_digest
 from qfbm_fast._support.threads import stop_if_abandoned
@@ -82,14 +82,7 @@ def _load_or_compile(
     function: Function, signature: tuple[Any, ...], options: dict[str, Any]
 ) -> Function:
     sources = source_digest(function.__module__)
-    identity = (
-        sources,
-        str(signature),
-        numba.__version__,
-        numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name(),
-        numba.config.CPU_FEATURES,
-        _host_features(),
-    )
+    identity = sources, str(signature), numba.__version__, cpu_name(), cpu_features()
     twin = FunctionType(function.__code__, function.__globals__, function.__name__)
     twin.__qualname__ += "_" + hashlib.sha256(repr(identity).encode()).hexdigest()[:16]
     if sources is not None:
@@ -147,10 +140,3 @@ def _seal(file: Path) -> None:
         os.replace(draft, file)
     finally:
         draft.unlink(missing_ok=True)
-
-
-def _host_features() -> str:
-    try:
-        return str(llvmlite.binding.get_host_cpu_features().flatten())
-    except RuntimeError:  # LLVM cannot tell on every platform
-        return ""

@@ -3,7 +3,7 @@
 They are LLVM's portable vectors, which become two AVX-512 registers, four of AVX2, or eight of SSE2
 or NEON. Being wider than a register, each operation gives the CPU independent work. Arithmetic
 operators take two vectors, or a vector and a scalar. `load` and `store` address an array's memory
-by element, from its first, and check no bounds. Arithmetic and `store` also take `halves`.
+by element, from its first, and check no bounds. Arithmetic and `store` also take narrower vectors.
 """
 
 import operator
@@ -15,9 +15,14 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from qfbm_fast._support.cpu import cpu_features
+
 LANES = 16
 HALF = LANES // 2
-QUARTER = LANES // 4
+# The lanes of one register. A loop whose speed depends on keeping all of its values in registers
+# counts in these. Narrower CPUs than AVX2 run the same loops as it does.
+REGISTER = HALF if "+avx512f" in cpu_features() else HALF // 2
+WIDE = 2 * REGISTER
 
 Vector = Any  # exists in compiled code only
 
@@ -95,11 +100,13 @@ _define(operator.rshift, {types.uint64: "lshr"})
 
 def _llvm_function(name: str) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = context.get_value_type(signature.return_type)
-        shape = ir.FunctionType(vector, [vector] * len(values))
-        full_name = f"{name}.v{vector.count}f64"
+        result = context.get_value_type(signature.return_type)
+        shape, full_name = ir.FunctionType(result, [result] * len(values)), f"{name}.f64"
+        if isinstance(result, ir.VectorType):
+            full_name = f"{name}.v{result.count}f64"
+            values = _operands(context, builder, signature, values)
         function = cgutils.get_or_insert_function(builder.module, shape, full_name)
-        return builder.call(function, _operands(context, builder, signature, values))
+        return builder.call(function, values)
 
     return emit
 
@@ -110,7 +117,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.gep(data, [context.cast(builder, values[1], index_type, types.intp)])
 
 
-def _pointer(context: Any, builder: Any, signature: Any, values: Any, width: int = LANES) -> Any:
+def _pointer(context: Any, builder: Any, signature: Any, values: Any, width: int) -> Any:
     # Else spilled registers straddle cache lines or not, by the luck of the process's stack.
     builder.function.attributes.alignstack = 64
     builder.function.attributes.add("nounwind")  # llvmlite writes the above only beside another
@@ -118,34 +125,49 @@ def _pointer(context: Any, builder: Any, signature: Any, values: Any, width: int
     return builder.bitcast(_address(context, builder, signature, values), vector.as_pointer())
 
 
+def _loader(width: int) -> Any:
+    """Return a function of an array and an index, which loads so many elements from there on."""
+
+    @intrinsic
+    def load_lanes(typing: Any, array: Any, index: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(_pointer(context, builder, signature, values, width), align=1)
+
+        return _VectorType(array.dtype, width)(array, index), emit
+
+    return load_lanes
+
+
+load = _loader(LANES)
+load_half = _loader(HALF)
+load_register = _loader(REGISTER)
+load_wide = _loader(WIDE)
+
+
 @intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """Return LANES elements of an array from an index on."""
+def load_like(typing: Any, array: Any, index: Any, other: Any) -> Any:
+    """Return as many elements of an array, from an index on, as another vector has."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, values), align=1)
+        return builder.load(_pointer(context, builder, signature, values, other.width), align=1)
 
-    return _VectorType(array.dtype)(array, index), emit
-
-
-@intrinsic
-def load_half(typing: Any, array: Any, index: Any) -> Any:
-    """Return HALF elements of an array from an index on."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, values, HALF), align=1)
-
-    return _VectorType(array.dtype, HALF)(array, index), emit
+    return _VectorType(array.dtype, other.width)(array, index, other), emit
 
 
-@intrinsic
-def load_quarter(typing: Any, array: Any, index: Any) -> Any:
-    """Return QUARTER elements of an array from an index on."""
+def _zero_maker(width: int) -> Any:
+    """Return a function without arguments, which gives a vector of so many zeros."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, values, QUARTER), align=1)
+    @intrinsic
+    def zeros(typing: Any) -> Any:
+        constant = ir.Constant(ir.VectorType(ir.DoubleType(), width), None)
+        return _VectorType(types.float64, width)(), lambda *_: constant
 
-    return _VectorType(array.dtype, QUARTER)(array, index), emit
+    return zeros
+
+
+zero_half = _zero_maker(HALF)
+zero_register = _zero_maker(REGISTER)
+zero_wide = _zero_maker(WIDE)
 
 
 @intrinsic
@@ -199,7 +221,7 @@ def reinterpret(typing: Any, vector: Any) -> Any:
 
 @intrinsic
 def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """Return a * b + c for a vector a, fused where the CPU can."""
+    """Return a * b + c for a vector a or for three reals, fused where the CPU can."""
     return a(a, b, c), _llvm_function("llvm.fmuladd")
 
 
@@ -223,6 +245,30 @@ def halves(typing: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def first_wide(typing: Any, vector: Any) -> Any:
+    """Return the first WIDE lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _shuffle(builder, values[0], values[0], range(WIDE))
+
+    return _VectorType(vector.element, WIDE)(vector), emit
+
+
+@intrinsic
+def join_low_bits(typing: Any, low: Any, high: Any) -> Any:
+    """Return (low & 0xFFFFFFFF) | (high << 32) for words, in one shuffle."""
+    n_parts = 2 * low.width
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        as_parts = ir.VectorType(ir.IntType(32), n_parts)
+        first, second = (builder.bitcast(value, as_parts) for value in values)
+        joined = _shuffle(builder, first, second, _alternate(range(0, n_parts, 2), n_parts))
+        return builder.bitcast(joined, values[0].type)
+
+    return low(low, high), emit
+
+
+@intrinsic
 def sum_lanes(typing: Any, vector: Any) -> Any:
     """Return the sum of a vector of reals, added in the same order on every CPU."""
 
@@ -243,6 +289,10 @@ def interleave(typing: Any, even: Any, odd: Any) -> Any:
     pair = types.UniTuple(even, 2)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if REGISTER == HALF:  # AVX-512 takes any lanes of two registers in one instruction
+            orders = (_alternate(range(at, at + HALF), LANES) for at in (0, HALF))
+            parts = [_shuffle(builder, values[0], values[1], order) for order in orders]
+            return context.make_tuple(builder, pair, parts)
         # Pair the lanes, then order the pairs: asked for both at once, LLVM picks slow shuffles.
         as_pairs, as_reals = ir.VectorType(ir.IntType(128), HALF), values[0].type
         low, high = (

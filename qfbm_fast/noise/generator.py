@@ -17,7 +17,7 @@ import math
 import numpy as np
 
 from qfbm_fast._support.jit import inline
-from qfbm_fast._support.simd import Vector, multiply_add, reinterpret, splat, sqrt
+from qfbm_fast._support.simd import Vector, join_low_bits, multiply_add, reinterpret, splat, sqrt
 
 _Block = tuple[Vector, Vector, Vector, Vector]
 
@@ -59,7 +59,7 @@ def philox(key: np.uint64, low: Vector, high: Vector) -> tuple[Vector, Vector]:
     words = _round(_round(_round(_round(_round(words, key, 0), key, 1), key, 2), key, 3), key, 4)
     words = _round(_round(_round(_round(_round(words, key, 5), key, 6), key, 7), key, 8), key, 9)
     a, b, c, d = words
-    return (a & _LOW) | (b << 32), (c & _LOW) | (d << 32)
+    return join_low_bits(a, b), join_low_bits(c, d)
 
 
 @inline

@@ -9,12 +9,13 @@ from qfbm_fast._support.arrays import ConstRows, Doubles, Floats, Indices, Row, 
 from qfbm_fast._support.errors import Message
 from qfbm_fast._support.jit import helper
 from qfbm_fast._support.simd import (
-    HALF,
     LANES,
-    halves,
+    WIDE,
+    first_wide,
     interleave,
     lane_numbers,
     load,
+    load_wide,
     reinterpret,
     splat,
     store,
@@ -90,7 +91,8 @@ def path_numbers(paths: range) -> Words:
 
 # Normals are made in three loops over a buffer: bits, logarithms, rotations. Fused, the chain of
 # dependent instructions is too long for the CPU to overlap one turn with the next. The first loop
-# takes HALF of the lanes at a time, since the state of all is more than AVX2's registers hold.
+# takes two registers of lanes at a time: one would leave the CPU waiting for each round, and the
+# state of four is more than AVX2 holds.
 
 
 @helper
@@ -102,13 +104,13 @@ def _take_logarithms(count: int, work: Row) -> None:
 @helper
 def begin_along(noise: Noise, row: int, first: int, step: int, n_pairs: int, work: Row) -> None:
     """Do the first two loops of `draw_along`, for addressed normals."""
-    pairs, path = halves(lane_numbers() * step + first)[0], halves(splat(noise.paths[row]))[0]
-    for k in range(0, (n_pairs + LANES - 1) & -LANES, HALF):
+    pairs, path = first_wide(lane_numbers() * step + first), first_wide(splat(noise.paths[row]))
+    for k in range(0, (n_pairs + LANES - 1) & -LANES, WIDE):
         low, high = philox(noise.key, pairs, path)
         at = k + (k & -LANES)
         store(work, at, reinterpret(low))
         store(work, at + LANES, reinterpret(high))
-        pairs = pairs + step * HALF
+        pairs = pairs + step * WIDE
     _take_logarithms(2 * n_pairs, work)
 
 
@@ -154,10 +156,10 @@ def draw_across(noise: Noise, row: int, first: int, n_pairs: int, out: Row) -> N
     words = out.view(np.uint64)
     for lane in range(LANES):
         words[lane] = noise.paths[min(row + lane, last_row)]
-    for lane in 0, HALF:
-        paths = halves(load(words, lane))[0]
+    for lane in range(0, LANES, WIDE):
+        paths = load_wide(words, lane)
         for k in range(n_pairs):
-            low, high = philox(noise.key, halves(splat(first + k))[0], paths)
+            low, high = philox(noise.key, first_wide(splat(first + k)), paths)
             store(words, k * PAIR_BLOCK + lane, low)
             store(words, k * PAIR_BLOCK + lane + LANES, high)
     _take_logarithms(n_pairs * PAIR_BLOCK, out)

@@ -4,7 +4,7 @@ A block's matrices cost more than the steps of the one path that would use them.
 makes none. One pass over the modes moves the gains and the path's memory through two steps, and
 adds up all that the next two need. It gives the same path as the blocks do, to rounding.
 
-Four lanes at a time were the fastest on AVX2: with eight, the sums do not fit in the registers.
+It takes one register of modes at a time: on AVX2, the sums of two do not fit in the registers.
 """
 
 import math
@@ -14,23 +14,29 @@ from qfbm_fast._support.arrays import Output, Row
 from qfbm_fast._support.jit import inline, kernel
 from qfbm_fast._support.simd import (
     HALF,
-    QUARTER,
+    REGISTER,
     Vector,
-    halves,
     load_half,
     load_one,
-    load_quarter,
+    load_register,
     multiply_add,
-    splat,
+    prefetch,
     store,
     sum_lanes,
+    zero_half,
+    zero_register,
 )
 from qfbm_fast.paths.cholesky.blocks import BLOCK, Table
 from qfbm_fast.paths.cholesky.normals import draw
 from qfbm_fast.paths.cholesky.schur import EqualGains
 from qfbm_fast.paths.cholesky.walking import TILE, Paths, Scratch, Task
 
-_TINY_SQUARE = 1e-8  # below this, 1 / √(1 - r²) is 1 + r² / 2 to the last digit
+_TINY_SQUARE = 1e-8  # below this, 1 / (1 - r²) is 1 + r² to the last digit
+
+
+class _Inverses(NamedTuple):
+    of_variance: float  # 1 / σ²
+    of_deviation: float  # 1 / σ
 
 
 class _Step(NamedTuple):
@@ -42,37 +48,43 @@ class _Step(NamedTuple):
 
 
 @inline
-def _zeros() -> Vector:
-    return halves(halves(splat(0.0))[0])[0]
+def _inverses_of(variance: float) -> _Inverses:
+    return _Inverses(1 / variance, 1 / math.sqrt(variance))
 
 
 @inline
-def _step(v_sum: float, variance: float, inverse: float, normal: float) -> tuple[_Step, float]:
-    """Return a step's numbers, given σ² and the inverse 1 / σ, and the next step's inverse."""
-    reflection, per_gain = v_sum * (inverse * inverse), inverse * normal
+def _step(
+    v_sum: float, variance: float, inverses: _Inverses, normal: float
+) -> tuple[_Step, _Inverses]:
+    """Return a step's numbers, given σ² and its inverses, and the next step's inverses."""
+    of_variance, of_deviation = inverses
+    reflection, per_gain = v_sum * of_variance, of_deviation * normal
     square = reflection * reflection
     if square < _TINY_SQUARE:  # soon always, and then the modes need not wait for a root
-        next_inverse = inverse + inverse / 2 * square
+        inverses = _Inverses(
+            multiply_add(of_variance, square, of_variance),
+            multiply_add(of_deviation / 2, square, of_deviation),
+        )
     else:
-        next_inverse = 1 / math.sqrt(variance - reflection * v_sum)
-    return _Step(reflection, variance * per_gain, per_gain), next_inverse
+        inverses = _inverses_of(variance - reflection * v_sum)
+    return _Step(reflection, variance * per_gain, per_gain), inverses
 
 
 @inline
 def _add_up(gains: EqualGains, memory: Row) -> tuple[float, float, float]:
     """Return the sums of V, of (1 - a) V and of the memory, exactly as `_two_steps` does."""
-    v_sums, lost_sums, x_sums = _zeros(), _zeros(), _zeros()
-    for j in range(0, memory.size, QUARTER):
-        v = load_quarter(gains.backward, j)
-        v_sums, lost_sums = v_sums + v, multiply_add(load_quarter(gains.losses, j), v, lost_sums)
-        x_sums = x_sums + load_quarter(memory, j)
+    v_sums = lost_sums = x_sums = zero_register()
+    for j in range(0, memory.size, REGISTER):
+        v = load_register(gains.backward, j)
+        v_sums, lost_sums = v_sums + v, multiply_add(load_register(gains.losses, j), v, lost_sums)
+        x_sums = x_sums + load_register(memory, j)
     return sum_lanes(v_sums), sum_lanes(lost_sums), sum_lanes(x_sums)
 
 
 @inline
 def _take_in_rests(gains: EqualGains) -> float:
     """Let G take in what has gathered in its rest, and return its sum."""
-    g_sums = halves(splat(0.0))[0]
+    g_sums = zero_half()
     for j in range(0, gains.forward.size, HALF):
         old, rest = load_half(gains.forward, j), load_half(gains.forward_rests, j)
         g = old + rest
@@ -100,11 +112,11 @@ def _two_steps(
     gains: EqualGains, memory: Row, first: _Step, second: _Step
 ) -> tuple[float, float, float, float]:
     """Move all modes. Return the memory's sum between the steps, and `_add_up` after them."""
-    between_sums, v_sums, lost_sums, x_sums = _zeros(), _zeros(), _zeros(), _zeros()
-    for j in range(0, memory.size, QUARTER):
-        loss, start = load_quarter(gains.losses, j), load_quarter(gains.forward, j)
-        rest, v = load_quarter(gains.forward_rests, j), load_quarter(gains.backward, j)
-        rest, v, x = _one_step(first, loss * -1.0, start, rest, v, load_quarter(memory, j))
+    between_sums = v_sums = lost_sums = x_sums = zero_register()
+    for j in range(0, memory.size, REGISTER):
+        loss, start = load_register(gains.losses, j), load_register(gains.forward, j)
+        rest, v = load_register(gains.forward_rests, j), load_register(gains.backward, j)
+        rest, v, x = _one_step(first, loss * -1.0, start, rest, v, load_register(memory, j))
         between_sums = between_sums + x
         rest, v, x = _one_step(second, loss * -1.0, start, rest, v, x)
         v_sums, lost_sums, x_sums = v_sums + v, multiply_add(loss, v, lost_sums), x_sums + x
@@ -133,17 +145,17 @@ def _fill_results(
         # As in the blocks, σ² and G take in their rests once in 16 steps.
         old, variance = variance, variance + rest
         rest -= variance - old
-        inverse, g_sum = 1 / math.sqrt(variance), _take_in_rests(gains)
+        inverses, g_sum = _inverses_of(variance), _take_in_rests(gains)
 
         z, out = normals[block:], results[block : block + BLOCK]
         for k in range(0, out.size, 2):
             # The sums follow Schur's recursion too, which gives the second step before the pass.
-            first, inverse = _step(v_sum, variance + rest, inverse, load_one(z, k))
+            first, inverses = _step(v_sum, variance + rest, inverses, load_one(z, k))
             rest -= first.reflection * v_sum
             moved_sum = v_sum - lost_sum
-            v_sum = moved_sum - first.reflection * g_sum
+            v_sum = multiply_add(first.reflection, -g_sum, moved_sum)
             g_sum -= first.reflection * moved_sum
-            second, inverse = _step(v_sum, variance + rest, inverse, load_one(z, k + 1))
+            second, inverses = _step(v_sum, variance + rest, inverses, load_one(z, k + 1))
             rest -= second.reflection * v_sum
 
             value, out[k] = _add_input(value, value_loss, x_sum + first.news, increments)
@@ -151,7 +163,7 @@ def _fill_results(
             value, out[k + 1] = _add_input(value, value_loss, between_sum + second.news, increments)
 
             # The second step's sum of a V follows from the new sum of V.
-            moved_sum = v_sum + second.reflection * g_sum
+            moved_sum = multiply_add(second.reflection, g_sum, v_sum)
             g_sum -= second.reflection * moved_sum
     paths.values[0], gains.variances[0], gains.variance_rests[0] = value, variance, rest
 
@@ -170,5 +182,9 @@ def walk_alone(
         _fill_results(gains, paths, task.increments, scratch.normals[first % 2 :], results)
         if out.shape[0]:
             target = out[0, start:]
-            for k in range(length):
+            in_vectors = length // HALF * HALF if out.strides[1] == out.itemsize else 0
+            for k in range(0, in_vectors, HALF):
+                store(target, k, load_half(results, k) * scale)
+                prefetch(target, k + TILE)
+            for k in range(in_vectors, length):
                 target[k] = scale * results[k]

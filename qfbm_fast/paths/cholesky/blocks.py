@@ -17,16 +17,19 @@ from qfbm_fast._support.jit import helper, inline
 from qfbm_fast._support.simd import (
     HALF,
     LANES,
+    WIDE,
     Vector,
     load,
     load_half,
+    load_like,
     load_one,
+    load_wide,
     multiply_add,
     store,
 )
 
 BLOCK = LANES  # steps
-TOGETHER = 4  # rows. With HALF lanes each, their sums fill eight of AVX2's sixteen registers.
+TOGETHER = 4  # rows. With WIDE lanes each, their sums fill eight of AVX2's sixteen registers.
 
 _Four = tuple[Vector, Vector, Vector, Vector]
 
@@ -88,12 +91,12 @@ def inputs_to_results(responses: Row, value_losses: Row, increments: bool) -> No
 def _add_product(
     sums: _Four, rows: Row, pitch: int, count: int, matrix: Row, column: int, width: int
 ) -> _Four:
-    """Add four rows times HALF columns of a matrix. The rows' length is a multiple of HALF."""
+    """Add four rows times a matrix's columns, one in each lane. `count` is a multiple of HALF."""
     a, b, c, d = sums
     for first in range(0, count, HALF):
         for offset in range(HALF):  # a fixed length, which LLVM writes out
             k = first + offset
-            line = load_half(matrix, k * width + column)
+            line = load_like(matrix, k * width + column, a)
             a = multiply_add(line, load_one(rows, k), a)
             b = multiply_add(line, load_one(rows, pitch + k), b)
             c = multiply_add(line, load_one(rows, 2 * pitch + k), c)
@@ -148,11 +151,11 @@ def advance_four(
     a pitch apart.
     """
     n_modes = block.fades.size
-    for step in range(0, BLOCK, HALF):
-        line = load_half(block.from_state, n_modes * BLOCK + step)
+    for step in range(0, BLOCK, WIDE):
+        line = load_wide(block.from_state, n_modes * BLOCK + step)
         sums = line * values[0], line * values[1], line * values[2], line * values[3]
         sums = _add_product(sums, memory, n_modes, n_modes, block.from_state, step, BLOCK)
-        known = block.n_normals // BLOCK * (step + HALF)  # later normals add nothing here
+        known = block.n_normals // BLOCK * (step + WIDE)  # later normals add nothing here
         sums = _add_product(sums, normals, pitch, known, block.from_normals, step, BLOCK)
         _store_four(results, step, BLOCK, sums)
     for mode in range(0, n_modes, HALF):

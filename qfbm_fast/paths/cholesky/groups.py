@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Floats, Indices
-from qfbm_fast._support.buffers import Buffer
+from qfbm_fast._support.buffers import Buffer, aligned_empty
 from qfbm_fast._support.errors import Message
 from qfbm_fast._support.reuse import Pool
 from qfbm_fast._support.threads import per_call, pieces
@@ -74,17 +74,22 @@ def sorted_rows(batch: Batch, n_variants: int) -> Indices:
     return np.argsort(batch.variants.astype(np.min_scalar_type(n_variants)), kind="stable")
 
 
+def _aligned_rows(array: Doubles, places: Indices) -> Doubles:
+    """Copy some rows to the start of a cache line. A vector across two is slow to read back."""
+    # No index needs wrapping, but in its default mode take would make a copy of out.
+    return array.take(places, 0, aligned_empty(places.size, *array.shape[1:]), mode="wrap")
+
+
 def new_group(batch: Batch, rows: Indices, gains: Gains, known: Indices, n_modes: int) -> Group:
     """Return a group of sorted rows with a state of zeros. `gains` has the `known` variants."""
     if known.size == 1:
         variants, bounds = known, np.array([0, rows.size])
-        own_gains = type(gains)(*(array.copy() for array in gains))
     else:
         of_rows = batch.variants[rows]
         firsts = np.flatnonzero(np.diff(of_rows, prepend=-1))
         variants, bounds = of_rows[firsts], np.append(firsts, rows.size)
-        places = np.searchsorted(known, variants)
-        own_gains = type(gains)(*(array[places] for array in gains))
+    places = known.searchsorted(variants)
+    own_gains = type(gains)(*(_aligned_rows(array, places) for array in gains))
     memory, values = (buffer.zeros() for buffer in state_buffers(rows.size, n_modes).values())
     return Group(rows, variants, bounds, own_gains, memory, values)
 

@@ -10,9 +10,9 @@ from qfbm_fast._support.arrays import Indices, Row, Words
 from qfbm_fast._support.buffers import Buffer, aligned_empty
 from qfbm_fast._support.jit import helper, kernel
 from qfbm_fast._support.simd import (
-    HALF,
     LANES,
-    halves,
+    WIDE,
+    first_wide,
     interleave,
     lane_numbers,
     load,
@@ -57,8 +57,9 @@ def draw(
     # last vector of bits may reach into the next row, which then replaces it.
     per_row = pitch // 2
     for i in range(rows.size):
-        pairs, path = halves(lane_numbers() + first // 2)[0], halves(splat(noise.paths[rows[i]]))[0]
-        for k in range(0, per_row, HALF):
+        pairs = first_wide(lane_numbers() + first // 2)
+        path = first_wide(splat(noise.paths[rows[i]]))
+        for k in range(0, per_row, WIDE):
             low_bits, high_bits = philox(noise.key, pairs + k, path)
             store(low, i * per_row + k, low_bits)
             store(high, i * per_row + k, high_bits)

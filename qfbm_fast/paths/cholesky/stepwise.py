@@ -12,7 +12,14 @@ import numpy as np
 from qfbm_fast._support.arrays import Doubles, Row
 from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.jit import helper, inline
-from qfbm_fast._support.simd import HALF, halves, load_half, multiply_add, splat, store, sum_lanes
+from qfbm_fast._support.simd import (
+    HALF,
+    load_half,
+    multiply_add,
+    store,
+    sum_lanes,
+    zero_half,
+)
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky.blocks import (
     BLOCK,
@@ -42,7 +49,7 @@ def key_of(axis: TimeAxis) -> Hashable:
 @inline
 def dot(first: Row, second: Row) -> float:
     """Return the inner product over the length of the second, which is a multiple of HALF."""
-    total = halves(splat(0.0))[0]
+    total = zero_half()
     for j in range(0, second.size, HALF):
         total = multiply_add(load_half(first, j), load_half(second, j), total)
     return sum_lanes(total)
@@ -82,7 +89,7 @@ def pass_step(table: Table, slot: int, step: int, n_earlier: int, reads: Row, lo
         fades[j] -= losses[j] * remains
     gains, n_normals = table.gains[slot], count_normals(table)
     for k in range(n_earlier):
-        total = halves(splat(0.0))[0]
+        total = zero_half()
         for j in range(0, n_modes, HALF):
             gain = load_half(gains, gain_index(n_normals, k, j))
             total = multiply_add(gain, load_half(reads, j), total)

@@ -6,8 +6,8 @@ covariance with each mode, called a link.
 """
 
 from qfbm_fast._support.jit import helper
-from qfbm_fast._support.simd import HALF, load_half, load_one, multiply_add, store
-from qfbm_fast.paths.conditioning.state import Filter, dot, shrink, zero_lanes
+from qfbm_fast._support.simd import HALF, load_half, load_one, multiply_add, store, zero_half
+from qfbm_fast.paths.conditioning.state import Filter, dot, shrink
 
 
 @helper
@@ -50,7 +50,7 @@ def predict(state: Filter) -> None:
     """Find the coming step's gains and variance, and carry the level's error over that step."""
     numbers, reads, gains, n_modes = state.numbers[0], state.reads, state.gains, state.gains.size
     for j in range(0, n_modes, HALF):  # P times the reads; two sums, so that neither waits
-        even, odd = zero_lanes(), zero_lanes()
+        even, odd = zero_half(), zero_half()
         for i in range(0, n_modes, 2):
             at = i * n_modes + j
             even = multiply_add(load_half(state.matrix, at), load_one(reads, i), even)

@@ -14,8 +14,8 @@ This form holds if values are observed, or else if the level does not fade.
 from typing import Any
 
 from qfbm_fast._support.jit import helper, inline
-from qfbm_fast._support.simd import HALF, load_half, multiply_add, store, sum_lanes
-from qfbm_fast.paths.conditioning.state import Filter, dot, shrink, zero_lanes
+from qfbm_fast._support.simd import HALF, load_half, multiply_add, store, sum_lanes, zero_half
+from qfbm_fast.paths.conditioning.state import Filter, dot, shrink
 
 # The two forms were measured to break even at 0.8. Near that, the dense one's digits decide.
 _GENERATORS_PER_MODE = 0.5
@@ -92,7 +92,7 @@ def observe(state: Filter, noise: float) -> None:
     for number in range(int(numbers.n_generators)):
         output, strength, total = state.outputs[number], state.strengths[number], variance + noise
         reflection, push = output / total, strength * output
-        sums = zero_lanes()
+        sums = zero_half()
         for j in range(0, n_modes, HALF):
             at, old_gains = number * n_modes + j, load_half(gains, j)
             moved = shrink(load_half(state.matrix, at), load_half(state.losses, j))

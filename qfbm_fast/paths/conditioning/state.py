@@ -10,12 +10,11 @@ from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.jit import inline
 from qfbm_fast._support.simd import (
     HALF,
-    halves,
     load_half,
     multiply_add,
-    splat,
     store,
     sum_lanes,
+    zero_half,
 )
 
 #: A missing value is one with this variance of noise. Were it infinite, the fast modes would decay
@@ -109,12 +108,6 @@ def filter_of(filters: Filters, variant: int) -> Filter:
 
 
 @inline
-def zero_lanes() -> Any:
-    """Return HALF lanes of zeros."""
-    return halves(splat(0.0))[0]
-
-
-@inline
 def shrink(values: Any, losses: Any) -> Any:
     """Return what remains of a vector. As 1 - loss, the slow modes' factor would round to 1."""
     return multiply_add(values, -1.0 * losses, values)
@@ -123,7 +116,7 @@ def shrink(values: Any, losses: Any) -> Any:
 @inline
 def dot(first: Row, second: Row) -> float:
     """Return the inner product of two rows, whose length is a multiple of HALF."""
-    total = zero_lanes()
+    total = zero_half()
     for j in range(0, first.size, HALF):
         total = multiply_add(load_half(first, j), load_half(second, j), total)
     return sum_lanes(total)

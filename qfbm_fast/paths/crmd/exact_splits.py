@@ -22,13 +22,12 @@ from qfbm_fast._support.jit import helper, inline
 from qfbm_fast._support.simd import (
     HALF,
     LANES,
-    halves,
     load,
     load_half,
     load_one,
     multiply_add,
-    splat,
     store,
+    zero_half,
 )
 
 BAND = 6  # with HALF of the lanes, the sums of so many rows just fit in the registers of AVX2
@@ -37,7 +36,7 @@ BAND = 6  # with HALF of the lanes, the sums of so many rows just fit in the reg
 @inline
 def _band_along(band: Row, width: int, x: Row, out: Row) -> None:
     """Multiply one path's x by a band. The lanes past its rows leave nonsense in out."""
-    first = second = halves(splat(0.0))[0]  # two sums, so that neither waits for itself
+    first = second = zero_half()  # two sums, so that neither waits for itself
     for j in range(0, width - 1, 2):
         first = multiply_add(load_half(band, j * BAND), load_one(x, j), first)
         second = multiply_add(load_half(band, (j + 1) * BAND), load_one(x, j + 1), second)
@@ -50,7 +49,7 @@ def _band_along(band: Row, width: int, x: Row, out: Row) -> None:
 def _band_across(band: Row, width: int, x: Row, out: Row) -> None:
     """Multiply the x of LANES paths by a band."""
     for lane in range(0, LANES, HALF):
-        sum_0 = sum_1 = sum_2 = sum_3 = sum_4 = sum_5 = halves(splat(0.0))[0]
+        sum_0 = sum_1 = sum_2 = sum_3 = sum_4 = sum_5 = zero_half()
         for j in range(width):
             values, at = load_half(x, j * LANES + lane), j * BAND
             sum_0 = multiply_add(values, load_one(band, at), sum_0)

@@ -17,6 +17,7 @@ from qfbm_fast._support.simd import (
     multiply_add,
     splat,
     store,
+    zero_half,
 )
 
 
@@ -121,7 +122,7 @@ def _split_one_by_one(windows: Windows, run: Run, z: Row, parents: Row, children
 @inline
 def _respond(response: Rows, block: Row) -> None:
     """Replace a block's forcing by the response to it."""
-    early, late = load(response, 0) * block[0], halves(splat(0.0))[1]
+    early, late = load(response, 0) * block[0], zero_half()
     for j in range(1, HALF):
         early = multiply_add(load(response, j * LANES), block[j], early)
     for j in range(HALF, LANES):  # the matrix is triangular: these reach the upper half only

@@ -5,14 +5,14 @@ from qfbm_fast._support.jit import inline
 from qfbm_fast._support.simd import (
     HALF,
     Vector,
-    halves,
     load_half,
     load_one,
+    load_wide,
     multiply_add,
     prefetch,
-    splat,
     store,
     transpose_halves,
+    zero_wide,
 )
 
 GROUP = HALF  # maps that share a vector, one in each lane
@@ -72,15 +72,15 @@ def add_products(
     """
     out, at, pitch = sums
     if is_first:
-        sum_0 = sum_1 = sum_2 = sum_3 = sum_4 = sum_5 = halves(splat(0.0))[0]
+        sum_0 = sum_1 = sum_2 = sum_3 = sum_4 = sum_5 = zero_wide()
     else:
-        sum_0, sum_1 = load_half(out, at), load_half(out, at + pitch)
-        sum_2, sum_3 = load_half(out, at + 2 * pitch), load_half(out, at + 3 * pitch)
-        sum_4, sum_5 = load_half(out, at + 4 * pitch), load_half(out, at + 5 * pitch)
+        sum_0, sum_1 = load_wide(out, at), load_wide(out, at + pitch)
+        sum_2, sum_3 = load_wide(out, at + 2 * pitch), load_wide(out, at + 3 * pitch)
+        sum_4, sum_5 = load_wide(out, at + 4 * pitch), load_wide(out, at + 5 * pitch)
     vector_array, vector_start, vector_stride = vectors
     scalar_array, scalar_start, scalar_stride = scalars
     for term in range(n_terms):
-        vector = load_half(vector_array, vector_start + term * vector_stride)
+        vector = load_wide(vector_array, vector_start + term * vector_stride)
         place = scalar_start + term * scalar_stride
         prefetch(vector_array, ahead[0] + term * ahead[1])
         sum_0 = multiply_add(vector, load_one(scalar_array, place + offsets[0]), sum_0)

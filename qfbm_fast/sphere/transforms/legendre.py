@@ -34,6 +34,7 @@ from qfbm_fast._support.arrays import Indices, Layout, Row, Rows
 from qfbm_fast._support.jit import helper, inline, kernel
 from qfbm_fast._support.simd import (
     HALF,
+    WIDE,
     Vector,
     load_half,
     load_one,
@@ -55,8 +56,8 @@ WAVES = 2 * GROUP  # a group's values for cos(mφ), then those for sin(mφ)
 PARITIES = 2
 N_FACTORS = 3  # of the recurrence, for each degree
 RUN_STEPS = 64  # whose Legendre values and coefficients stay in the L1 cache together
-# A step's coefficients are used 2 STRIPS times, and each use fetches this share of a later step's.
-_PREFETCHED = WAVES // (2 * STRIPS)
+# A step's coefficients are used in turns, and each turn fetches this share of a later step's.
+_PREFETCHED = WIDE // STRIPS
 
 IndexRows = Annotated[NDArray[np.int64], Layout("int64", 2)]
 
@@ -165,7 +166,7 @@ def sum_degrees(
                         if skip >= count:
                             break
                         at = (parity * RUN_STEPS + skip) * BAND + strip * STRIP
-                        for wave in range(0, WAVES, GROUP):
+                        for wave in range(0, WAVES, WIDE):
                             add_products(
                                 (packed, source + skip * WAVES + wave, WAVES),
                                 (values, at, BAND),

@@ -11,13 +11,13 @@ import numpy as np
 from qfbm_fast._support.arrays import Doubles, Floats, Row, Rows
 from qfbm_fast._support.buffers import Buffer
 from qfbm_fast._support.jit import kernel
-from qfbm_fast._support.simd import HALF, load_half, multiply_add, prefetch, store
+from qfbm_fast._support.simd import HALF, WIDE, load_half, multiply_add, prefetch, store
 from qfbm_fast._support.threads import pieces
 from qfbm_fast.sphere.transforms.lanes import STRIP, add_products, lane_offsets
 from qfbm_fast.sphere.transforms.slots import AnyRows
 from qfbm_fast.sphere.transforms.workspaces import Workspace
 
-_PANEL_TERMS = 256  # the basis of so many terms at HALF points stays in the L1 cache
+_PANEL_TERMS = 2048 // WIDE  # the basis of so many terms at WIDE points stays in the L1 cache
 _STAGED = 2**16  # values that are summed at a time
 _PRODUCTS_PER_CALL = 2**28  # a few hundredths of a second
 _FEW_ROWS = 2  # are quicker one by one than as a strip
@@ -36,14 +36,15 @@ def _multiply(weights: AnyRows, basis: Row, n_points: int, panel: Row, sums: Row
     pitch = sums.shape[1]
     for first in range(0, n_terms, _PANEL_TERMS):
         count = min(_PANEL_TERMS, n_terms - first)
-        for point in range(0, n_points, HALF):
+        for point in range(0, n_points, WIDE):
             for term in range(count):
                 at = (first + term) * n_points + point
-                store(panel, term * HALF, load_half(basis, at))
-                prefetch(basis, at + 2 * HALF)
+                for line in range(0, WIDE, HALF):
+                    store(panel, term * WIDE + line, load_half(basis, at + line))
+                    prefetch(basis, at + line + 2 * WIDE)
             for row in range(0, n_rows, STRIP):
                 add_products(
-                    (panel, 0, HALF),
+                    (panel, 0, WIDE),
                     (weights, row * row_stride + first * term_stride, term_stride),
                     lane_offsets(row_stride, n_rows - row),
                     count,
@@ -80,18 +81,18 @@ class Product:
 
     def __init__(self, n_terms: int, max_points: int) -> None:
         self._n_terms, self._max_points = n_terms, max_points
-        self._pitch = _round_up(max_points, HALF)
+        self._pitch = _round_up(max_points, WIDE)
         fitting = min(_STAGED // self._pitch, _PRODUCTS_PER_CALL // (self._pitch * n_terms))
         self._staged_rows = _round_up(max(1, fitting), STRIP)
 
     def basis_buffer(self) -> Buffer:
         """Return the flat array for the basis. It has room for one vector to run past its end."""
-        return Buffer((self._n_terms * self._max_points + HALF,))
+        return Buffer((self._n_terms * self._max_points + WIDE,))
 
     def buffers(self) -> dict[str, Buffer]:
         """Return what `fill` needs in its workspace."""
         return {
-            "panel": Buffer((_PANEL_TERMS * HALF,)),
+            "panel": Buffer((_PANEL_TERMS * WIDE,)),
             "sums": Buffer((self._staged_rows, self._pitch)),
         }
 
