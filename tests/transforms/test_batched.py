@@ -100,7 +100,8 @@ def test_bits_are_the_same_when_threads_share_a_pass_and_in_the_leaner_plan():
         (qf.Healpix(128), 255, 32, "BatchedPlan"),
         (qf.Healpix(128), MAX_BATCHED_LMAX + 1, 32, "RingsPlan"),
         (qf.LatLon(721, 1440), 255, 32, "BatchedPlan"),
-        (qf.LatLon(721, 1440), 31, 32, "EqualRingsPlan"),  # nearly all of it is the FFT
+        (qf.LatLon(721, 1440), 31, 32, "BatchedPlan"),  # nearly all of it is the FFT, which is ours
+        (qf.LatLon(721, 1442), 31, 32, "EqualRingsPlan"),  # and here ducc0's on either route
     ],
 )
 def test_the_choice(grid, lmax, n_maps, name):
@@ -109,8 +110,8 @@ def test_the_choice(grid, lmax, n_maps, name):
 
 def test_a_batch_that_must_be_copied_has_to_gain_more():
     grid = qf.LatLon(721, 1440)
-    assert plans_for(grid, 200, 32)[0].batch_maps == 16
-    assert plans_for(grid, 200, 32, copied=True)[0].batch_maps == 1
+    assert plans_for(grid, 63, 32)[0].batch_maps == 16
+    assert plans_for(grid, 63, 32, copied=True)[0].batch_maps == 1
     assert plans_for(grid, 511, 32, copied=True)[0].batch_maps == 16
 
 

@@ -42,6 +42,9 @@ ROUTES = [
     *((grid, lmax, "BatchedPlan") for grid, lmax, _ in ON_RINGS),
     (qf.LatLon(130, 600, poles=False), 0, "BatchedPlan"),
     (qf.LatLon(101, 180), 1, "BatchedPlan"),
+    (qf.LatLon(5, 2), 6, "BatchedPlan"),  # the shortest ring that our own FFT takes
+    (qf.LatLon(13, 28), 15, "BatchedPlan"),  # and an even one that it leaves to ducc0
+    (qf.Healpix(15), 9, "BatchedPlan"),  # each FFT has some of the rings
     (STRETCHED, 22, "AxesPlan"),
     (SCATTERED, 22, "ScatteredPlan"),
     (SCATTERED, 6, "MatrixPlan"),

@@ -128,5 +128,6 @@ def test_no_room_for_ducc0s_threads_names_the_way_out(n_maps, monkeypatch):
         raise RuntimeError(os.strerror(errno.EAGAIN))  # as ducc0 does under a tight ulimit
 
     monkeypatch.setattr(ducc0.fft, "c2r", refuse)
+    grid = qf.GaussLegendre(24, 49)  # a length of ring that is left to ducc0's FFT
     with pytest.raises(OSError, match="DUCC0_NUM_THREADS=1"):
-        qf.synthesize(COEFFICIENTS[0, :n_maps], GRID)
+        qf.synthesize(COEFFICIENTS[0, :n_maps], grid)

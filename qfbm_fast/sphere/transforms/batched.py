@@ -1,10 +1,10 @@
-"""Many maps on rings at once: our own Legendre stage, and then ducc0's FFTs.
+"""Many maps on rings at once: a Legendre stage that they share, and then each ring's FFT.
 
 A *pass* makes a few groups of maps. It packs their coefficients, and then takes one band of rings
 after another through the Legendre stage (`legendre`) and the FFT (`fourier`), so that what lies
 between the two stays in the cache.
 
-No lane sees another, and every call of the FFT gets whole groups, for which ducc0 never leaves its
+No lane sees another, and every call of ducc0's FFT gets whole groups, for which it never leaves its
 vector code. So a map's bits depend neither on its neighbours nor on how the work is shared out.
 """
 
@@ -23,7 +23,7 @@ from qfbm_fast.sphere.transforms import fourier, legendre, legendre_tables, ring
 from qfbm_fast.sphere.transforms.ducc import call_ducc
 from qfbm_fast.sphere.transforms.lanes import GROUP
 from qfbm_fast.sphere.transforms.legendre import BAND, PARITIES, WAVES, Band, Recurrence
-from qfbm_fast.sphere.transforms.ring_tables import RingTables, Run
+from qfbm_fast.sphere.transforms.ring_tables import RingTables, Run, Stretch
 from qfbm_fast.sphere.transforms.slots import Slots, natural_slots, slots_need
 from qfbm_fast.sphere.transforms.tables import LOWER_LMAX, TABLES
 from qfbm_fast.sphere.transforms.workspaces import Workspace, Workspaces, workspace_need
@@ -74,7 +74,7 @@ class BatchedPlan:
         # The extra cache line keeps the rows of a strip out of each other's cache sets.
         pitch = (self.lmax + 1) * self.n_groups * PARITIES * WAVES + GROUP
         longest = int(self.rings.n_points.max())
-        n_points, n_parts = ring_tables.stretch_sizes(longest)
+        n_points, n_parts = ring_tables.stretch_sizes(self.rings)
         return {
             **legendre_tables.scratch_buffers(),
             "sums": Buffer((BAND, pitch)),
@@ -163,21 +163,29 @@ class BatchedTransform:
             spread(make_band, len(self._tables.bands), threads, most=1)
 
     def _make_band(self, number: int, packed: Doubles, maps: Floats, workspace: Workspace) -> None:
-        tables, n_groups = self._tables, len(packed)
-        sums, series, staged = workspace["sums"], workspace["series"], workspace["rings"]
+        tables, sums, waves = self._tables, workspace["sums"], workspace["waves"]
         band, state, values = tables.bands[number], workspace["state"], workspace["values"]
         legendre.sum_degrees(packed, tables.recurrence, band, state, values, sums)
-        n_lanes, waves = n_groups * GROUP, workspace["waves"]
-        is_plain = maps.dtype == np.float64 and maps.flags.c_contiguous
-        is_direct = is_plain and self._plan.rings.order is None and len(maps) == n_lanes
-        for rings, runs in tables.rings.stretches[number]:
+        stretches, turns, picks, fft = tables.rings
+        for stretch in stretches[number]:
             stop_if_abandoned()
-            fourier.fill_series(sums, n_groups, tables.rings.turns, rings, waves, series)
-            if is_direct:
-                _sum_waves(series, runs, [_rings_in_maps(maps, run) for run in runs])
+            if fft is None or stretch.runs:
+                self._finish_with_ducc(stretch, len(packed), maps, workspace)
             else:
-                _sum_waves(series, runs, _staged_rings(staged, runs, n_lanes))
-                fourier.scatter(staged, n_groups, rings, tables.rings.picks, maps)
+                fourier.fill_rings(sums, turns, stretch.rings, fft, picks, waves, maps)
+
+    def _finish_with_ducc(
+        self, stretch: Stretch, n_groups: int, maps: Floats, workspace: Workspace
+    ) -> None:
+        (rings, runs), tables, n_lanes = stretch, self._tables.rings, n_groups * GROUP
+        sums, series, staged = workspace["sums"], workspace["series"], workspace["rings"]
+        fourier.fill_series(sums, n_groups, tables.turns, rings, workspace["waves"], series)
+        is_plain = maps.dtype == np.float64 and maps.flags.c_contiguous
+        if is_plain and self._plan.rings.order is None and len(maps) == n_lanes:
+            _sum_waves(series, runs, [_rings_in_maps(maps, run) for run in runs])
+        else:
+            _sum_waves(series, runs, _staged_rings(staged, runs, n_lanes))
+            fourier.scatter(staged, n_groups, rings, tables.picks, maps)
 
 
 def _rings_in_maps(maps: Floats, run: Run) -> Doubles:

@@ -1,7 +1,9 @@
-"""The kernels around the batched FFT: from a band's sums to series, and from values to maps.
+"""The kernels after the Legendre stage: from a band's sums to each ring's waves, and on to maps.
 
-Between the kernels, series and values lie in flat arrays: ring after ring, and for each ring a row
-for every lane of every group. A series has its waves 0 to length // 2 as complex numbers.
+`fill_rings` goes all the way, for rings that `lane_fft` can take. The others go through ducc0's
+FFT, between `fill_series` and `scatter`. Their series and values lie in flat arrays: ring after
+ring, and for each ring a row for every lane of every group. A series has its waves 0 to length // 2
+as complex numbers.
 """
 
 from typing import Annotated, NamedTuple
@@ -11,7 +13,8 @@ from numpy.typing import NDArray
 
 from qfbm_fast._support.arrays import Floats, Indices, Layout, Row, Rows
 from qfbm_fast._support.jit import helper, inline, kernel
-from qfbm_fast._support.simd import Vector, halves, load_half, load_one, multiply_add, splat, store
+from qfbm_fast._support.simd import Vector, load_half, load_one, multiply_add, store, zero_half
+from qfbm_fast.sphere.transforms.lane_fft import LaneFFT, sum_waves
 from qfbm_fast.sphere.transforms.lanes import GROUP, lane_offsets, load_transposed
 from qfbm_fast.sphere.transforms.legendre import PARITIES, WAVES
 
@@ -71,12 +74,65 @@ def _gather_waves(
         wave = wave + 1 if wave + 1 < length else 0
 
 
+@inline
+def _copy_ring(values: Row, places: Indices, row: int, column: int, maps: Maps) -> None:
+    """Copy a whole ring from the lanes into a row of up to GROUP maps, from a column on."""
+    lines = maps[:, row, column:]
+    n_transposed = places.size // GROUP * GROUP if lines.strides[1] == lines.itemsize else 0
+    pitch = lines.strides[0] // lines.itemsize
+    for point in range(0, n_transposed, GROUP):
+        at = places[point:]
+        by_map = load_transposed(
+            values, 0, (at[0], at[1], at[2], at[3], at[4], at[5], at[6], at[7])
+        )
+        for lane in range(GROUP):
+            if lane < len(lines):
+                store(lines, lane * pitch + point, by_map[lane])
+    for lane in range(len(lines)):
+        for point in range(n_transposed, places.size):
+            lines[lane, point] = values[places[point] + lane]
+
+
+@inline
+def _pick_points(values: Row, places: Indices, picks: Picks, maps: Maps) -> None:
+    """Copy some points of a ring from the lanes into up to GROUP maps."""
+    for lane in range(len(maps)):
+        source, target = values[lane:], maps[lane]
+        for pick in range(len(picks)):
+            # Unsigned indices spare Numba its tests for negative ones.
+            row, column = np.uint64(picks[pick, 1]), np.uint64(picks[pick, 2])
+            target[row, column] = load_one(source, load_one(places, picks[pick, 0]))
+
+
+@kernel
+def fill_rings(
+    sums: Rows, turns: Rows, rings: SomeRings, fft: LaneFFT, picks: Picks, waves: Row, maps: Maps
+) -> None:
+    """Fill rings of the FFT's length in the maps, from a band's sums. Waves is scratch."""
+    length, per_group = fft.places.size, PARITIES * WAVES
+    n_groups = (len(maps) + GROUP - 1) // GROUP
+    for ring in range(len(rings.lengths)):
+        n_orders, sign, turn = rings.n_orders[ring], rings.signs[ring], turns[rings.turns[ring]]
+        for group in range(n_groups):
+            own_sums = sums[rings.pairs[ring], group * per_group :]
+            _gather_waves(own_sums, n_groups * per_group, n_orders, sign, turn, length, waves)
+            for at in range(n_orders * WAVES, (length // 2 + 1) * WAVES, GROUP):
+                store(waves, at, zero_half())
+            sum_waves(fft, waves)
+            own_maps = maps[group * GROUP : (group + 1) * GROUP]
+            if len(picks):
+                own_picks = picks[rings.first_picks[ring] : rings.stop_picks[ring]]
+                _pick_points(waves, fft.places, own_picks, own_maps)
+            else:
+                _copy_ring(waves, fft.places, rings.rows[ring], rings.columns[ring], own_maps)
+
+
 @kernel
 def fill_series(
     sums: Rows, n_groups: int, turns: Rows, rings: SomeRings, waves: Row, series: Row
 ) -> None:
     """Fill series from a band's sums. Waves is scratch for one group of one ring."""
-    start, zeros = 0, halves(splat(0.0))[0]
+    start, zeros = 0, zero_half()
     per_group, in_turn = PARITIES * WAVES, lane_offsets(GROUP, GROUP)
     for ring in range(len(rings.lengths)):
         length, pitch, n_orders = rings.lengths[ring], rings.pitches[ring], rings.n_orders[ring]

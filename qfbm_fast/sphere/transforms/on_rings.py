@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from qfbm_fast.sphere.grids import Grid, Rings
 from qfbm_fast.sphere.transforms.batched import BatchedPlan
+from qfbm_fast.sphere.transforms.lane_fft import has_lane_fft
 from qfbm_fast.sphere.transforms.lanes import GROUP
 from qfbm_fast.sphere.transforms.ring_tables import pair_up
 from qfbm_fast.sphere.transforms.rings import EqualRingsPlan, RingsPlan, have_equal_layout
@@ -16,7 +17,7 @@ _MAX_BATCHED_POINTS = 2**31 - 1  # picks are int32
 
 
 class _Costs(NamedTuple):
-    """Nanoseconds for one map, measured on one core of an AMD Zen 3. Only their ratios matter."""
+    """Roughly the nanoseconds for one map on one core. Only their ratios matter."""
 
     fixed: float
     per_mode: float
@@ -29,6 +30,7 @@ class _Costs(NamedTuple):
 
 
 _BATCHED = _Costs(fixed=7e3, per_mode=2.7, per_term=0.045, per_point=3.7)
+_BATCHED_WITH_OUR_FFT = _BATCHED._replace(per_point=1.9)
 _EQUAL_RINGS = _Costs(fixed=2e4, per_mode=7.5, per_term=0.1, per_point=3.0)
 _ANY_RINGS = _Costs(fixed=2e4, per_mode=7.5, per_term=0.1, per_point=5.0)
 _COPY_PER_POINT = 1.5
@@ -52,7 +54,8 @@ def plans_on_rings(
     if n_maps > 1 and not derivatives and _can_batch(grid, rings, lmax):
         n_pairs, n_modes = len(pair_up(rings).colatitudes), (lmax + 1) ** 2
         n_lanes = math.ceil(n_maps / GROUP) * GROUP  # an idle lane costs as much as a map
-        batched = n_lanes * _BATCHED.total(n_modes, n_pairs, rings.size)
+        costs = _BATCHED_WITH_OUR_FFT if has_lane_fft(int(rings.n_points.max())) else _BATCHED
+        batched = n_lanes * costs.total(n_modes, n_pairs, rings.size)
         if copied:
             batched += n_maps * math.prod(grid.shape) * _COPY_PER_POINT
         interpolated = lmax / 2 + _INTERPOLATION_TERMS * n_pairs / (lmax + 1)

@@ -1,7 +1,8 @@
 """How the batched route goes through a grid's rings.
 
 Rings are put in pairs, and the pairs in bands from the equator to the poles. A band's rings are cut
-into *stretches* that fit in the cache, and a stretch into *runs* for one call of the FFT each.
+into *stretches* that fit in the cache. Our own FFT takes the stretches that have only the grid's
+longest rings, if it can. Any other is cut into *runs*, for one call of ducc0's FFT each.
 """
 
 import itertools
@@ -15,7 +16,9 @@ from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.buffers import Buffer, Need
 from qfbm_fast._support.threads import chunks
 from qfbm_fast.sphere.grids import Rings
+from qfbm_fast.sphere.transforms import lane_fft
 from qfbm_fast.sphere.transforms.fourier import Picks, SomeRings
+from qfbm_fast.sphere.transforms.lane_fft import LaneFFT
 from qfbm_fast.sphere.transforms.lanes import GROUP, STRIP
 from qfbm_fast.sphere.transforms.legendre import BAND, Band
 from qfbm_fast.sphere.transforms.tables import COARSER_GRID, LOWER_LMAX
@@ -63,7 +66,7 @@ class Stretch(NamedTuple):
     """Rings whose series are made together."""
 
     rings: SomeRings
-    runs: list[Run]
+    runs: list[Run]  # none if our own FFT takes them
 
 
 class RingTables(NamedTuple):
@@ -74,10 +77,12 @@ class RingTables(NamedTuple):
     # real harmonics' factor √2 in it, halved since the FFT adds each wave's conjugate.
     turns: Doubles
     picks: Picks  # empty if rings are copied whole
+    fft: LaneFFT | None  # for the longest rings
 
     @property
     def nbytes(self) -> int:
-        return self.turns.nbytes + self.picks.nbytes
+        fft_bytes = 0 if self.fft is None else lane_fft.table_bytes(self.fft.places.size)
+        return self.turns.nbytes + self.picks.nbytes + fft_bytes
 
 
 def pitch_of(length: int) -> int:
@@ -85,8 +90,11 @@ def pitch_of(length: int) -> int:
     return math.ceil(2 * (length // 2 + 1) / GROUP) * GROUP
 
 
-def stretch_sizes(longest: int) -> tuple[int, int]:
-    """Return the most points in a stretch, and the most doubles in its series, for one map."""
+def stretch_sizes(rings: Rings) -> tuple[int, int]:
+    """Return the most points and the most doubles of series that ducc0's FFT gets, for one map."""
+    longest = int(rings.n_points.max())
+    if rings.n_points.min() == longest and lane_fft.has_lane_fft(longest):
+        return 0, 0
     n_points = max(_STRETCH_POINTS, 2 * longest)
     return n_points, n_points + _STRETCH_RINGS * GROUP  # a pitch is at most GROUP over its length
 
@@ -98,8 +106,11 @@ def _are_copied_whole(rings: Rings, shape: tuple[int, ...]) -> bool:
 
 def needs(rings: Rings, shape: tuple[int, ...], lmax: int) -> list[Need]:
     """Return the memory for making and holding a grid's `RingTables`."""
-    turns = Buffer((len(np.unique(rings.first_longitudes)), lmax + 1), np.complex128)
-    found = [turns.need("the rings' first longitudes", LOWER_LMAX)]
+    turns = Buffer((len(set(rings.first_longitudes.tolist())), lmax + 1), np.complex128)
+    found = [
+        turns.need("the rings' first longitudes", LOWER_LMAX),
+        Need("the FFT's tables", lane_fft.table_bytes(int(rings.n_points.max())), COARSER_GRID),
+    ]
     if not _are_copied_whole(rings, shape):
         picks, index = Buffer((*shape, 3), np.int32), Buffer(shape, np.int64)
         # The picks are made from three indices: the order, its sorting, and the sorted order.
@@ -135,11 +146,12 @@ def make_ring_tables(
         stop_picks=stop_picks[in_pairs],
     )
     bounds = np.searchsorted(pairs, BAND * np.arange(len(bands) + 1)).tolist()
+    fft = lane_fft.make_lane_fft(int(rings.n_points.max()))
     stretches = [
-        _stretches_of(_selected(everything, slice(first, stop)), shape[-1])
+        _stretches_of(_selected(everything, slice(first, stop)), shape[-1], fft)
         for first, stop in itertools.pairwise(bounds)
     ]
-    return RingTables(stretches, turns.view(np.float64), picks)
+    return RingTables(stretches, turns.view(np.float64), picks, fft)
 
 
 def _picks_of(rings: Rings, shape: tuple[int, ...]) -> tuple[Picks, Integers, Integers]:
@@ -163,12 +175,15 @@ def _selected(rings: SomeRings, index: slice | Integers) -> SomeRings:
     return SomeRings._make(column[index] for column in rings)
 
 
-def _stretches_of(band: SomeRings, n_columns: int) -> list[Stretch]:
+def _stretches_of(band: SomeRings, n_columns: int, fft: LaneFFT | None) -> list[Stretch]:
     """Cut a band's rings into stretches, of an even number so that pairs stay together."""
     fitting_pairs = max(1, _STRETCH_POINTS // (2 * int(band.lengths.max())))
     starts = band.rows * n_columns + band.columns
     stretches = []
     for part in chunks(len(starts), min(_STRETCH_RINGS, 2 * fitting_pairs)):
+        if fft is not None and np.all(band.lengths[part] == fft.places.size):
+            stretches.append(Stretch(_selected(band, part), []))
+            continue
         by_length_and_start = part.start + np.lexsort([starts[part], band.lengths[part]])
         rings = _selected(band, by_length_and_start)
         runs = _runs_of(rings.lengths.tolist(), starts[by_length_and_start].tolist())
