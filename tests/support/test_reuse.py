@@ -22,6 +22,7 @@ def test_the_least_recently_used_value_goes_first_and_one_too_large_is_not_kept(
 
 
 @pytest.mark.parametrize("n_calls", range(1, 14))
+@pytest.mark.usefixtures("no_collection")
 def test_ctrl_c_at_any_call_leaves_it_whole(n_calls):
     cache, calls = ByteCache(3), []
     for key in range(3):
