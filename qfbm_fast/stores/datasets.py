@@ -22,7 +22,7 @@ from qfbm_fast.sphere.grids.geometry import Grid
 from qfbm_fast.stores.chunking import Chunking, compute_chunks
 from qfbm_fast.stores.contents import Contents
 from qfbm_fast.stores.labels import Epoch, Labels
-from qfbm_fast.stores.reading import open_store
+from qfbm_fast.stores.reading import check_whole, open_store
 from qfbm_fast.stores.run import Run
 
 _SMALLEST_LAZY_CHUNK = 2**22  # bytes
@@ -92,13 +92,19 @@ def load(path: FileName) -> Any:
     location = resolve_file(path)
     xarray = import_extra("xarray", "xarray", "load")
     store = open_store(location)
+    check_whole(store)
     dataset = store.dataset(xarray, **_decoding())
     name = store.attributes.get("field_name")
     if name in dataset and dataset[name].dims[:2] == ("time", "member"):
         field = dataset.variables[name].transpose("member", "time", ...)
         field.encoding = {k: v for k, v in field.encoding.items() if k not in _LAYOUT_HINTS}
         dataset[name] = field
-    return dataset
+    return _with_vectors_as_coordinate(dataset)
+
+
+def _with_vectors_as_coordinate(dataset: Any) -> Any:
+    """Tell xarray that the points off S² are no data. CF does not let the store say so."""
+    return dataset.set_coords("vectors") if "vectors" in dataset else dataset
 
 
 def _plan(chunking: Chunking) -> ReadingPlan:
@@ -202,7 +208,7 @@ def to_xarray(
     }
     arrays[contents.name] = contents.field.dimensions, lazy, contents.field.attributes
     undecoded = xarray.Dataset(arrays, attrs=contents.root_attributes(complete=True))
-    return xarray.decode_cf(undecoded, **_decoding())
+    return _with_vectors_as_coordinate(xarray.decode_cf(undecoded, **_decoding()))
 
 
 def _lazy_chunks(run: Run) -> Chunking:

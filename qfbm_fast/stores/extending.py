@@ -88,7 +88,8 @@ def extend(
     destination = Destination(location, check_replaceable=lambda location: None)
     with destination.locked() as lock:
         store = ZarrStore(destination.location)
-        store.check_exact_metadata()
+        store.check_has_all_arrays()
+        _check_consolidated(store)
         _check_no_other_arrays(store)
         run = grown(store.run, n_members, n_steps)
         chunking = replace(store.chunking, run=run)
@@ -98,6 +99,7 @@ def extend(
         destination.check_disk(needed - occupied_bytes(store.field.folder))
         survey = survey_with_progress(store, Depth.ORIGIN, progress)
         survey.check_unchanged()
+        survey.check_field_is_ours()
         workers.try_out(store.location, False)
         sink = ZarrSink(store, run, survey)
         sink.mend_variables()
@@ -122,6 +124,18 @@ def _check_format(location: Path) -> None:
                 "with `seed={seed}`, and it has the members of this one.",
                 file=location,
                 seed=attributes.get("seed"),
+            )
+        )
+
+
+def _check_consolidated(store: ZarrStore) -> None:
+    if not store.is_consolidated:
+        raise ValueError(
+            Message(
+                "{file} has lost its consolidated metadata, through which all its arrays grow in "
+                "one step. Zarr drops that in some edits. Call zarr.consolidate_metadata on the "
+                "store, and then extend it.",
+                file=store.location,
             )
         )
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from qfbm_fast._support.errors import Message
 from qfbm_fast._support.file_names import FileName, resolve_file
+from qfbm_fast.sampling.stream_file import is_stream_file
 from qfbm_fast.stores.contents import Contents
 from qfbm_fast.stores.findings import Verification
 from qfbm_fast.stores.marks import HDF5_MAGIC, NPY_MAGIC, begins_with, not_a_store
@@ -39,7 +40,7 @@ class OpenedStore(Protocol):
         """Raise unless all in the store is our own work. To be thorough, look at the values too."""
 
     def dataset(self, xarray: Any, **options: Any) -> Any:
-        """Open the store with xarray, unless it has a shortfall."""
+        """Open the store with xarray."""
 
 
 def is_store(path: FileName) -> bool:
@@ -64,7 +65,22 @@ def open_store(location: Path) -> OpenedStore:
                 file=location,
             )
         )
+    if is_stream_file(location):
+        raise ValueError(
+            Message(
+                "{file} is a stream file, which holds no maps: open it with Stream.load, or write "
+                "a .zarr or .nc store.",
+                file=location,
+            )
+        )
     raise not_a_store(location)
+
+
+def check_whole(store: OpenedStore) -> None:
+    """Refuse a store that a quick look shows to be unfinished or damaged."""
+    shortfall = store.shortfall()
+    if shortfall is not None:
+        raise ValueError(Message("{file} {shortfall}", file=store.location, shortfall=shortfall))
 
 
 class StoreReader:
@@ -96,10 +112,7 @@ class StoreReader:
         self.sizes = {**members, "time": run.request.n_times, **run.frame_axes}
 
     def check_whole(self) -> None:
-        if self.shortfall is not None:
-            raise ValueError(
-                Message("{file} {shortfall}", file=self.location, shortfall=self.shortfall)
-            )
+        check_whole(self._store)
 
     def time(self, index: int) -> float:
         """Return the time at an index along the time axis."""

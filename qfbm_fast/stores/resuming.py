@@ -29,10 +29,9 @@ def resume_store(
     if not destination.location.is_dir():
         raise not_a_store(destination.location)
     store = ZarrStore(destination.location, lender=Contents(run))
-    store.check_exact_metadata()
     _check_same_run(store, run, keep_seed)
     survey = survey_with_progress(store, Depth.DAMAGE, progress)
-    survey.check_unchanged()
+    survey.check_field_is_ours()
     _check_borrowed(store, survey)
     n_lost = int(survey.lost_frames.sum())
     if n_lost:
@@ -49,7 +48,8 @@ def _check_same_run(store: ZarrStore, run: Run, keep_seed: bool) -> None:
     if not found:
         return
     way_out = Message("Pass the store's, or choose another name.")
-    if found.keys() <= _TOTALS and found.keys() != {"t_max"} and store.contents.has_checksums:
+    asks_for_more = run.field_bytes > store.run.field_bytes
+    if asks_for_more and found.keys() <= _TOTALS and store.contents.has_checksums:
         way_out = Message("Pass the store's. To make it larger, use extend.")
     parts = [part for message in found.values() for part in ("; ", message)][1:]
     raise ValueError(

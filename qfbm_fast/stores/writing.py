@@ -76,6 +76,7 @@ def write(
     resume : bool
         Compute only the chunks of a ``.zarr`` store that are missing or damaged, or start it if
         there is none. The parameters must be the store's; without a seed, its own is taken.
+        Attributes, variables and files that you have put into the store are kept.
     progress : bool
         Show a progress bar, in a terminal or notebook.
     client : distributed.Client, optional
@@ -101,8 +102,8 @@ def write(
     Raises
     ------
     ValueError
-        If an argument is out of range, or the store to resume has other parameters or was changed
-        by another program.
+        If an argument is out of range, or the store to resume has other parameters, or a field
+        that another program has changed.
     MemoryError
         If the run cannot keep to ``max_memory``.
     FileExistsError

@@ -63,6 +63,21 @@ def copy_fixture(fixture, folder):
     return Path(copy(fixture, folder / f"a{fixture.suffix}"))
 
 
+def our_store(folder, suffix, version):
+    if version == 1:
+        fixture = {".zarr": "healpix.zarr", ".nc": "lat_lon.nc"}[suffix]
+        return copy_fixture(FORMAT_1 / fixture, folder)
+    qf.write(folder / f"a{suffix}", PROCESS, qf.Healpix(1), n_members=2, seed=1)
+    return folder / f"a{suffix}"
+
+
+def resumer(path):
+    """Return the call that would resume a store, for use on that store or on a copy."""
+    store = StoreReader(path)
+    options = {"n_members": store.run.n_members, "increments": store.run.request.increments}
+    return lambda target: qf.write(target, store.process, store.grid, resume=True, **options)
+
+
 def chunks_of_bytes(monkeypatch, n_bytes):
     """Give small runs many chunks."""
     monkeypatch.setattr("qfbm_fast.stores.chunking.CHUNK_BYTES", n_bytes)

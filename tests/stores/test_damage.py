@@ -38,6 +38,7 @@ def store(tmp_path, monkeypatch):
 
 def counts(path):
     found = qf.verify(path)
+    assert bool(found) is found.whole
     return found.whole, found.missing, found.damaged
 
 
@@ -67,7 +68,8 @@ def test_any_lost_file_is_noticed_and_made_again(tmp_path, fixture):
         process, grid = store.process, store.grid
         options = {"n_members": store.run.n_members, "increments": store.run.request.increments}
     expected = qf.load(path).compute()
-    for file in [*chunk_files(path), path / "time/zarr.json", path / "field/zarr.json"]:
+    chunks = [file for file in chunk_files(path) if file.parent.name != "crs"]  # a fill value
+    for file in [*chunks, path / "time/zarr.json", path / "field/zarr.json"]:
         file.unlink()
         with pytest.raises(ValueError, match="resume=True"):
             qf.load(path)

@@ -11,36 +11,21 @@ import zarr
 
 import qfbm_fast as qf
 from qfbm_fast.stores.outputs import Output
-from qfbm_fast.stores.reading import StoreReader
 from tests.helpers import assert_equal
 from tests.stores.helpers import (
-    FORMAT_1,
     GRID,
     PROCESS,
     copy_fixture,
     edit_json,
     field,
+    our_store,
+    resumer,
     saves_copies,
     snapshot,
 )
 
 pytestmark = saves_copies
 formats = pytest.mark.parametrize("version", [1, 2])
-
-
-def our_store(folder, suffix, version):
-    if version == 1:
-        fixture = {".zarr": "healpix.zarr", ".nc": "lat_lon.nc"}[suffix]
-        return copy_fixture(FORMAT_1 / fixture, folder)
-    qf.write(folder / f"a{suffix}", PROCESS, qf.Healpix(1), n_members=2, seed=1)
-    return folder / f"a{suffix}"
-
-
-def resumer(path):
-    """Return the call that would resume a store, for use on that store or on a copy."""
-    store = StoreReader(path)
-    options = {"n_members": store.run.n_members, "increments": store.run.request.increments}
-    return lambda target: qf.write(target, store.process, store.grid, resume=True, **options)
 
 
 def assert_not_replaced(path):

@@ -1,6 +1,5 @@
 """Writing each format, reading it back, and lazy datasets."""
 
-import json
 import pickle
 import re
 
@@ -131,11 +130,9 @@ def test_load_refuses_what_it_cannot_vouch_for(tmp_path):
         qf.load(tmp_path / "a.npy")
     with pytest.raises(FileNotFoundError):
         qf.load(tmp_path / "b.zarr")
-    root = json.loads((tmp_path / "a.zarr/zarr.json").read_text())
-    root["attributes"]["format_version"] = 3
-    (tmp_path / "a.zarr/zarr.json").write_text(json.dumps(root))
-    with pytest.raises(ValueError, match="Upgrade"):
-        qf.load(tmp_path / "a.zarr")
+    PROCESS.frames(GRID).save(tmp_path / "a.stream")
+    with pytest.raises(ValueError, match=r"is a stream file.*Stream\.load"):
+        qf.load(tmp_path / "a.stream")
 
 
 def test_a_lazy_slice_computes_only_its_chunk(monkeypatch):
@@ -176,7 +173,8 @@ def test_every_listed_coordinate_has_only_axes_of_the_field(tmp_path, suffix):
     with qf.load(path) as data:
         listed = data.field.encoding.get("coordinates", "").split()
         assert all(set(data[name].dims) <= set(data.field.dims) for name in listed)
-        assert_equal(data.vectors, grid.vectors)
+        assert_equal(data.coords["vectors"], grid.vectors)
+    assert_equal(qf.to_xarray(process, grid).coords["vectors"], grid.vectors)
 
 
 def test_a_refusal_for_memory_names_the_grid_if_that_is_the_cause(tmp_path):

@@ -240,9 +240,6 @@ class OpenedNetcdf:
         return None
 
     def dataset(self, xarray: Any, **options: Any) -> Any:
-        shortfall = self.shortfall()
-        if shortfall is not None:
-            raise ValueError(Message("{file} {shortfall}", file=self.location, shortfall=shortfall))
         with self._reading():
             for name, header in self._headers.items():
                 if header.dimensions == (name,):  # xarray reads these at once

@@ -34,15 +34,18 @@ class OpenedZarr:
     def _store(self) -> ZarrStore:
         return ZarrStore(self.location)
 
+    @cached_property
+    def _quick_survey(self) -> Survey:
+        return Survey(self._store, Depth.SIZES)
+
     def contents(self) -> Contents:
+        self._store.check_has_all_arrays()
+        self._quick_survey.check_unchanged()
         return self._store.contents
 
     def shortfall(self) -> Message | None:
-        survey = Survey(self._store, Depth.SIZES)
-        survey.check_unchanged()
-        if not survey.is_whole:
-            self._store.check_exact_metadata()  # a copy may leave chunks out, and is not to resume
-        return survey.shortfall()
+        self._quick_survey.check_field_is_ours()
+        return self._quick_survey.shortfall()
 
     def frame(self, member: int, position: int) -> Array:
         chunking = self._store.chunking
@@ -66,6 +69,7 @@ class OpenedZarr:
             ]
             states = Counter(array.state(index) for array in arrays for index in array.indices())
         else:
+            store.check_has_all_arrays()
             survey = survey_with_progress(store, Depth.DAMAGE, progress)
             states = survey.states
             if survey.changed:
@@ -75,8 +79,8 @@ class OpenedZarr:
                     count=len(survey.changed),
                     key=survey.changed[0],
                 )
-            elif not survey.is_whole:
-                store.check_exact_metadata()
+            else:
+                survey.check_field_is_ours()
         return conclude(
             self.location,
             states,
@@ -90,10 +94,10 @@ class OpenedZarr:
 
     def check_ours(self, *, thoroughly: bool) -> None:
         store = self._store
-        store.check_exact_metadata()
         attribute = store.contents.foreign_attribute(store.attributes)
         if attribute is not None:
             raise ForeignChange.at(self.location, f"its attribute {attribute} is not ours")
+        store.check_exact_metadata()
         entry = entries.foreign_entry(store)
         if entry is not None:
             raise ForeignChange.at(self.location, f"it holds {entry}, which we did not write")
@@ -101,11 +105,9 @@ class OpenedZarr:
             Survey(store, Depth.ORIGIN).check_unchanged()
 
     def dataset(self, xarray: Any, **options: Any) -> Any:
-        shortfall = self.shortfall()
-        if shortfall is not None:
-            raise ValueError(Message("{file} {shortfall}", file=self.location, shortfall=shortfall))
         with no_fork():
             from zarr.storage import LocalStore
 
             # Given a name, Zarr would look for a URL in it.
-            return xarray.open_zarr(LocalStore(self.location, read_only=True), **options)
+            folder = LocalStore(self.location, read_only=True)
+            return xarray.open_zarr(folder, consolidated=self._store.is_consolidated, **options)

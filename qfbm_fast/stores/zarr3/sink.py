@@ -34,7 +34,7 @@ from qfbm_fast.stores.zarr3.arrays import (
 )
 from qfbm_fast.stores.zarr3.creating import create_store
 from qfbm_fast.stores.zarr3.record import Journal, Record
-from qfbm_fast.stores.zarr3.store import NEXT_METADATA, ZarrStore
+from qfbm_fast.stores.zarr3.store import NEXT_METADATA, Root, ZarrStore
 from qfbm_fast.stores.zarr3.survey import Depth, Survey
 
 _FOLDER_BYTES = 4096
@@ -63,8 +63,8 @@ class ChunkWriter:
         self.chunking = replace(store.chunking, run=run)
         self.contents = Contents(run, store.contents.format_version)
         self._arrays = {
-            name: replace(store.arrays[name], shape=variable.shape)
-            for name, variable in self.contents.variables.items()
+            name: replace(array, shape=self.contents.variables[name].shape)
+            for name, array in store.arrays.items()
         }
         self._field = self._arrays[self.contents.name]
         self._journal = Journal(store.location)
@@ -119,6 +119,7 @@ class ZarrSink(ChunkWriter):
     def __init__(self, store: ZarrStore, run: Run, survey: Survey) -> None:
         super().__init__(store, run)
         self._survey = survey
+        self._is_growing = run.extent != store.run.extent
 
     @classmethod
     @contextlib.contextmanager
@@ -139,14 +140,14 @@ class ZarrSink(ChunkWriter):
     @property
     def how_to_go_on(self) -> Message:
         """What finishes the store if this run is stopped."""
-        if self.chunking.run.extent != self.store.run.extent:
+        if self._is_growing:
             return Message("extend it again")
         return Message("run the same write with `resume=True`, and without `overwrite=True`")
 
     def missing(self) -> Mask:
         mask = np.ones(self.chunking.counts, bool)
         mask[corner(self._survey.lost_frames.shape)] = self._survey.lost_frames
-        if self.chunking.run.extent != self.store.run.extent:
+        if self._is_growing:
             for place in self.chunking.places():
                 if self.chunking.covered(place) != self.store.chunking.covered(place):
                     mask[place] = not self.is_done(place)
@@ -167,7 +168,8 @@ class ZarrSink(ChunkWriter):
 
     def finish(self) -> None:
         self._finish_last_commit()
-        self._lengthen_coordinates()
+        if self._is_growing:
+            self._lengthen_coordinates()
         for draft in entries.drafts(self.store):
             draft.unlink(missing_ok=True)
         if self.contents.has_checksums:
@@ -177,7 +179,7 @@ class ZarrSink(ChunkWriter):
             record = Record(self.store.location)
             self._sync_chunks(list(record.unsettled))  # also those of writers that were killed
             record.settle()
-        elif not self._survey.is_whole:
+        elif self._survey.shortfall() is not None:
             disk.sync_tree(self.store.location)
         self._commit()
 
@@ -185,8 +187,7 @@ class ZarrSink(ChunkWriter):
         """Write again what the survey has found lost, but for the field's chunks."""
         store = self.store
         for name in self._survey.lost_metadata:
-            document = store.arrays[name].metadata(store.contents.variables[name])
-            write_document(store.location / name / METADATA, document)
+            write_document(store.location / name / METADATA, store.document(name))
         for name, index in self._survey.lost_others:
             array = store.arrays[name]
             self._write(array, index, store.contents.others[name].at(array.region(index)))
@@ -214,9 +215,9 @@ class ZarrSink(ChunkWriter):
         Replacing the root is the one step that decides. The arrays' own metadata is put beside
         them before it and renamed after it, so that a kill leaves a state that we can recognise.
         """
-        root = self.store.root
+        root = Root(self.store.location)  # read again, for attributes that were added meanwhile
         grown = {
-            name: array.metadata(self.contents.variables[name])
+            name: self.store.document(name) | {"shape": list(array.shape)}
             for name, array in self._arrays.items()
             if array.shape != self.store.arrays[name].shape
         }

@@ -40,8 +40,8 @@ class Survey:
         Marks the chunks of the field that are missing or damaged.
     lost_others, lost_metadata
         Such chunks of the other variables, and the arrays that have lost their zarr.json.
-    changed
-        The keys of the chunks that another program has changed.
+    changed_frames, changed_others
+        The keys of the chunks that another program has changed, in the field and elsewhere.
     proved
         The chunks of the field that the record lacks, and that are ours all the same.
     """
@@ -54,22 +54,27 @@ class Survey:
         self.lost_frames: Mask = np.zeros(store.chunking.counts, bool)
         self.lost_others: list[tuple[str, Index]] = []
         self.lost_metadata: list[str] = []
-        self.changed: list[str] = []
+        self.changed_frames: list[str] = []
+        self.changed_others: list[str] = []
         self.proved: list[Place] = []
         for name in store.arrays:
             state = store.metadata_state(name)
             if state is not State.SOUND:
                 self.states[state] += 1
                 self.lost_metadata.append(name)
-        for name in store.contents.others:
-            self._look_at_variable(name)
+            if name in store.contents.others:
+                self._look_at_variable(name)
         self._look_at_field()
 
     def _look_at_variable(self, name: str) -> None:
         array, variable = self._store.arrays[name], self._store.contents.others[name]
         for index in array.indices():
             state = array.state_by_size(index)
-            if state is State.SOUND and (self._depth is not Depth.SIZES or not any(index)):
+            if state is State.MISSING:
+                # Zarr leaves out a chunk of mere fill values, such as member 0. It reads the same.
+                if (variable.at(array.region(index)) == array.fill_value).all():
+                    state = State.SOUND
+            elif state is State.SOUND and (self._depth is not Depth.SIZES or not any(index)):
                 values = array.read(index)
                 if values is None:
                     state = State.DAMAGED
@@ -77,7 +82,7 @@ class Survey:
                     state = State.CHANGED
             self.states[state] += 1
             if state is State.CHANGED:
-                self.changed.append(array.key(index))
+                self.changed_others.append(array.key(index))
             elif state is not State.SOUND:
                 self.lost_others.append((name, index))
 
@@ -113,24 +118,34 @@ class Survey:
             if is_ours:
                 self.proved.append(place)
                 continue
-            self.changed.append(store.field.key(store.chunking.stored_index(place)))
+            self.changed_frames.append(store.field.key(store.chunking.stored_index(place)))
             if self._depth is Depth.ORIGIN:
                 return  # one is enough to refuse, and the rest may take long
 
+    @property
+    def changed(self) -> list[str]:
+        return self.changed_frames + self.changed_others
+
     def check_unchanged(self) -> None:
-        """Refuse a store in which another program has changed values."""
-        if self.changed:
-            detail = f"its chunk {self.changed[0]} has other values than we wrote"
+        """Refuse a store in which another program has changed the values of any variable."""
+        self._refuse_changed(self.changed)
+
+    def check_field_is_ours(self) -> None:
+        """Refuse a field in which filling the gaps would undo a user's work, or mix with it."""
+        self._refuse_changed(self.changed_frames)
+        store = self._store
+        if self.lost_frames.any() and store.is_complete and store.was_saved_by_xarray:
+            detail = "xarray has saved it with gaps, which may be maps that were set to NaN"
+            raise ForeignChange.at(store.location, detail)
+
+    def _refuse_changed(self, keys: list[str]) -> None:
+        if keys:
+            detail = f"its chunk {keys[0]} has other values than we wrote"
             raise ForeignChange.at(self._store.location, detail)
 
-    @property
-    def is_whole(self) -> bool:
-        all_sound = self.states[State.SOUND] == self.states.total()
-        return all_sound and bool(self._store.attributes.get("complete"))
-
     def shortfall(self) -> Message | None:
-        """Say how far an unfinished or damaged store got, and what to do; None if it is whole."""
-        if self.is_whole:
+        """Say how far an unfinished or damaged store got, and what to do; or return None."""
+        if self._store.is_complete and not self.states[State.MISSING] + self.states[State.DAMAGED]:
             return None
         chunking = self._store.chunking
         n_members, n_times = chunking.run.extent
@@ -139,7 +154,7 @@ class Survey:
         others = sorted({*self.lost_metadata, *(name for name, _ in self.lost_others)})
         return Message(
             "{state}: it holds {done} of {total} maps ({share} %){others}. {way_out}",
-            state="has lost chunks" if self._store.attributes.get("complete") else "is unfinished",
+            state="has lost chunks" if self._store.is_complete else "is unfinished",
             done=done,
             total=total,
             share=100 * done // total,
