@@ -39,6 +39,7 @@ from .sphere.synthesis import synthesize as synthesize
 from .stores.datasets import load as load
 from .stores.datasets import to_xarray as to_xarray
 from .stores.extending import extend as extend
+from .stores.findings import Verification as Verification
 from .stores.verifying import verify as verify
 from .stores.writing import write as write
 from .tables.spectra import read_spectrum as read_spectrum

@@ -59,6 +59,7 @@ NEW = {
     "futures": lambda: [qf.FBM(9, 0.2).given([0, 1]), FIELD.given(np.ones((2, 9)))],
     "stream": lambda: FIELD.frames(GRIDS[0], seed=1),
     "results": lambda: [qf.HurstEstimate(0.7, 0.01), qf.CRMDError(1.0, 2.0, 3.0)],
+    "verification": lambda: qf.verify(OLD.parent / "stores/format_2/winds.zarr"),
     "fit": lambda: qf.fit(qf.fgn(200, 0.7, seed=1), increments=True),
 }
 

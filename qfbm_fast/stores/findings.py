@@ -3,7 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass
 from enum import Enum
+from typing import Any
 
+from qfbm_fast._support import specs
 from qfbm_fast._support.errors import Message
 
 
@@ -16,9 +18,10 @@ class State(Enum):
     CHANGED = "changed"  # it reads well, but another program has put other values there
 
 
+@specs.public
 @dataclass(frozen=True)
 class Verification:
-    """What `verify` found.
+    """What `verify` found. It is true if the store is whole, so ``if verify(path):`` works.
 
     Attributes
     ----------
@@ -31,13 +34,32 @@ class Verification:
         The number of chunks that the store should have.
     summary : str
         All of this in words, with what to do about it.
+
+    Examples
+    --------
+    >>> import qfbm_fast as qf
+    >>> import tempfile
+    >>> process = qf.QFBM(qf.Spectrum.power_law(3, 7), 10, 0.7)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     seed = qf.write(f"{folder}/a.zarr", process, qf.Healpix(2))
+    ...     found = qf.verify(f"{folder}/a.zarr")
+    >>> bool(found), found.missing, found.damaged
+    (True, 0, 0)
     """
 
     whole: bool
     missing: int
     damaged: int
     n_chunks: int
-    summary: Message
+    summary: str
+
+    def __bool__(self) -> bool:
+        return self.whole
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The summary is a `Message`, and a pickle must not name that internal class.
+        counts = self.missing, self.damaged, self.n_chunks
+        return type(self), (self.whole, *counts, str(self.summary))
 
 
 def conclude(
