@@ -4,6 +4,7 @@ The fixtures must never be made anew: they stand for what users have on their di
 """
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -11,8 +12,8 @@ import pytest
 import xarray
 
 import qfbm_fast as qf
-from qfbm_fast.stores.reading import StoreReader
-from tests.helpers import assert_equal
+from qfbm_fast.stores.reading import StoreReader, open_store
+from tests.helpers import ROOT, assert_equal
 from tests.stores.helpers import FORMAT_1, FORMAT_2, copy_fixture, field, remade
 
 SPECTRUM = qf.Spectrum([1, 0.5, 0.25])
@@ -122,3 +123,22 @@ def test_an_unfinished_store_of_format_1_is_finished_in_format_1(tmp_path):
     assert "unfinished" in store.shortfall
     qf.write(path, store.process, store.grid, resume=True)
     assert json.loads((path / "zarr.json").read_text()) == root
+
+
+def test_the_manual_names_every_entry_and_kind_in_the_fixtures():
+    names = set()
+
+    def note(entries):
+        names.update(entries.keys() - {"array"}, [entries.get("kind", "kind")])
+
+    for file in (ROOT / "tests/sampling/stream_format_1").iterdir():
+        content = file.read_bytes()
+        header_size = int.from_bytes(content[32:40], "little")
+        json.loads(content[40 : 40 + header_size], object_hook=note)
+    for fixture in FORMAT_2.iterdir():
+        attributes = open_store(fixture).attributes
+        note(attributes)
+        json.loads(attributes["spec"], object_hook=note)
+    manual = (ROOT / "docs/format.md").read_text(encoding="utf-8")
+    assert len(names) > 80
+    assert names - set(re.findall(r"`(\w+)`", manual)) == set()
