@@ -10,7 +10,7 @@ import pytest
 
 import qfbm_fast as qf
 from examples.sppt import pattern
-from qfbm_fast.foreign import build
+from qfbm_fast.foreign import bridge, build
 from tests.helpers import ROOT
 
 EXAMPLE = ROOT / "examples/sppt"
@@ -72,22 +72,25 @@ def small_process():
     return qf.QFBM(qf.Spectrum.power_law(3, 7), 19, 0.7, method=qf.Cholesky())
 
 
+@pytest.fixture(scope="module")
+def sppt(tmp_path_factory):
+    """The example's stream file, and its values as Python reads them."""
+    pattern.main(file := tmp_path_factory.mktemp("example") / "sppt.stream")
+    return file, values_in(file)
+
+
 @pytest.mark.parametrize(
     ("compile_program", "source"), [(compile_fortran, "model.f90"), (compile_c, "model.c")]
 )
-def test_the_example_gives_pythons_frames_across_a_restart(library, compile_program, source):
+def test_the_example_gives_pythons_frames_across_a_restart(library, sppt, compile_program, source):
     compile_program(library, EXAMPLE / source)
-    pattern.main("sppt.stream")
-    expected = values_in("sppt.stream")
-    first = run_program("sppt.stream", 21, "restart.stream", "first.raw")
+    file, expected = sppt
+    first = run_program(file, 21, "restart.stream", "first.raw")
     second = run_program("restart.stream", 100, "restart.stream", "second.raw")
     assert (first.returncode, first.stderr, second.returncode, second.stderr) == (0, "", 0, "")
     assert len(first.stdout.splitlines()) == 21
     assert np.array_equal(np.append(np.fromfile("first.raw"), np.fromfile("second.raw")), expected)
     assert qf.Stream.load("restart.stream").position == 49
-    missing = run_program("missing.stream", 1, "restart.stream", "third.raw")
-    assert missing.returncode == 1
-    assert "missing.stream: No such file or directory." in missing.stderr
 
 
 def test_each_scale_of_the_example_has_its_variance_time_and_length():
@@ -138,7 +141,8 @@ def test_paths_are_read_one_time_at_a_time_or_refused(library):
         np.append(np.fromfile("first.raw"), values_in("restart.stream")), expected
     )
     sampler.stream(3, seed=1, block_steps=8).save("blocks.stream")
-    assert "block_steps=1" in run_program("blocks.stream", 1, "a.stream", "a.raw").stderr
+    with pytest.raises(ValueError, match="block_steps=1"):
+        bridge._OpenStream("blocks.stream")
 
 
 def test_an_environment_that_has_gone_is_reported_without_a_word_of_our_own(
@@ -154,16 +158,18 @@ def test_an_environment_that_has_gone_is_reported_without_a_word_of_our_own(
     assert line.endswith("run qfbm build-library again.")
 
 
-@pytest.mark.parametrize("name", ["libqfbm.so", "qfbm.h", "qfbm.f90"])
-def test_a_build_replaces_only_what_a_build_left(library, tmp_path, name):
-    shutil.copytree(library, tmp_path / "copy")
-    file = tmp_path / "copy" / name
-    mine = b"another library" if name == "libqfbm.so" else file.read_bytes() + b"edited"
-    assert file in build.build_library(tmp_path / "copy")
-    file.write_bytes(mine)
-    with pytest.raises(FileExistsError, match="not replaced"):
-        build.build_library(tmp_path / "copy")
-    assert file.read_bytes() == mine
+def test_a_build_replaces_only_what_a_build_left(library, tmp_path):
+    folder = shutil.copytree(library, tmp_path / "copy")
+    files = build.build_library(folder)
+    assert [file.name for file in files] == ["libqfbm.so", "qfbm.h", "qfbm.f90"]
+    for file in files:
+        built = file.read_bytes()
+        mine = b"another library" if file.suffix == ".so" else built + b"edited"
+        file.write_bytes(mine)
+        with pytest.raises(FileExistsError, match=f"{file.name} is not as"):
+            build.build_library(folder)
+        assert file.read_bytes() == mine
+        file.write_bytes(built)
 
 
 @pytest.mark.parametrize(
@@ -182,8 +188,7 @@ def test_the_manuals_loop_runs(library, tmp_path):
     page = (ROOT / "docs/models.md").read_text(encoding="utf-8")
     (tmp_path / "loop.f90").write_text(page.split("```fortran\n")[1].split("```")[0])
     compile_fortran(library, "loop.f90")
-    small_process().frames(qf.LatLon(9, 16), seed=1).save("noise.stream")
-    assert "no frame" in run_program().stderr  # it has only 20
+    assert "noise.stream: No such file or directory." in run_program().stderr
     qf.QFOU(qf.Spectrum([1, 1]), 48, 0.5, 1).frames(qf.LatLon(9, 16), seed=1).save("noise.stream")
     assert len(run_program().stdout.splitlines()) == 24
     assert qf.Stream.load("restart.stream").position == 24

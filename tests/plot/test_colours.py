@@ -18,6 +18,12 @@ GRID = qf.Rectilinear(lat=[0, 10], lon=[0, 10])
 VALUES = np.array([[1.0, 2], [3, 4]])
 
 
+@pytest.fixture(autouse=True)
+def few_pixels(monkeypatch):
+    """Four cells do not need a million pixels."""
+    monkeypatch.setattr("qfbm_fast.plot.views._BOX_PIXELS", 100)
+
+
 def colour_at(ax, x, y):
     """The red, green and blue that are really drawn at a place."""
     ax.figure.canvas.draw()

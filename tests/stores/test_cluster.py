@@ -13,9 +13,10 @@ import psutil
 import pytest
 
 import qfbm_fast as qf
+from qfbm_fast.cli import app
 from qfbm_fast.stores import cluster
 from qfbm_fast.stores.zarr3.sink import ChunkWriter
-from tests.helpers import METHODS, assert_equal, python, run
+from tests.helpers import METHODS, assert_equal, python
 from tests.stores.helpers import field, wait_until
 
 SPECTRUM, GRID = qf.Spectrum.power_law(3, 20), qf.LatLon(91, 180)
@@ -107,27 +108,30 @@ def test_extend_is_killed_twice_and_its_workers_stop(client, tmp_path):
 
 
 def test_the_command_line_uses_a_scheduler(client, tmp_path):
-    flags = "sample --alpha 3 --lmax 20 --hurst 0.7 --steps 9 --grid 91x180 --seed 1 -o a.zarr"
+    flags = "sample --alpha 3 --lmax 20 --hurst 0.7 --steps 9 --grid 91x180 --seed 1"
     with distributed.get_task_stream(client) as tasks:
-        address = client.scheduler.address
-        result = run("-m", "qfbm_fast", *flags.split(), "--scheduler", address, cwd=tmp_path)
-    assert result.returncode == 0, result.stderr
+        where = "-o", str(tmp_path / "a.zarr"), "--scheduler", client.scheduler.address
+        app([*flags.split(), *where], standalone_mode=False)
     assert tasks.data
     expected = qf.QFBM(SPECTRUM, 9, 0.7).sample(GRID, seed=1)
     assert_equal(qf.load(tmp_path / "a.zarr").field, expected, 1e-7)
 
 
 def test_a_worker_may_be_killed_in_mid_run(client, tmp_path):
-    process, path = qf.QFBM(SPECTRUM, 400, 0.7, method=qf.CRMD(4)), tmp_path / "a.zarr"
-    workers = client.run(os.getpid)
+    process, path = qf.QFBM(SPECTRUM, 20, 0.7, method=qf.CRMD(4)), tmp_path / "a.zarr"
+    workers, gate = client.run(os.getpid), tmp_path / "gate"
+    client.run(hold_every_chunk, gate)
+    gate.touch()
     with ThreadPoolExecutor(1) as pool:
         options = {"n_members": 4, "max_memory": "5MB", "client": client}
         writing = pool.submit(qf.write, path, process, GRID, **options)
-        while len(list(path.glob("field/c/*/*"))) < 10 and not writing.done():
-            time.sleep(0.005)
-        busy = next(address for address, tasks in client.processing().items() if tasks)
-        psutil.Process(workers[busy]).kill()
-        assert not writing.done()
+        try:
+            # Each worker is held after the first chunk of a member.
+            wait_until(lambda: len(list(path.glob("field/c/*/0/0/0"))) == 2 or writing.done())
+            psutil.Process(next(iter(workers.values()))).kill()
+            assert not writing.done()
+        finally:
+            gate.unlink()
         seed = writing.result()
     assert_equal(qf.load(path).field, process.sample(GRID, n_members=4, seed=seed), 1e-7)
     assert not list(path.rglob("*.partial"))

@@ -1,8 +1,9 @@
-"""Writers that are killed, interrupted, or run out of disk."""
+"""Writers that are killed, interrupted, or run out of disk. Each is a fork of this process."""
 
+import itertools
+import multiprocessing
 import os
 import signal
-import subprocess
 import sys
 
 import numpy as np
@@ -10,48 +11,66 @@ import pytest
 import xarray
 
 import qfbm_fast as qf
+from qfbm_fast.cli import main
 from tests.helpers import assert_equal, run
 from tests.stores.helpers import field
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+pytestmark = [
+    pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and fork"),
+    pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning"),
+]
 
-PROCESS = qf.QFBM(qf.Spectrum.power_law(3, 20), 99, 0.7, method=qf.CRMD(4))
+PROCESS = qf.QFBM(qf.Spectrum.power_law(3, 20), 39, 0.7, method=qf.CRMD(4))
 GRID = qf.LatLon(91, 180)
 OPTIONS = {"n_members": 3, "max_memory": "5MB"}
-FLAGS = "sample --alpha 3 --lmax 20 --hurst 0.7 --steps 99 --mu 4 --grid 91x180 --members 3"
-
-# Runs the command, and stops for good just before the n-th time that it renames a file.
-PAUSING = """
-import os, signal, sys
-from qfbm_fast.cli import main
-left = int(sys.argv.pop(1))
-def pause(event, arguments):
-    global left
-    if event == "os.rename" and "__pycache__" not in str(arguments) and (left := left - 1) == 0:
-        print("paused", flush=True)
-        signal.raise_signal(signal.SIGSTOP)  # to this very thread, or it could run on
-signal.signal(signal.SIGINT, signal.default_int_handler)
-sys.addaudithook(pause)
-main()
-"""
+COMMAND = (
+    "sample --alpha 3 --lmax 20 --hurst 0.7 --steps 39 --mu 4 --grid 91x180 --members 3 "
+    "--max-memory 5MB"
+)
 
 
-def paused_writer(path, renames, *flags):
-    return paused(*FLAGS.split(), "--max-memory", "5MB", "-o", path, *flags, renames=renames)
+@pytest.fixture(scope="module", autouse=True)
+def n_renames(tmp_path_factory):
+    """The renames of a whole run. That run also loads the kernels, once for all the forks."""
+    path = tmp_path_factory.mktemp("whole") / "a.zarr"
+    qf.write(path, PROCESS, GRID, **OPTIONS)
+    return len(chunk_times(path)) + 3  # the store itself, its record of checksums, and its root
+
+
+def forked(prepare, *arguments):
+    """Start the command line in a child, which first calls `prepare`."""
+
+    def run_command():
+        sys.argv = ["qfbm", *map(str, arguments)]
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        prepare()
+        main()
+
+    child = multiprocessing.get_context("fork").Process(target=run_command)
+    child.start()
+    return child
 
 
 def paused(*arguments, renames):
-    command = [sys.executable, "-c", PAUSING, str(renames), *map(str, arguments)]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    writer = subprocess.Popen(command, **pipes)
-    assert writer.stdout.readline() == "paused\n", writer.communicate()
-    os.waitpid(writer.pid, os.WUNTRACED)
+    """Return a command that has stopped just before it renames a file for the n-th time."""
+    numbers = itertools.count(1)
+
+    def pause(event, details):
+        if event == "os.rename" and "__pycache__" not in str(details) and next(numbers) == renames:
+            signal.raise_signal(signal.SIGSTOP)  # to this very thread, or it could run on
+
+    writer = forked(lambda: sys.addaudithook(pause), *arguments)
+    assert os.WIFSTOPPED(os.waitpid(writer.pid, os.WUNTRACED)[1])
     return writer
+
+
+def paused_writer(path, renames, *flags):
+    return paused(*COMMAND.split(), "-o", path, *flags, renames=renames)
 
 
 def kill(writer):
     writer.kill()
-    writer.communicate()
+    writer.join()
 
 
 def chunk_times(path):
@@ -68,19 +87,13 @@ def check_resume(path):
     assert not list(path.rglob("*.partial"))
 
 
-@pytest.fixture(scope="module")
-def n_renames(tmp_path_factory):
-    counting = PAUSING.replace("main()", "try: main()\nfinally: print(-left)")
-    path = tmp_path_factory.mktemp("whole") / "a.zarr"
-    return int(run("-c", counting, 0, *FLAGS.split(), "--max-memory", "5MB", "-o", path).stdout)
-
-
 @pytest.mark.parametrize("share", [0.01, 0.5, 1.0])
 def test_a_killed_writer_is_resumed(tmp_path, n_renames, share):
     path = tmp_path / "a.zarr"
     kill(paused_writer(path, max(1, round(share * n_renames))))
     if share > 0.1:
-        with pytest.raises(ValueError, match=r"unfinished: it holds \d+ of 300 maps.*resume"):
+        done = "120" if share == 1 else r"[56]\d"
+        with pytest.raises(ValueError, match=f"unfinished: it holds {done} of 120 maps.*resume"):
             qf.load(path)
         assert not xarray.open_zarr(path).complete
     else:
@@ -90,7 +103,7 @@ def test_a_killed_writer_is_resumed(tmp_path, n_renames, share):
 
 @pytest.mark.parametrize("renames", [2, 11, 12])  # among the chunks, and on both sides of the root
 def test_a_killed_extend_is_run_again(tmp_path, renames):
-    qf.write(path := tmp_path / "a.zarr", PROCESS, GRID, n_members=1, seed=1, max_memory="40MB")
+    qf.write(path := tmp_path / "a.zarr", PROCESS, GRID, n_members=1, seed=1, max_memory="15MB")
     before = field(path)
     kill(paused("extend", path, "--members", 3, renames=renames))
     assert np.array_equal(field(path)[:1], before)
@@ -102,12 +115,13 @@ def test_a_killed_extend_is_run_again(tmp_path, renames):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupted_writer_tidies_up_and_says_how_to_go_on(tmp_path, n_renames, number):
+def test_an_interrupted_writer_tidies_up_and_says_how_to_go_on(tmp_path, capfd, n_renames, number):
     writer = paused_writer(path := tmp_path / "a.zarr", n_renames // 2)
-    writer.send_signal(number)
-    writer.send_signal(signal.SIGCONT)
-    message = writer.communicate()[1]
-    assert writer.returncode == 128 + number
+    os.kill(writer.pid, number)
+    os.kill(writer.pid, signal.SIGCONT)
+    writer.join()
+    message = capfd.readouterr().err
+    assert writer.exitcode == 128 + number
     assert list(tmp_path.iterdir()) == [path]
     assert "--resume" in message
     assert "Traceback" not in message
@@ -135,39 +149,34 @@ def test_a_single_file_appears_whole_or_not_at_all(tmp_path, suffix):
     assert path.read_bytes() == before
 
 
+FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5))"
+
+
 @pytest.mark.parametrize("suffix", [".zarr", ".npy", ".nc"])
-def test_a_full_disk(tmp_path, suffix):
-    PROCESS.sample(GRID)  # so that the kernels are in the cache before files are limited
-    limited = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (10**5, 10**5))\n"
-    limited += "from qfbm_fast.cli import main; main()"
-    result = run(
-        "-c", limited, *FLAGS.split(), "--max-memory", "5MB", "-o", tmp_path / f"a{suffix}"
-    )
-    assert result.returncode == 1, result.stderr
-    assert "Traceback" not in result.stderr
+def test_a_full_disk(tmp_path, capfd, suffix):
+    arguments = *COMMAND.split(), "-o", tmp_path / f"a{suffix}"
+    if suffix == ".nc":  # HDF5 might crash as the interpreter ends, which a fork leaves out
+        result = run("-c", f"{FULL_DISK}; from qfbm_fast.cli import main; main()", *arguments)
+        code, message = result.returncode, result.stderr
+    else:
+        writer = forked(lambda: exec(FULL_DISK), *arguments)
+        writer.join()
+        code, message = writer.exitcode, capfd.readouterr().err
+    assert code == 1, message
+    assert "File too large" in message
+    assert "Traceback" not in message
     if suffix == ".zarr":
-        with pytest.raises(ValueError, match="holds 0 of 300"):
+        with pytest.raises(ValueError, match="holds 0 of 120"):
             qf.load(tmp_path / "a.zarr")
         check_resume(tmp_path / "a.zarr")
     else:
         assert not any(tmp_path.iterdir())
 
 
-def test_lost_and_cut_chunks_are_noticed_and_made_again(tmp_path):
-    qf.write(path := tmp_path / "a.zarr", PROCESS, GRID, **OPTIONS)
-    first, *_, last = sorted(chunk_times(path))
-    first.unlink()
-    last.write_bytes(last.read_bytes()[:-1])
-    with pytest.raises(ValueError, match="has lost chunks"):
-        qf.load(path)
-    seed = qf.write(path, PROCESS, GRID, resume=True, **OPTIONS)
-    assert_equal(qf.load(path).field, PROCESS.sample(GRID, n_members=3, seed=seed), 1e-7)
-
-
 def test_resume_names_the_parameters_that_differ(tmp_path):
     points = qf.Points(lat=[1, 2], lon=0)
     qf.write(path := tmp_path / "a.zarr", PROCESS, points, seed=1)
-    other = qf.QFBM(qf.Spectrum.power_law(4, 20), 99, 0.6, method=qf.CRMD(5))
+    other = qf.QFBM(qf.Spectrum.power_law(4, 20), 39, 0.6, method=qf.CRMD(5))
     with pytest.raises(ValueError, match="other parameters") as refusal:
         qf.write(path, other, qf.Points(lat=[1, 3], lon=0), seed=2, dtype=np.float64, resume=True)
     for name in "seed is 2", "hurst is 0.6", "mu is 5", "dtype", "the spectrum", "other points":

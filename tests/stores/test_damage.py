@@ -98,6 +98,8 @@ def test_zeroed_cut_and_lost_chunks_are_counted_apart(store):
     emptied.write_bytes(b"")
     lost.unlink()
     assert counts(store) == (False, 1, 3)
+    with pytest.raises(ValueError, match="has lost chunks: it holds 3 of 12 maps"):
+        qf.load(store)  # which goes by sizes, and so passes the zeroed chunk
     qf.write(store, PROCESS, GRID, resume=True, **OPTIONS)
     assert snapshot(store) == before
 

@@ -10,23 +10,29 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 
 # Writes the same output again and again, with a signal at the next call that changes the disk.
 SIGNAL_AT_EVERY_WRITE = """
-    import itertools, os, shutil, signal, sys, threading
+    import itertools, os, shutil, signal, sys
     from pathlib import Path
     import numpy as np
     import qfbm_fast as qf
 
     process, grid = qf.QFBM(qf.Spectrum.power_law(3, 3), 3, 0.7), qf.LatLon(3, 4)
-    writes = {"write", "writelines", "truncate", "fsync", "mkdir", "replace", "rename", "unlink"}
+    writes = {"write", "writelines", "truncate", "mkdir", "replace", "rename", "unlink"}
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     stops = {signal.SIGINT: KeyboardInterrupt, signal.SIGTERM: SystemExit}
 
-    def count(frame, event, function):
+    def count_a_write(*_):
         global left
+        left -= 1
+        if left == 0:
+            os.kill(os.getpid(), number)
+
+    def count(frame, event, function):
         if event == "c_call" and function.__name__ in writes:
-            left -= 1
-            if left == 0:
-                os.kill(os.getpid(), number)
+            count_a_write()
+
+    left = 0
+    os.fsync = count_a_write  # a moment like the others, but without waiting for the disk
 
     for name in "a.nc", "a.zarr", "a.npy":
         qf.write(name, process, grid, seed=1)
@@ -41,6 +47,7 @@ SIGNAL_AT_EVERY_WRITE = """
             else:
                 sys.setprofile(None)
                 assert left > 0, "the signal was swallowed"
+                left = 0
                 break
             assert set(os.listdir()) <= {name}, os.listdir()
             assert not list(Path().rglob("*.partial"))
@@ -62,7 +69,7 @@ def test_a_signal_at_any_write_stops_the_run_and_leaves_nothing_half_done(tmp_pa
 
 
 FORKS_BESIDE_WRITERS = """
-    import faulthandler, os, signal, sys, threading, warnings
+    import faulthandler, os, signal, sys, threading, time, warnings
     import numpy as np
     import qfbm_fast as qf
 
@@ -91,17 +98,18 @@ FORKS_BESIDE_WRITERS = """
     threads = [threading.Thread(target=keep_writing, args=[name]) for name in names]
     for thread in threads:
         thread.start()
+    children = []
     for number in range(3):
+        time.sleep(0.05)  # so that each fork finds the writers at another point
         child = os.fork()
         if child == 0:
             signal.alarm(100)
             for name in names:
                 write_and_load(f"{number}{name}")
             sys.exit()  # and so lets HDF5 close all that it has open
-        status = os.waitpid(child, 0)[1]
-        if status:
-            failures.append(status)
-            break
+        children.append(child)
+    statuses = [os.waitpid(child, 0)[1] for child in children]
+    failures += [status for status in statuses if status]
     stop.set()
     for thread in threads:
         thread.join()

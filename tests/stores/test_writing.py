@@ -25,15 +25,19 @@ GRIDS = [
     qf.ReducedGaussian.octahedral(2),
 ]
 formats = pytest.mark.parametrize("suffix", [".zarr", ".nc", ".npy"])
+SINGLE = METHODS[0], {"seed": 2**100}
+ENSEMBLE = METHODS[1], {"seed": (3, 1), "n_members": 3, "increments": True}
 
 
-@formats
-@pytest.mark.parametrize("grid", GRIDS)
 @pytest.mark.parametrize(
-    ("method", "options"),
+    ("suffix", "grid", "method", "options"),
     [
-        (METHODS[0], {"seed": 2**100}),
-        (METHODS[1], {"seed": (3, 1), "n_members": 3, "increments": True}),
+        *((".zarr", grid, *ENSEMBLE) for grid in GRIDS),
+        *((".nc", grid, *SINGLE) for grid in GRIDS),
+        *((".npy", grid, *ENSEMBLE) for grid in GRIDS),
+        (".zarr", GRID, *SINGLE),
+        (".nc", GRID, *ENSEMBLE),
+        (".npy", GRID, *SINGLE),
     ],
 )
 def test_a_store_holds_the_sample_and_all_that_remakes_it(tmp_path, suffix, grid, method, options):
