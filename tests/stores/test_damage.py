@@ -142,7 +142,7 @@ def test_one_flipped_bit_in_any_chunk_of_a_netcdf_file(tmp_path, monkeypatch):
     assert len(chunks) == 11
     for chunk in chunks:
         flip_bit(path, chunk.byte_offset + chunk.size // 2)
-        with pytest.raises(OSError, match="filter"):
+        with pytest.raises(OSError, match=r"filter|checksum"):
             xarray.load_dataset(path, engine="h5netcdf")
         assert counts(path) == (False, 0, 1)
         flip_bit(path, chunk.byte_offset + chunk.size // 2)
