@@ -127,7 +127,7 @@ def _of_days(days: NDArray[Any], has_day: bool) -> Timeline:
 
     differences = np.diff(np.unique(days))
     shortest = differences.min()
-    has_equal_steps = bool(np.all(differences % shortest == np.timedelta64(0)))
+    has_equal_steps = bool(np.all(differences % shortest == 0 * _DAY))
     if shortest >= _SHORTEST_MONTH and not has_equal_steps:  # mid-months, or last business days
         return of_months(months)
     # One weekend without rows may be chance. Two or more, and none with rows, are the rule.
