@@ -1,4 +1,3 @@
-import gc
 import os
 from pathlib import Path
 
@@ -34,14 +33,3 @@ def spectra():
     if "QFBM_SPECTRA" not in os.environ:
         pytest.skip("QFBM_SPECTRA does not name a folder of real spectrum files")
     return Path(os.environ["QFBM_SPECTRA"])
-
-
-@pytest.fixture
-def no_collection():
-    """Keep the garbage collector away from a test that interrupts the n-th call.
-
-    Its callbacks and finalizers are calls too, and Python swallows what is raised in them.
-    """
-    gc.disable()
-    yield
-    gc.enable()

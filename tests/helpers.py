@@ -1,5 +1,6 @@
 """What several test files need."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -29,6 +30,29 @@ def covariance_of(sampler, increments=False):
 
 def exact_methods(n_steps):
     return [qf.Circulant(), qf.CRMD(1 << (int(n_steps) - 1).bit_length())]
+
+
+def interrupt_at(n_calls, work):
+    """Do some work with Ctrl-C at its n-th call, and say whether it got that far."""
+    calls = []
+
+    def count(frame, event, argument):
+        if event in ("call", "c_return"):  # where Python looks for signals
+            calls.append(event)
+            if len(calls) == n_calls:
+                raise KeyboardInterrupt
+
+    # The collector's finalizers are calls too, and Python swallows what is raised in them.
+    gc.disable()
+    sys.setprofile(count)
+    try:
+        work()
+    except KeyboardInterrupt:
+        return True
+    finally:
+        sys.setprofile(None)
+        gc.enable()
+    return False
 
 
 def run(*arguments, cwd=None, **variables):

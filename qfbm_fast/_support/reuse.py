@@ -1,9 +1,10 @@
 """Keep costly set-up between calls, within a bound in bytes."""
 
 import contextlib
-import threading
-from collections import OrderedDict, deque
+import itertools
+from collections import deque
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
 from qfbm_fast._support.forks import no_fork
@@ -20,46 +21,56 @@ T = TypeVar("T")
 V = TypeVar("V", bound=_Sized)
 
 
+@dataclass
+class _Entry(Generic[V]):
+    value: V
+    last_use: int
+
+
 class ByteCache(Generic[V]):
     """A thread-safe cache that drops the least recently used values when it is over max_bytes.
 
-    Its whole state is one dictionary, so Ctrl-C cannot leave it at odds with itself. The caches of
-    cachetools keep three, and one that is interrupted between them raises KeyError later on.
+    Its whole state is one dictionary, so Ctrl-C cannot leave it at odds with itself, as it can the
+    caches of cachetools. It has no lock, which Ctrl-C could leave held on Python 3.14. Instead it
+    changes the dictionary in single calls, and loops only over copies of it.
     """
 
     def __init__(self, max_bytes: int) -> None:
         self.max_bytes = max_bytes
-        self._lock = threading.Lock()
-        self._values: OrderedDict[Hashable, V] = OrderedDict()
+        self._entries: dict[Hashable, _Entry[V]] = {}
+        self._clock = itertools.count()
 
     @property
     def nbytes(self) -> int:
-        return sum(value.nbytes for value in list(self._values.values()))
+        return sum(entry.value.nbytes for entry in self._entries.copy().values())
 
     def clear(self) -> None:
-        with no_fork(), self._lock:
-            self._values.clear()
+        with no_fork():  # freeing a value may call a library that has a lock
+            self._entries.clear()
 
     def __contains__(self, key: Hashable) -> bool:
-        return key in self._values
+        return key in self._entries
 
     def get(self, key: Hashable, build: Callable[[], V]) -> V:
         """Return the value of a key, building it if it is not here."""
-        with no_fork():  # building may also import modules, and call libraries that have locks
-            with self._lock:
-                if key in self._values:
-                    self._values.move_to_end(key)
-                    return self._values[key]
+        entry = self._entries.get(key)
+        if entry is not None:
+            entry.last_use = next(self._clock)
+            return entry.value
+        with no_fork():  # building may import modules, and call libraries that have locks
             value = build()
             if value.nbytes <= self.max_bytes:
-                with self._lock:
-                    self._values[key] = value
-                    self._make_room()
+                self._entries[key] = _Entry(value, next(self._clock))
+                self._make_room()
             return value
 
     def _make_room(self) -> None:
-        while len(self._values) > _MOST_VALUES or self.nbytes > self.max_bytes:
-            self._values.popitem(last=False)
+        newest_first = sorted(self._entries.copy().items(), key=lambda item: -item[1].last_use)
+        n_bytes = 0
+        for count, (key, entry) in enumerate(newest_first, start=1):
+            n_bytes += entry.value.nbytes
+            if count > _MOST_VALUES or n_bytes > self.max_bytes:
+                self._entries.pop(key, None)  # another thread may have been quicker
 
 
 class Pool(Generic[T]):

@@ -9,6 +9,7 @@ and Numba's threading layers, which are unsafe under threads or forks, stay unus
 
 import math
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 
 from qfbm_fast._support.errors import Message
@@ -101,8 +102,7 @@ class _Crew:
     """The threads of one `spread`, of which the caller's is one."""
 
     def __init__(self, work: Callable[[slice], object], slices: Iterator[slice]) -> None:
-        self._work, self._slices = work, slices
-        self._taking = threading.Lock()
+        self._work, self._slices = work, deque(slices)  # which threads can share without a lock
         self._go, self._stop = threading.Event(), threading.Event()
         self._stops = (*_THIS_THREAD.stops, self._stop)
         self._errors: list[BaseException] = []
@@ -140,9 +140,9 @@ class _Crew:
         _THIS_THREAD.stops = self._stops
         while True:
             stop_if_abandoned()
-            with self._taking:
-                part = next(self._slices, None)
-            if part is None:
+            try:
+                part = self._slices.popleft()
+            except IndexError:
                 return
             self._work(part)
 

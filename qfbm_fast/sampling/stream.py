@@ -1,10 +1,9 @@
 """Streams: iterators over a sample in time, which can be saved and taken up again."""
 
 import os
-import threading
-from contextlib import AbstractContextManager
+from collections.abc import Callable
 from types import TracebackType
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -14,6 +13,8 @@ from qfbm_fast._support.file_names import resolve_file
 from qfbm_fast._support.version import __version__
 from qfbm_fast.sampling import catalogue, stream_file
 from qfbm_fast.sampling.feed import Feed
+
+T = TypeVar("T")
 
 
 @specs.public
@@ -47,7 +48,7 @@ class Stream:
         feed.use(out, threads)
         self._feed, self._threads = feed, threads
         self._closed = False
-        self._lock = threading.Lock()
+        self._is_busy = False
 
     def __qfbm_feed__(self) -> Feed:
         return self._feed
@@ -56,14 +57,22 @@ class Stream:
         place = "closed" if self._closed else f"at {self._position} of {self._feed.n_times}"
         return f"<Stream of {self._feed}, {place}>"
 
-    def _own_lock(self) -> AbstractContextManager[Any]:
-        """Return the lock that each call holds. Waiting for it could hang a signal's handler."""
-        if self._lock.locked():
+    def _alone(self, work: Callable[[], T]) -> T:
+        """Do some work, unless another thread or a signal's handler has cut into a call.
+
+        Python neither switches threads nor looks for signals between the test of the flag and its
+        setting. A lock would not do: on Python 3.14, Ctrl-C can end a ``with`` and leave it held.
+        """
+        if self._is_busy:
             raise ValueError(
                 "This stream is in the middle of another call. Give each thread a stream of its "
                 "own, and let a signal's handler only set a flag."
             )
-        return self._lock
+        try:
+            self._is_busy = True
+            return work()
+        finally:
+            self._is_busy = False
 
     def _check_open(self) -> None:
         if self._closed:
@@ -78,15 +87,16 @@ class Stream:
         return self
 
     def __next__(self) -> Any:
-        with self._own_lock():
-            at_the_end = self._closed or self._position == self._feed.n_times
-            if at_the_end or self._feed.shape == (0,):
-                self._feed.release()
-            else:
-                item, count = self._feed.item(self._position)
-                self._position += count
-                return item
-        raise StopIteration
+        return self._alone(self._next_item)
+
+    def _next_item(self) -> Any:
+        at_the_end = self._closed or self._position == self._feed.n_times
+        if at_the_end or self._feed.shape == (0,):
+            self._feed.release()
+            raise StopIteration
+        item, count = self._feed.item(self._position)
+        self._position += count
+        return item
 
     def __enter__(self) -> "Stream":
         return self
@@ -105,9 +115,11 @@ class Stream:
         >>> list(stream)
         []
         """
-        with self._own_lock():
-            self._closed = True
-            self._feed.release()
+        self._alone(self._close)
+
+    def _close(self) -> None:
+        self._closed = True
+        self._feed.release()
 
     def send(self, value: object) -> Any:
         """Return the next item, like a generator that makes no use of what it is sent.
@@ -197,19 +209,17 @@ class Stream:
         >>> len(block) < 100
         True
         """
-        with self._own_lock():
-            self._check_open()
-            self._feed.keep(rows)
+        self._check_open()
+        self._alone(lambda: self._feed.keep(rows))
 
     def _content(self) -> specs.Spec:
-        with self._own_lock():
-            self._check_open()
-            return {
-                "software_version": __version__,
-                "feed": specs.describe(self._feed),
-                "position": self._position,
-                **self._feed.progress(self._position),
-            }
+        self._check_open()
+        return {
+            "software_version": __version__,
+            "feed": specs.describe(self._feed),
+            "position": self._position,
+            **self._feed.progress(self._position),
+        }
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the stream at its position into a file, from which `load` goes on.
@@ -240,7 +250,7 @@ class Stream:
         >>> qf.Stream.load("restart.stream").position
         100
         """
-        stream_file.write(resolve_file(path), self._content())
+        stream_file.write(resolve_file(path), self._alone(self._content))
 
     @classmethod
     def load(
@@ -297,7 +307,8 @@ class Stream:
             raise stream_file.invalid(name, error) from None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"file": b"".join(stream_file.encode(self._content())), "threads": self._threads}
+        parts = stream_file.encode(self._alone(self._content))
+        return {"file": b"".join(parts), "threads": self._threads}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         name = "this pickle"

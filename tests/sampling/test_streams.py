@@ -2,6 +2,7 @@
 
 import collections.abc
 import copy
+import itertools
 import pickle
 import threading
 
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 
 import qfbm_fast as qf
 from qfbm_fast.sampling.sampler import source_of
-from tests.helpers import assert_equal, python
+from tests.helpers import assert_equal, interrupt_at, python
 
 SPECTRUM = qf.Spectrum.power_law(2, 5)
 methods = st.sampled_from([qf.Cholesky(), qf.Cholesky(), qf.CRMD(4), qf.Circulant()])
@@ -194,6 +195,18 @@ def test_ctrl_c_in_a_block_leaves_the_stream_at_its_position(method, increments,
         blocks.extend(stream)
     assert stream.position == 1024 * len(blocks) > 0
     assert np.array_equal(np.hstack([*blocks, *stream]), np.hstack(expected))
+
+
+def test_a_stream_goes_on_after_ctrl_c_at_any_call():
+    sampler = qf.FBM(40, 0.7, method=qf.Cholesky())
+    expected = np.hstack(list(sampler.stream(seed=1, block_steps=16)))
+    for n_calls in itertools.count(1):
+        stream = sampler.stream(seed=1, block_steps=16)
+        if not interrupt_at(n_calls, stream.__next__):
+            break
+        position = stream.position
+        assert np.array_equal(np.hstack(list(stream)), expected[position:])
+    assert n_calls > 10
 
 
 def test_two_threads_cannot_be_in_one_stream(monkeypatch):
