@@ -141,14 +141,19 @@ def _walk_driver(
         for i in range(paths.rows.size):
             row, first = paths.rows[i : i + 1], task.first_normal + 2 * start
             draw(task.noise, row, first, 2 * length, low, high, scratch.normals)
-            for k in range(length):
-                results[k] = roots[k] * load_one(scratch.normals, 2 * k)
             if not task.increments:
+                for k in range(length):
+                    results[k] = roots[k] * load_one(scratch.normals, 2 * k)
                 for k in range(length):
                     paths.values[i] += results[k]
                     results[k] = paths.values[i]
-            if out.shape[0]:
-                target, scale = out[row[0], start:], task.scales[row[0]]
+            if not out.shape[0]:
+                continue  # the steps are only passed over
+            target, scale = out[row[0], start:], task.scales[row[0]]
+            if task.increments:  # straight from the normals, which is faster than by `results`
+                for k in range(length):
+                    target[k] = scale * (roots[k] * load_one(scratch.normals, 2 * k))
+            else:
                 for k in range(length):
                     target[k] = scale * results[k]
 
