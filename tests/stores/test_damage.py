@@ -138,7 +138,8 @@ def test_one_flipped_bit_in_any_chunk_of_a_netcdf_file(tmp_path, monkeypatch):
     chunks = []
     with h5py.File(path) as file:
         for name in set(file) - {"crs"}:  # a scalar, whose value means nothing
-            file[name].id.chunk_iter(chunks.append)
+            dataset = file[name].id
+            chunks += [dataset.get_chunk_info(k) for k in range(dataset.get_num_chunks())]
     assert len(chunks) == 11
     for chunk in chunks:
         flip_bit(path, chunk.byte_offset + chunk.size // 2)
