@@ -113,8 +113,9 @@ def shared_python() -> Path:
         raise FileNotFoundError(
             Message(
                 "Building the library needs Python.h and a shared {stem}, and {python} lacks one "
-                "of them. Install your system's python3-dev, or use a Python that was built with "
-                "--enable-shared. Without either, qfbm pipe serves any language.",
+                "of them. Install your system's python3-dev or conda-forge's libpython, or use a "
+                "Python that was built with --enable-shared. Without them, qfbm pipe serves any "
+                "language.",
                 stem=stem,
                 python=sys.executable,
             )
@@ -157,9 +158,9 @@ def _write_source(file: Path) -> None:
 def _compile(scratch: Path) -> Path:
     source, library = scratch / "libqfbm.c", scratch / _LIBRARY
     _write_source(source)
-    python = shared_python()
+    compiler, python = _compiler(), shared_python()
     includes = {_HERE, sysconfig.get_path("include"), sysconfig.get_path("platinclude")}
-    command = [*_compiler(), "-shared", "-fPIC", "-O2", "-pthread", "-o", str(library), str(source)]
+    command = [*compiler, "-shared", "-fPIC", "-O2", "-pthread", "-o", str(library), str(source)]
     command += [f"-I{folder}" for folder in includes]
     command += [str(python), "-Xlinker", "-rpath", "-Xlinker", str(python.parent), "-ldl", "-lm"]
     if sys.platform == "linux":

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import sysconfig
 
 import numpy as np
 import pytest
@@ -71,4 +72,13 @@ def test_pipe_ends_quietly_when_its_reader_does(tmp_path):
 def test_build_library_names_the_compiler_that_it_lacks(qfbm, monkeypatch, tmp_path):
     monkeypatch.setenv("CC", str(tmp_path / "no-compiler"))
     assert "compiler" in qfbm("build-library lib", 2)
+    assert not list(tmp_path.glob("lib/*"))
+
+
+def test_build_library_names_the_part_of_python_that_it_lacks(qfbm, monkeypatch, tmp_path):
+    monkeypatch.setenv("CC", sys.executable)  # any program will do, since it is never run
+    monkeypatch.setitem(sysconfig.get_config_vars(), "LDVERSION", "0.0")
+    printed = qfbm("build-library lib", 2)
+    assert "shared libpython0.0" in printed
+    assert "python3-dev" in printed
     assert not list(tmp_path.glob("lib/*"))
