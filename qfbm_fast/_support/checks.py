@@ -1,7 +1,6 @@
 """Argument checks. Each returns the value in the one type that the code below it expects.
 
-A `name` that is one Python word is an argument, which the command line may spell as a flag. Any
-other name is plain text, or a Message. Hints may be Messages too.
+A `name` that is one Python word is an argument, and stands in backticks in a message.
 """
 
 import math
@@ -15,21 +14,21 @@ from numpy.typing import DTypeLike
 
 from qfbm_fast._support import units
 from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.errors import Argument, Message, warn
+from qfbm_fast._support.errors import warn
 from qfbm_fast._support.units import AngleUnit
 
-_DTYPE_OF_OUT = Message("the dtype of `out`")
+_DTYPE_OF_OUT = "the dtype of `out`"
 _ONE_TURN = 6.284  # 2π, however it was rounded
 
 
 def _subject(name: str) -> str:
     """Return a name as it stands in a message."""
-    return Message.from_parts(Argument(str(name))) if name.isidentifier() else name
+    return f"`{name}`" if name.isidentifier() else name
 
 
-def _must_be(name: str, rule: str, got: object, hint: str = "") -> Message:
-    message = Message("{name} must be {rule}, got {got}.", name=_subject(name), rule=rule, got=got)
-    return Message.from_parts(message, " ", hint) if hint else message
+def _must_be(name: str, rule: str, got: object, hint: str = "") -> str:
+    message = f"{_subject(name)} must be {rule}, got {got}."
+    return f"{message} {hint}" if hint else message
 
 
 def _bound_text(bound: int) -> str:
@@ -83,11 +82,7 @@ def _number(name: str, value: Any, unit: AngleUnit | None = None) -> float:
         return float(plain)
     except OverflowError:
         raise ValueError(
-            Message(
-                "{name} must fit in a float, got {got}.",
-                name=_subject(name),
-                got=reprlib.repr(value),
-            )
+            f"{_subject(name)} must fit in a float, got {reprlib.repr(value)}."
         ) from None
 
 
@@ -115,7 +110,7 @@ def hurst(value: Any) -> float:
     """Check for a Hurst index."""
     number = _number("hurst", value)
     if not 0 < number < 1:  # written this way round so that NaN fails too
-        hint = Message("Ordinary Brownian motion has `hurst` 0.5.")
+        hint = "Ordinary Brownian motion has `hurst` 0.5."
         raise ValueError(_must_be("hurst", "strictly between 0 and 1", number, hint))
     return number
 
@@ -162,18 +157,16 @@ def numeric_array(
     try:
         array = np.asarray(plain)
     except ValueError as error:
-        template = "{name} must be a rectangular array of numbers: {error}"
-        raise ValueError(Message(template, name=subject, error=error)) from None
+        raise ValueError(f"{subject} must be a rectangular array of numbers: {error}") from None
     if array.dtype.kind not in kinds:
-        template = "{name} must hold {wanted}, got {dtype}: {got}."
+        wanted = "numbers" if "c" in kinds else "real numbers"
+        message = f"{subject} must hold {wanted}, got {array.dtype}: {reprlib.repr(value)}."
         if array.dtype.kind in "mM":
-            template += (
+            message += (
                 " Count from the first time in the unit that you work in, as in "
                 "(times - times[0]) / numpy.timedelta64(1, 'h')."
             )
-        wanted = "numbers" if "c" in kinds else "real numbers"
-        got = reprlib.repr(value)
-        raise TypeError(Message(template, name=subject, wanted=wanted, dtype=array.dtype, got=got))
+        raise TypeError(message)
     return array
 
 
@@ -209,11 +202,8 @@ def angles_between_points(value: Any) -> Doubles:
     largest = max(angles.max(initial=0), -angles.min(initial=0))
     if largest > _ONE_TURN:
         warn(
-            Message(
-                "`angle` is in radians, and {largest:g} is more than a whole turn. If it is in "
-                "degrees, pass numpy.radians(angle).",
-                largest=largest,
-            )
+            f"`angle` is in radians, and {largest:g} is more than a whole turn. If it is in "
+            "degrees, pass numpy.radians(angle)."
         )
     return angles
 
@@ -223,11 +213,10 @@ def output(out: Any, shape: tuple[int, ...]) -> Floats:
     instance("out", out, np.ndarray, "a NumPy array")
     float_dtype(out.dtype, _DTYPE_OF_OUT)
     if out.shape != shape:
-        template = "`out` must have shape {shape}, got {got}."
-        raise ValueError(Message(template, shape=shape, got=out.shape))
+        raise ValueError(f"`out` must have shape {shape}, got {out.shape}.")
     if not out.flags.writeable:
-        hint = Message("Pass a copy, or no `out`.")
+        hint = "Pass a copy, or no `out`."
         raise ValueError(_must_be("out", "writable", "a read-only array", hint))
     if not out.flags.aligned:
-        raise ValueError(Message("`out` must be aligned for its dtype. Make it with numpy.empty."))
+        raise ValueError("`out` must be aligned for its dtype. Make it with numpy.empty.")
     return np.asarray(out)

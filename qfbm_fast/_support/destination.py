@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from qfbm_fast._support import disk, interrupts
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.locks import Lock
 from qfbm_fast._support.sizes import size_text
 
@@ -36,13 +35,9 @@ class Destination:
         self._check_replaceable = check_replaceable
         folder = self.location.parent
         if not folder.is_dir():
-            raise FileNotFoundError(
-                Message("The folder {folder} does not exist. Make it first.", folder=folder)
-            )
+            raise FileNotFoundError(f"The folder {folder} does not exist. Make it first.")
         if not os.access(folder, os.W_OK):
-            raise PermissionError(
-                Message("The folder {folder} is not writable. Choose another.", folder=folder)
-            )
+            raise PermissionError(f"The folder {folder} is not writable. Choose another.")
         self._draft = self._beside("partial")
         self._replaced = self._beside("replaced")
 
@@ -62,20 +57,15 @@ class Destination:
             with interrupts.deferred():
                 if not lock.acquire():
                     raise FileExistsError(
-                        Message(
-                            "Another writer is at work on {file}. Wait for it to end, or stop it.",
-                            file=self.location,
-                        )
+                        f"Another writer is at work on {self.location}. Wait for it to end, or "
+                        "stop it."
                     )
                 # A writer that leaves a draft leaves its lock file too.
                 leftovers_are_ours = lock.was_left_behind or not self._leftovers()
             if not leftovers_are_ours:
                 raise FileExistsError(
-                    Message(
-                        "{entry} has a name that we need for a draft, and no sign of being ours. "
-                        "Move it away, or choose another name for the output.",
-                        entry=self._leftovers()[0],
-                    )
+                    f"{self._leftovers()[0]} has a name that we need for a draft, and no sign of "
+                    "being ours. Move it away, or choose another name for the output."
                 )
             self._clear_leftovers()
             yield lock
@@ -99,13 +89,8 @@ class Destination:
         free = shutil.disk_usage(self.location.parent).free + freed
         if n_bytes > free:
             raise OSError(
-                Message(
-                    "{file} needs {needed} of disk space, but {free} is free. Make room, choose "
-                    "another disk, or write less.",
-                    file=self.location,
-                    needed=size_text(n_bytes),
-                    free=size_text(free),
-                )
+                f"{self.location} needs {size_text(n_bytes)} of disk space, but {size_text(free)} "
+                "is free. Make room, choose another disk, or write less."
             )
 
     @contextlib.contextmanager

@@ -13,7 +13,6 @@ import uuid
 import warnings
 from pathlib import Path
 
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.forks import no_fork
 
 # What a file system without locks answers. 524 is Linux's inner "not supported", which Cray's leak.
@@ -127,11 +126,8 @@ class Lock:
 
     def _not_a_lock(self) -> FileExistsError:
         return FileExistsError(
-            Message(
-                "{file} has the name of our lock file, but is something else. Move it away, or "
-                "choose another name for the output.",
-                file=self.file,
-            )
+            f"{self.file} has the name of our lock file, but is something else. Move it away, or "
+            "choose another name for the output."
         )
 
     def sign(self) -> bytes:

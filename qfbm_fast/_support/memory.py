@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 from qfbm_fast._support import machine
 from qfbm_fast._support.buffers import Need, total
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.sizes import size_text
 
 _ALWAYS_FITS = 2**24  # asking the system takes longer than a job this small
 _MOST_CULPRITS = 3
 
 
-def culprit(needs: Sequence[Need], limit: int | None = None) -> Message:
+def culprit(needs: Sequence[Need], limit: int | None = None) -> str:
     """Return the sentences that name the largest of some needs, and its way out.
 
     If the others would still be over a limit in bytes, the next largest are named too: advice that
@@ -24,25 +23,19 @@ def culprit(needs: Sequence[Need], limit: int | None = None) -> Message:
     sentences: list[str] = []
     rest, opening = total(needs), "The largest part, {size}, is for {name}."
     for need in sorted(merged.values(), key=lambda need: -need.nbytes)[:_MOST_CULPRITS]:
-        sentences.append(Message(opening, size=size_text(need.nbytes), name=need.name))
+        sentences.append(opening.format(size=size_text(need.nbytes), name=need.name))
         if need.way_out and need.way_out not in sentences:
             sentences.append(need.way_out)
         rest, opening = rest - need.nbytes, "Another {size} is for {name}."
         if limit is None or rest <= limit:
             break
-    spaced = [piece for sentence in sentences for piece in (" ", sentence)]
-    return Message.from_parts(*spaced[1:])
+    return " ".join(sentences)
 
 
 def _refusal(what: str, n_bytes: int, left: int, way_out: str) -> MemoryError:
     return MemoryError(
-        Message(
-            "{what} needs {needed} of memory, but {left} is available. {way_out}",
-            what=what,
-            needed=size_text(n_bytes),
-            left=size_text(left),
-            way_out=way_out,
-        )
+        f"{what} needs {size_text(n_bytes)} of memory, but {size_text(left)} is available. "
+        f"{way_out}"
     )
 
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.errors import Message
 
 # The deviations that a dtype can hold, by its size. No value comes near 16 deviations.
 _RANGES = {4: (1e-35, 1e37), 8: (1e-310, 1e307)}
@@ -18,16 +17,10 @@ def check_range(
     low, high = _RANGES[dtype.itemsize]
     if low < smallest and largest < high:
         return
+    way_out = "Use float64, or other units." if dtype == np.float32 else "Use other units."
     raise ValueError(
-        Message(
-            "`{argument}` {dtype} cannot hold values with deviations from {smallest:.3g} to "
-            "{largest:.3g}. {way_out}",
-            argument=argument,
-            dtype=dtype.name,
-            smallest=smallest,
-            largest=largest,
-            way_out="Use float64, or other units." if dtype == np.float32 else "Use other units.",
-        )
+        f"`{argument}` {dtype.name} cannot hold values with deviations from {smallest:.3g} to "
+        f"{largest:.3g}. {way_out}"
     )
 
 
@@ -35,5 +28,5 @@ def check_result(values: Doubles) -> None:
     """Check that the caller's own normals have not made the result overflow."""
     if not (np.isfinite(values.max(initial=0)) and np.isfinite(values.min(initial=0))):
         raise ValueError(
-            Message("The result overflows float64 for these `z`. Scale them, or use other units.")
+            "The result overflows float64 for these `z`. Scale them, or use other units."
         )

@@ -3,8 +3,6 @@
 import re
 from typing import Any
 
-from qfbm_fast._support.errors import Message
-
 _PREFIXES = "KMGTPE"
 _SIZE = re.compile(
     rf"""\s*
@@ -36,12 +34,8 @@ def parse_size(name: str, value: Any) -> int:
     match = _SIZE.fullmatch(str(value))
     if not match or float(match["number"]) == 0:
         raise ValueError(
-            Message(
-                "`{name}` must be a positive number of bytes or a size like '500MB' or '2GiB', "
-                "got {value!r}.",
-                name=name,
-                value=value,
-            )
+            f"`{name}` must be a positive number of bytes or a size like '500MB' or '2GiB', got "
+            f"{value!r}."
         )
     power = _PREFIXES.index(match["prefix"].upper()) + 1 if match["prefix"] else 0
     base = 1024 if match["binary"] else 1000

@@ -16,8 +16,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from qfbm_fast._support.errors import Message
-
 SPEC_VERSION = 1
 
 Spec = dict[str, Any]
@@ -60,9 +58,7 @@ def describe(value: Any) -> Any:
     if kind is None and isinstance(value, list | tuple):
         return [describe(item) for item in value]
     if kind is None:
-        raise TypeError(
-            Message("{value!r} has no spec, so it can be neither stored nor sent.", value=value)
-        )
+        raise TypeError(f"{value!r} has no spec, so it can be neither stored nor sent.")
     if hasattr(value, "__qfbm_arguments__"):
         arguments = value.__qfbm_arguments__()
     else:
@@ -88,10 +84,7 @@ def restore(spec: Any) -> Any:
     arguments = {name: restore(item) for name, item in spec.items() if name != "kind"}
     if spec["kind"] not in _CLASSES:
         raise ValueError(
-            Message(
-                "This version of qfbm_fast does not know the kind {kind!r}. Upgrade qfbm_fast.",
-                kind=spec["kind"],
-            )
+            f"This version of qfbm_fast does not know the kind {spec['kind']!r}. Upgrade qfbm_fast."
         )
     cls = _CLASSES[spec["kind"]]
     return getattr(cls, "__qfbm_restore__", cls)(**arguments)
@@ -127,11 +120,7 @@ def from_json(text: str, arrays: Mapping[str, Any]) -> Spec:
     version = spec.pop("spec_version")
     if version != SPEC_VERSION:
         raise ValueError(
-            Message(
-                "The spec has version {version}, and this qfbm_fast knows only {known}. "
-                "Upgrade qfbm_fast.",
-                version=version,
-                known=SPEC_VERSION,
-            )
+            f"The spec has version {version}, and this qfbm_fast knows only {SPEC_VERSION}. "
+            "Upgrade qfbm_fast."
         )
     return spec

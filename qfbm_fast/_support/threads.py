@@ -12,8 +12,6 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from qfbm_fast._support.errors import Message
-
 _CALL_NANOSECONDS = 3e7  # short enough for a machine that is ten times slower than we reckon
 _LARGEST_SLICE = 1 / 3  # of a thread's share of what is left
 _SMALLEST_SLICE = 1 / 32  # of its share of the whole
@@ -66,11 +64,8 @@ def _shrinking(count: int, threads: int, multiple: int, most: int) -> Iterator[s
 def no_room_for(threads: int) -> OSError:
     """Return the error for threads that the system would not start."""
     return OSError(
-        Message(
-            "The system has no room for {threads} threads: a limit on memory or on processes "
-            "(ulimit -v or -u) is reached. Lower `threads`, or raise the limit.",
-            threads=threads,
-        )
+        f"The system has no room for {threads} threads: a limit on memory or on processes (ulimit "
+        "-v or -u) is reached. Lower `threads`, or raise the limit."
     )
 
 

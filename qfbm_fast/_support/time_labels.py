@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support.errors import Message
-
 _MOST_UNEVEN = 1.25  # the longest step over the shortest; months and years stay under it
 _LONGEST_HOLIDAY = 7  # business days in a row; some exchanges close for a week at New Year
 _MOST_HOLIDAYS = 0.1  # the share of the steps between trading days that may pass over one
@@ -52,10 +50,9 @@ def warn_unless_equal_steps(
     for labels in [index, index[::-1]] if may_fall else [index]:
         if _rises_in_equal_steps(labels) or _are_trading_days(labels):
             return
-    message = Message(
-        "The labels of `{name}` do not rise in equal steps, but its values are taken as if they "
+    message = (
+        f"The labels of `{name}` do not rise in equal steps, but its values are taken as if they "
         "did. Sort them, and reindex so that a missing time holds NaN. If closing them up is "
-        "meant, pass .to_numpy().",
-        name=name,
+        "meant, pass .to_numpy()."
     )
     warnings.warn(message, stacklevel=stacklevel + 1)

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from qfbm_fast._support.errors import Message, warn
+from qfbm_fast._support.errors import warn
 
 AngleUnit = Literal["degrees", "radians"]
 
@@ -84,25 +84,15 @@ def _from_quantity(name: str, quantity: Any, unit: AngleUnit | None) -> Any:
     if unit is not None:
         raise _not_an_angle(name, str(given), unit)
     raise TypeError(
-        Message(
-            "{name} takes plain numbers, but got a quantity in {given!r}. Convert it to the unit "
-            "that you work in, and pass its numbers: .to_value(unit) in astropy, .m_as(unit) in "
-            "Pint.",
-            name=name,
-            given=str(given),
-        )
+        f"{name} takes plain numbers, but got a quantity in {str(given)!r}. Convert it to the unit "
+        "that you work in, and pass its numbers: .to_value(unit) in astropy, .m_as(unit) in Pint."
     )
 
 
 def _not_an_angle(name: str, given: str, unit: AngleUnit) -> ValueError:
     return ValueError(
-        Message(
-            "{name} is an angle in {unit}, but got values marked as {given!r}. Convert them if "
-            "they need it, and pass the bare numbers.",
-            name=name,
-            unit=unit,
-            given=given,
-        )
+        f"{name} is an angle in {unit}, but got values marked as {given!r}. Convert them if they "
+        "need it, and pass the bare numbers."
     )
 
 
@@ -152,13 +142,8 @@ def _check_label(name: str, value: Any, unit: AngleUnit) -> None:
         if name == "lat" and largest <= _POLE_IN_RADIANS:
             raise _not_an_angle(name, label, unit)
     warn(
-        Message(
-            "{name} is taken in {unit}, but its values are marked as {label!r}. If they still are "
-            "in that unit, convert them. If only xarray has kept the label, pass their .values.",
-            name=name,
-            unit=unit,
-            label=label,
-        )
+        f"{name} is taken in {unit}, but its values are marked as {label!r}. If they still are in "
+        "that unit, convert them. If only xarray has kept the label, pass their .values."
     )
 
 
@@ -167,12 +152,8 @@ def _warn_unless_labels_agree(name: str, items: Sequence[Any]) -> None:
     labels = {_label(item) for item in items if _is_labelled(item)} - {""}
     if len(labels) > 1:
         warn(
-            Message(
-                "{name} mixes values in the units {labels}, which are not converted. Convert them "
-                "to one unit, or pass their .values if the mix is meant.",
-                name=name,
-                labels=sorted(labels),
-            )
+            f"{name} mixes values in the units {sorted(labels)}, which are not converted. Convert "
+            "them to one unit, or pass their .values if the mix is meant."
         )
 
 
@@ -185,4 +166,4 @@ def _unmasked(name: str, value: Any, gaps: bool) -> Any:
         return array
     if gaps:
         return np.where(mask, np.nan, np.asarray(array))
-    raise ValueError(Message("{name} has masked values. Fill them, or leave them out.", name=name))
+    raise ValueError(f"{name} has masked values. Fill them, or leave them out.")

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from qfbm_fast._support import checks
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.errors import Message
 from qfbm_fast.paths.cholesky.modes import SHORTEST_STEP
 
 _MOST_ROUNDING = 1e-6  # of a step; steps that differ by more are never taken for equal
@@ -35,24 +34,15 @@ def check_clock(times: ArrayLike | None, n_values: int, increments: bool) -> Clo
         else:
             rule = f"a time for each of the {n_values} values"
         raise ValueError(
-            Message(
-                "`times` must be a flat list with {rule}, got shape {shape}. For equal steps of "
-                "which some are missing, leave `times` out and mark those with NaN.",
-                rule=rule,
-                shape=given.shape,
-            )
+            f"`times` must be a flat list with {rule}, got shape {given.shape}. For equal steps of "
+            "which some are missing, leave `times` out and mark those with NaN."
         )
     checks.finite("times", given)
     stalls = np.flatnonzero(given[1:] <= given[:-1])
     if stalls.size:
         raise ValueError(
-            Message(
-                "`times` must rise strictly, got {later} after {earlier} at index {index}. Sort "
-                "the data by time, and merge values that share one.",
-                later=given[stalls[0] + 1],
-                earlier=given[stalls[0]],
-                index=stalls[0] + 1,
-            )
+            f"`times` must rise strictly, got {given[stalls[0] + 1]} after {given[stalls[0]]} at "
+            f"index {stalls[0] + 1}. Sort the data by time, and merge values that share one."
         )
     # Whole numbers, such as nanoseconds since 1970, are subtracted before they are rounded.
     exact = given.astype(np.float64 if given.dtype.kind == "f" else np.uint64)
@@ -61,12 +51,8 @@ def check_clock(times: ArrayLike | None, n_values: int, increments: bool) -> Clo
         duration, shortest = float(elapsed[-1]), float(steps.min())
     if not shortest >= SHORTEST_STEP * duration:
         raise ValueError(
-            Message(
-                "`times` has a step of {shortest:.3g} in a span of {duration:.3g}, which is too "
-                "uneven to compute with. Merge values that are so close.",
-                shortest=shortest,
-                duration=duration,
-            )
+            f"`times` has a step of {shortest:.3g} in a span of {duration:.3g}, which is too "
+            "uneven to compute with. Merge values that are so close."
         )
     # Steps that differ only by the rounding of the times are equal.
     rounding = 4 * np.finfo(float).eps * np.abs(exact).max() if given.dtype.kind == "f" else 0

@@ -13,7 +13,6 @@ from typing import Protocol
 import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Indices
-from qfbm_fast._support.errors import Message
 
 #: The estimators search from this H to 1 less it.
 LOWEST_HURST = 0.001
@@ -80,14 +79,14 @@ def is_misread(as_increments: Peak, as_path: Peak, increments: bool, from_zero: 
 def warn_of_misreading(increments: bool) -> None:
     """Say that the other reading is the more likely."""
     if increments:
-        message = Message(
+        message = (
             "The data look like a path, not its increments, and if so this hurst is wrong. For a "
             "path, pass `increments=False`. Increments with a trend look the same: remove it."
         )
     else:
-        message = Message(
-            "The data look like increments, not a path, and if so this hurst is wrong. For "
-            "values that vary about a level, pass `increments=True`."
+        message = (
+            "The data look like increments, not a path, and if so this hurst is wrong. For values "
+            "that vary about a level, pass `increments=True`."
         )
     warnings.warn(message, stacklevel=_CALLER)
 
@@ -95,20 +94,16 @@ def warn_of_misreading(increments: bool) -> None:
 def warn_at_edges(hurst: Doubles, increments: bool) -> None:
     """Say how many estimates stopped at an end of the range, and what may have caused it."""
     if increments:
-        too_low = Message("The data may have been differenced twice.")
-        too_high = Message("If the data are a path, not its increments, pass `increments=False`.")
+        too_low = "The data may have been differenced twice."
+        too_high = "If the data are a path, not its increments, pass `increments=False`."
     else:
-        too_low = Message("If the data are increments, not a path, pass `increments=True`.")
-        too_high = Message("The data are smoother than fBm, or have a curved trend.")
+        too_low = "If the data are increments, not a path, pass `increments=True`."
+        too_high = "The data are smoother than fBm, or have a curved trend."
     for edge, cause in (LOWEST_HURST, too_low), (HIGHEST_HURST, too_high):
         count = np.count_nonzero(abs(hurst - edge) < 1e-8)
         if count:
-            message = Message(
-                "The estimate of hurst stopped at {edge:.3f}, the end of its range, for {count} of "
-                "{total} series. {cause} A short series can also do this by chance.",
-                edge=edge,
-                count=count,
-                total=hurst.size,
-                cause=cause,
+            message = (
+                f"The estimate of hurst stopped at {edge:.3f}, the end of its range, for {count} "
+                f"of {hurst.size} series. {cause} A short series can also do this by chance."
             )
             warnings.warn(message, stacklevel=_CALLER)

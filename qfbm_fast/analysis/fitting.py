@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from qfbm_fast._support import checks, memory, specs
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.time_labels import warn_unless_equal_steps
 from qfbm_fast.analysis import doubts
 from qfbm_fast.analysis.clock import Clock, check_clock
@@ -70,11 +69,8 @@ def _check_no_infinity(array: np.ndarray[Any, Any]) -> None:
     if infinite.any():
         index = tuple(map(int, np.unravel_index(infinite.argmax(), array.shape)))
         raise ValueError(
-            Message(
-                "`data` must be finite, got {value} at index {index}. Mark a gap with NaN.",
-                value=array[index],
-                index=index[0] if array.ndim == 1 else index,
-            )
+            f"`data` must be finite, got {array[index]} at index "
+            f"{index[0] if array.ndim == 1 else index}. Mark a gap with NaN."
         )
 
 
@@ -237,9 +233,7 @@ def fit(
     shape = tuple(array.shape[each] for each in separate)
     order, n_values = [*separate, *pooled, time_axis], array.shape[time_axis]
     if n_values < 2:
-        raise ValueError(
-            Message("`data` is too short: its time axis has only {n} value.", n=n_values)
-        )
+        raise ValueError(f"`data` is too short: its time axis has only {n_values} value.")
     way_out = "Pass fewer or shorter series at a time."
     searches = Buffer((math.prod(shape), SEARCH_NUMBERS)).need("the searches", way_out)
     needs = [*record_needs(array.transpose(order).shape, way_out), searches]

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from qfbm_fast._support import checks, specs, units
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.memory import require_all
 from qfbm_fast._support.threads import chunks
 from qfbm_fast._support.time_labels import warn_unless_equal_steps
@@ -143,7 +142,7 @@ def estimate_hurst(
     try:
         checks.finite("data", array)
     except ValueError as error:
-        raise ValueError(Message("{error} qf.fit takes NaN for a gap.", error=error)) from None
+        raise ValueError(f"{error} qf.fit takes NaN for a gap.") from None
 
     warn_unless_equal_steps("data", data, axis, stacklevel=2, may_fall=True)
     array = np.moveaxis(array, axis, -1)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from qfbm_fast._support import checks
-from qfbm_fast._support.errors import Message
 
 MIN_STEPS = 16  # fewer say next to nothing about H
 
@@ -36,10 +35,6 @@ def check_pool(pool: Any, n_axes: int, time_axis: int) -> list[int]:
     axes = [checks.integer("pool", each, -n_axes, n_axes - 1, hint) % n_axes for each in named]
     if time_axis in axes or len(set(axes)) < len(axes):
         raise ValueError(
-            Message(
-                "`pool` must name axes other than the time axis, {axis}, each once, got {pool}.",
-                axis=time_axis,
-                pool=pool,
-            )
+            f"`pool` must name axes other than the time axis, {time_axis}, each once, got {pool}."
         )
     return axes

@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
-from qfbm_fast._support.errors import Message, message_of
 from qfbm_fast.cli.messages import printable, say
 from qfbm_fast.stores.errors import ClusterError
 
@@ -28,16 +27,16 @@ _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 def _describe(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         if not isinstance(error.filename, str | bytes | os.PathLike):
-            return Message("{cause}", cause=_as_sentence(error.strerror))
+            return f"{_as_sentence(error.strerror)}"
         file = os.fsdecode(error.filename)
-        return Message("{file}: {cause}", file=file, cause=_as_sentence(error.strerror))
+        return f"{file}: {_as_sentence(error.strerror)}"
     if isinstance(error, MemoryError) and not str(error):
         return "There is not enough memory."
-    return message_of(error)
+    return str(error)
 
 
 def _as_sentence(text: str) -> str:
-    return text if text.endswith(".") else Message.from_parts(text, ".")
+    return text if text.endswith(".") else f"{text}."
 
 
 def _exit_code(error: Exception) -> int:
@@ -47,8 +46,7 @@ def _exit_code(error: Exception) -> int:
         return REFUSED
     if isinstance(error, ClusterError):
         return CLUSTER_FAILED
-    is_worded_by_us = bool(error.args) and isinstance(error.args[0], Message)
-    return REFUSED if is_worded_by_us else OUR_FAULT
+    return OUR_FAULT
 
 
 def _fail_in_usage(error: Any) -> NoReturn:
@@ -67,13 +65,12 @@ def _fail(error: Exception) -> NoReturn:
             say(line)
         say("This is a fault of qfbm_fast. Please report it, with the command and the lines above.")
     else:
-        say(Message.from_parts("Error: ", _describe(error)))
+        say(f"Error: {_describe(error)}")
     sys.exit(code)
 
 
 def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
-    text = message if isinstance(message, str) else message_of(message)
-    say(Message.from_parts("Warning: ", text))
+    say(f"Warning: {message}")
 
 
 @contextlib.contextmanager

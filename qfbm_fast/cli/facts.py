@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from qfbm_fast._support.errors import Message, message_of
 from qfbm_fast._support.file_names import resolve_file
 from qfbm_fast._support.sizes import size_text
 from qfbm_fast.cli import options
@@ -25,7 +24,7 @@ def of_store(file: str) -> Facts:
     store = StoreReader(file)
     yield "store", file
     shortfall = store.shortfall
-    yield "state", Message.from_parts("it ", shortfall) if shortfall else "complete"
+    yield "state", f"it {shortfall}" if shortfall else "complete"
     sizes = dict(store.sizes)
     if store.time_first:
         sizes = {"time": sizes.pop("time"), **sizes}
@@ -84,7 +83,7 @@ def of_spectrum(
     try:
         spectrum = file.checked_spectrum(lmax, clip_negative)
     except ValueError as error:
-        yield "as it stands", message_of(error)
+        yield "as it stands", str(error)
         return
     for doubt in file.doubts():
         yield "warning", doubt

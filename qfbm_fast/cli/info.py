@@ -4,7 +4,6 @@ from typing import Annotated
 
 from typer import Argument
 
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.file_names import resolve_file
 from qfbm_fast.cli import options
 from qfbm_fast.cli.exits import ending_quietly_on_a_closed_pipe
@@ -47,7 +46,7 @@ def run(
         found = facts.of_stream(file) if is_stream else facts.of_store(file)
     else:
         found = facts.of_spectrum(file, lmax, column, convention, clip_negative)
-    lines = [Message("{name:15} {value}", name=f"{name}:", value=value) for name, value in found]
+    lines = [f"{name + ':':15} {value}" for name, value in found]
     with ending_quietly_on_a_closed_pipe():
         for line in lines:
             show(line)

@@ -1,10 +1,9 @@
 """What the command line prints: messages in terms of flags, and never a control character."""
 
+import re
 import sys
 import unicodedata
 from collections.abc import Iterable
-
-from qfbm_fast._support.errors import Argument, Message, Part
 
 # The arguments of the library that have a flag. Most flags are the argument's name with dashes.
 _SAME_NAME = [
@@ -48,48 +47,46 @@ _FLAGS = {
     "client": "--scheduler",
 }
 _PHRASES = {
-    Argument("method", "Cholesky()"): "--method cholesky",
-    Argument("method", "Circulant()"): "--method circulant",
-    Argument("method", "CRMD(mu)"): "--mu",
-    Argument("increments", "False"): "--path",
+    "method=Cholesky()": "--method cholesky",
+    "method=Circulant()": "--method circulant",
+    "method=Wavelet()": "--method wavelet",
+    "method=CRMD(mu)": "--mu",
+    "increments=False": "--path",
+    "check=False": "--no-check",
 }
+
+# A message names an argument in backticks, with a value or without: `seed`, `overwrite=True`.
+_ARGUMENT = r"`(?P<name>\w+)(?:=(?P<value>[^`]+))?`"
+_QUOTED = r"(?<!\w)'[^']*'"  # what a message cites from a file
 
 # Unicode's categories of what can move the cursor, recolour the screen or reorder a line.
 _UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 
 
-def _spelled(argument: Argument) -> str | None:
-    """Return an argument as it is typed at the command line, or None if it has no flag."""
-    if argument in _PHRASES:
-        return _PHRASES[argument]
-    flag = _FLAGS.get(argument.name)
-    if flag is None or argument.value in (None, "True"):
-        return flag
-    if argument.value in ("False", "None"):
-        return f"no {flag}"
-    assert argument.value is not None
-    return flag + " " + argument.value.strip("'\"")
+def _spelled(mention: re.Match[str]) -> str:
+    """Return an argument as it is typed at the command line, if it has a flag."""
+    name, value = mention["name"], mention["value"]
+    if f"{name}={value}" in _PHRASES:
+        return _PHRASES[f"{name}={value}"]
+    if name not in _FLAGS:
+        return mention[0]
+    if value in (None, "True"):
+        return _FLAGS[name]
+    if value in ("False", "None"):
+        return f"no {_FLAGS[name]}"
+    return _FLAGS[name] + " " + value.strip("'\"")
 
 
 def in_flags(message: str) -> str:
-    """Return a message with flags for its arguments. All its other text stays as it is.
+    """Return a message with flags for its arguments. What the user typed or saved stays as it is.
 
-    >>> in_flags(Message("{file} exists. Pass `overwrite=True`.", file="n_steps.zarr"))
+    >>> in_flags("n_steps.zarr exists. Pass `overwrite=True`.")
     'n_steps.zarr exists. Pass --overwrite.'
-    >>> in_flags(Message("Lower `n_paths` or `block_steps`."))
-    'Lower --paths.'
+    >>> in_flags("The column '`seed`' is not one of `n_paths`.")
+    "The column '`seed`' is not one of --paths."
     """
-    parts: Iterable[Part] = message.parts if isinstance(message, Message) else [message]
-    texts: list[str] = []
-    for part in parts:
-        spelled = part if isinstance(part, str) else _spelled(part)
-        if spelled is not None:
-            texts.append(spelled)
-        elif texts[-1:] == [" or "]:
-            texts.pop()  # an alternative that only Python has
-        else:
-            texts.append(str(part))
-    return "".join(texts)
+    typed = [re.escape(piece) for word in sys.argv for piece in word.split("/") if "`" in piece]
+    return re.sub("|".join([*typed, _QUOTED, _ARGUMENT]), _spelled, message)
 
 
 def printable(text: str) -> str:

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from qfbm_fast._support.errors import Message, message_of
 from qfbm_fast._support.file_names import resolve_file
 
 if TYPE_CHECKING:
@@ -101,7 +100,7 @@ def blaming(flag: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(Message.from_parts(f"In {flag}, ", message_of(error))) from None
+        raise ValueError(f"In {flag}, {error}") from None
 
 
 def refuse_input_as_output(output: str, *inputs: str | None) -> None:

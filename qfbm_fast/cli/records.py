@@ -8,7 +8,6 @@ import numpy as np
 import qfbm_fast as qf
 from qfbm_fast._support import checks
 from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.errors import Message, message_of
 from qfbm_fast.cli import options
 from qfbm_fast.cli.messages import say
 from qfbm_fast.tables.series import Series, read_series
@@ -71,5 +70,5 @@ def fit_record(
     try:
         fit = qf.fit(series.values, increments=increments, noise=noise, hurst=hurst)
     except ValueError as error:
-        raise ValueError(Message.from_parts(f"Cannot fit {file}: ", message_of(error))) from None
+        raise ValueError(f"Cannot fit {file}: {error}") from None
     return FittedRecord(series, increments, fit)

@@ -13,7 +13,6 @@ import tempfile
 from pathlib import Path
 
 from qfbm_fast._support.destination import Destination, is_vacant
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.extras import import_extra
 from qfbm_fast._support.file_names import FileName, resolve_file
 
@@ -45,7 +44,7 @@ def build_library(directory: FileName) -> list[Path]:
     """
     folder = resolve_file(directory, "directory")
     if folder.exists() and not folder.is_dir():
-        raise NotADirectoryError(Message("{folder} is a file. Name a folder.", folder=folder))
+        raise NotADirectoryError(f"{folder} is a file. Name a folder.")
     files = [folder / name for name in (_LIBRARY, _HEADER, _MODULE)]
     for file in files:
         if file.exists():
@@ -80,11 +79,8 @@ def _is_ours(file: Path) -> bool:
 def _check_replaceable(file: Path) -> None:
     if file.is_dir() or not (is_vacant(file) or _is_ours(file)):
         raise FileExistsError(
-            Message(
-                "{file} is not as qfbm build-library left it, so it is not replaced. Move it away, "
-                "or choose another folder.",
-                file=file,
-            )
+            f"{file} is not as qfbm build-library left it, so it is not replaced. Move it away, or "
+            "choose another folder."
         )
 
 
@@ -92,11 +88,8 @@ def _compiler() -> list[str]:
     command = shlex.split(os.environ.get("CC", "")) or ["cc"]
     if shutil.which(command[0]) is None:
         raise FileNotFoundError(
-            Message(
-                "Building the library needs a C compiler, and there is no {name}. Install one, or "
-                "name it in the environment variable CC.",
-                name=command[0],
-            )
+            f"Building the library needs a C compiler, and there is no {command[0]}. Install one, "
+            "or name it in the environment variable CC."
         )
     return command
 
@@ -111,14 +104,10 @@ def shared_python() -> Path:
     found = [file for file in candidates if file.is_file()]
     if not found or not Path(sysconfig.get_path("include"), "Python.h").is_file():
         raise FileNotFoundError(
-            Message(
-                "Building the library needs Python.h and a shared {stem}, and {python} lacks one "
-                "of them. Install your system's python3-dev or conda-forge's libpython, or use a "
-                "Python that was built with --enable-shared. Without them, qfbm pipe serves any "
-                "language.",
-                stem=stem,
-                python=sys.executable,
-            )
+            f"Building the library needs Python.h and a shared {stem}, and {sys.executable} lacks "
+            "one of them. Install your system's python3-dev or conda-forge's libpython, or use a "
+            "Python that was built with --enable-shared. Without them, qfbm pipe serves any "
+            "language."
         )
     return found[0]
 
@@ -169,11 +158,7 @@ def _compile(scratch: Path) -> Path:
     result = subprocess.run(command, capture_output=True, text=True, errors="replace")
     if result.returncode != 0:
         raise OSError(
-            Message(
-                "The C compiler failed. Name another in the environment variable CC, if this is "
-                "its fault.\n{command}\n{output}",
-                command=shlex.join(command),
-                output=result.stderr.strip(),
-            )
+            "The C compiler failed. Name another in the environment variable CC, if this is its "
+            f"fault.\n{shlex.join(command)}\n{result.stderr.strip()}"
         )
     return library

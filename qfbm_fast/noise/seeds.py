@@ -9,7 +9,6 @@ import numpy as np
 import numpy.random  # now, since NumPy would import it on first use, when a fork may come between
 
 from qfbm_fast._support import checks
-from qfbm_fast._support.errors import Message
 
 SeedLike: TypeAlias = (
     int | np.integer[Any] | tuple[int, ...] | np.random.SeedSequence | np.random.Generator | None
@@ -31,13 +30,13 @@ def resolve_seed(seed: SeedLike) -> Seed:
     if isinstance(seed, int | np.integer):
         return (checks.integer("seed", seed, 0, 2**128 - 1, _COLLISION),)
     if not isinstance(seed, tuple) or not seed:
-        template = (
+        message = (
             "`seed` must be an integer, a tuple of integers, a SeedSequence, a Generator or None, "
-            "got {got}."
+            f"got {reprlib.repr(seed)}."
         )
         if isinstance(seed, str):
-            template += " For a store's seed, pass tuple(map(int, seed.split(',')))."
-        raise TypeError(Message(template, got=reprlib.repr(seed)))
+            message += " For a store's seed, pass tuple(map(int, seed.split(',')))."
+        raise TypeError(message)
     return tuple(_check_part(place, part) for place, part in enumerate(seed))
 
 
@@ -45,7 +44,7 @@ def _check_part(place: int, part: Any) -> int:
     bits = 128 if place == 0 else 32  # the entropy, then the words of a spawn key
     if type(part) is int and 0 <= part < 2**bits:
         return part
-    name = Message("`seed`[{place}]", place=place)
+    name = f"`seed`[{place}]"
     return checks.integer(name, part, 0, 2**bits - 1, _COLLISION)
 
 
@@ -79,10 +78,7 @@ def parse_seed(text: str) -> Seed:
         parts = tuple(int(part) for part in text.split(","))
     except ValueError:
         raise ValueError(
-            Message(
-                "`seed` must be a whole number, or several with commas as in 3,1, got {text!r}.",
-                text=text,
-            )
+            f"`seed` must be a whole number, or several with commas as in 3,1, got {text!r}."
         ) from None
     return resolve_seed(parts if len(parts) > 1 else parts[0])
 

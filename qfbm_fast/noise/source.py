@@ -6,7 +6,6 @@ import numpy as np
 
 from qfbm_fast._support import checks
 from qfbm_fast._support.arrays import ConstRows, Doubles, Floats, Indices, Row, Words
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.jit import helper
 from qfbm_fast._support.simd import (
     LANES,
@@ -25,8 +24,8 @@ from qfbm_fast.noise.generator import philox, rotate, squared_radius
 PAIR_BLOCK = 2 * LANES  # normals that one vector of counters gives
 MAX_MEMBERS = 2**32  # a member's number is the high half of its paths'
 
-_END_OF_PATHS = Message("`first_path` + `n_paths`")
-_END_OF_MEMBERS = Message("`first_member` + `n_members`")
+_END_OF_PATHS = "`first_path` + `n_paths`"
+_END_OF_MEMBERS = "`first_member` + `n_members`"
 
 
 class Noise(NamedTuple):

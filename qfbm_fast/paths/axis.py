@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from qfbm_fast._support import checks, memory, specs
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.errors import Message
 
 MAX_STEPS = 2**48
 _SMALLEST_STEP = sys.float_info.min
@@ -52,21 +51,11 @@ class EqualSteps:
             self.dt = checks.positive("dt", dt)
             self.t_max = self.dt * self.n_steps
         else:
-            raise ValueError(
-                Message(
-                    "Give `t_max` or `dt`, not both, got `t_max={t_max}` and `dt={dt}`.",
-                    t_max=t_max,
-                    dt=dt,
-                )
-            )
+            raise ValueError(f"Give `t_max` or `dt`, not both, got `t_max={t_max}` and `dt={dt}`.")
         if self.dt < _SMALLEST_STEP or math.isinf(self.t_max):
             raise ValueError(
-                Message(
-                    "`t_max` and `dt` must both be ordinary floats, got `t_max={t_max}` and "
-                    "`dt={dt}`. Choose another unit of time.",
-                    t_max=self.t_max,
-                    dt=self.dt,
-                )
+                f"`t_max` and `dt` must both be ordinary floats, got `t_max={self.t_max}` and "
+                f"`dt={self.dt}`. Choose another unit of time."
             )
 
     def __qfbm_arguments__(self) -> dict[str, Any]:
@@ -126,28 +115,17 @@ class UnevenSteps:
 def _check_times(times: Doubles) -> None:
     if times.ndim != 1 or times.size < 2:
         raise ValueError(
-            Message(
-                "`times` must be a flat list of at least two times, got shape {shape}.",
-                shape=times.shape,
-            )
+            f"`times` must be a flat list of at least two times, got shape {times.shape}."
         )
     if times[0] != 0:
         raise ValueError(
-            Message(
-                "`times` must begin with 0, got {first}. Put a 0 in front, or subtract the first "
-                "time from all.",
-                first=times[0],
-            )
+            f"`times` must begin with 0, got {times[0]}. Put a 0 in front, or subtract the first "
+            "time from all."
         )
     stalls = np.flatnonzero(np.diff(times) < _SMALLEST_STEP)
     if stalls.size:
         index = stalls[0] + 1
         raise ValueError(
-            Message(
-                "`times` must rise strictly, got {later} after {earlier} at index {index}. Sort "
-                "them and remove repeats, as numpy.unique does.",
-                later=times[index],
-                earlier=times[index - 1],
-                index=index,
-            )
+            f"`times` must rise strictly, got {times[index]} after {times[index - 1]} at index "
+            f"{index}. Sort them and remove repeats, as numpy.unique does."
         )

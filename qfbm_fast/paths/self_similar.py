@@ -1,7 +1,6 @@
 """What the methods that are made for fBm on equal steps ask of a law and an axis."""
 
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.errors import Message
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.laws.law import Law
 
@@ -14,18 +13,11 @@ def hursts_and_units(method: str, law: Law, axis: TimeAxis) -> tuple[Doubles, Do
     hursts = getattr(law, "fbm_hursts", None)
     if hursts is None:
         raise ValueError(
-            Message(
-                "{method} makes only fractional Brownian motion, not the law with {law}. "
-                "Use `method=Cholesky()`.",
-                method=method,
-                law=law,
-            )
+            f"{method} makes only fractional Brownian motion, not the law with {law}. Use "
+            "`method=Cholesky()`."
         )
     if axis.dt is None:
         raise ValueError(
-            Message(
-                "{method} needs equal steps, but the times are uneven. Use `method=Cholesky()`.",
-                method=method,
-            )
+            f"{method} needs equal steps, but the times are uneven. Use `method=Cholesky()`."
         )
     return hursts, axis.dt**hursts

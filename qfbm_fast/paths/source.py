@@ -6,7 +6,6 @@ from typing import Any, Protocol, cast
 from qfbm_fast._support import specs
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Need
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.reuse import ByteCache
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.engine import (
@@ -103,10 +102,7 @@ class PlannedPaths:
         # A class has its instances' attributes too, and so passes the first test.
         if not hasattr(method, "__qfbm_plan__") or isinstance(method, type):
             raise TypeError(
-                Message(
-                    "`method` must be Circulant(), Cholesky() or CRMD(mu), got {method!r}.",
-                    method=method,
-                )
+                f"`method` must be Circulant(), Cholesky() or CRMD(mu), got {method!r}."
             )
         self.law, self.axis, self.method = law, axis, method
         self.plan = method.__qfbm_plan__(law, axis)

@@ -10,7 +10,6 @@ from matplotlib.colors import Colormap, ListedColormap, Normalize
 
 from qfbm_fast._support import checks
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.errors import Message
 
 
 class _Default(str):
@@ -56,7 +55,7 @@ class Colours:
         self._vmax = None if vmax is None else checks.real("vmax", vmax)
         if limit is not None:
             if vmin is not None or vmax is not None:
-                raise ValueError(Message("Pass `limit`, or `vmin` and `vmax`, but not both."))
+                raise ValueError("Pass `limit`, or `vmin` and `vmax`, but not both.")
             self._vmax = checks.positive("limit", limit)
             self._vmin = -self._vmax
         self._cmap = None if cmap is DIVERGING else matplotlib.colormaps.get_cmap(cmap)
@@ -82,12 +81,8 @@ class Colours:
         low, high = self._ends(values)
         if not 0 < high - low < math.inf:
             raise ValueError(
-                Message(
-                    "The colours must run from `vmin` up to `vmax`, over a span that fits in a "
-                    "float, but would run from {low:g} to {high:g}. Pass both, the lower first.",
-                    low=low,
-                    high=high,
-                )
+                "The colours must run from `vmin` up to `vmax`, over a span that fits in a float, "
+                f"but would run from {low:g} to {high:g}. Pass both, the lower first."
             )
         cmap = _default_cmap(low, high) if self._cmap is None else self._cmap
         if not cmap.get_bad().any():  # it has no colour of its own for missing values

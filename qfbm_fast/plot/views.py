@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from qfbm_fast._support import checks
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.errors import Message
 from qfbm_fast.plot import graticule
 from qfbm_fast.plot.projections import Mollweide, Orthographic
 from qfbm_fast.sphere.grids.geometry import Box, Grid, check_grid, geometry_of
@@ -227,7 +226,7 @@ def check_drawable(grid: Grid) -> None:
     """Check for a grid on the ordinary sphere."""
     check_grid(grid)
     if grid.ambient_dim != 3:
-        raise ValueError(Message("`grid` must be on S² to be drawn, got {grid}.", grid=grid))
+        raise ValueError(f"`grid` must be on S² to be drawn, got {grid}.")
 
 
 def best_projection(grid: Grid) -> str:
@@ -244,8 +243,9 @@ def view_for(projection: str, grid: Grid, lat: Any = None, lon: Any = None) -> V
     if projection == "globe":
         return GlobeView(20.0 if lat is None else lat, 0.0 if lon is None else lon)
     if projection != "mollweide":
-        template = "`projection` must be 'mollweide', 'globe' or 'region', got {value!r}."
-        raise ValueError(Message(template, value=projection))
+        raise ValueError(
+            f"`projection` must be 'mollweide', 'globe' or 'region', got {projection!r}."
+        )
     if lat is not None:
         raise ValueError("lat turns a globe or bounds a region. Leave it out for Mollweide's map.")
     return WholeView(0.0 if lon is None else lon)

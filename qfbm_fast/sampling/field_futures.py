@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from qfbm_fast._support import checks, specs
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.errors import Message
 from qfbm_fast.paths.conditioning.continued import ContinuedPaths
 from qfbm_fast.sampling.futures import check_length, frozen_copy, require_copies
 from qfbm_fast.sampling.mixture import Mixture, Term, mixture_of
@@ -33,12 +32,9 @@ class FieldFuture(Process):
         self._increments = checks.flag("increments", increments)
         if array.ndim != 2 or array.shape[1] != self._weights.n_modes:
             raise ValueError(
-                Message(
-                    "`coefficients` must have the shape (times seen, {n_modes}), got {shape}. "
-                    "Pass one member's, up to the process's lmax; qf.analyze makes them from maps.",
-                    n_modes=self._weights.n_modes,
-                    shape=array.shape,
-                )
+                f"`coefficients` must have the shape (times seen, {self._weights.n_modes}), got "
+                f"{array.shape}. Pass one member's, up to the process's lmax; qf.analyze makes "
+                "them from maps."
             )
         check_length("coefficients", len(array), source, self._increments)
         require_copies(array, 2)  # as they were given, and as paths

@@ -9,7 +9,6 @@ from numpy.typing import DTypeLike
 from qfbm_fast._support import checks, memory, specs
 from qfbm_fast._support.arrays import Floats
 from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.errors import Message
 from qfbm_fast.noise.seeds import SeedLike, parse_seed, resolve_seed, seed_text
 from qfbm_fast.noise.source import MAX_MEMBERS
 from qfbm_fast.sampling.feed import checkpoint_data, checkpoint_from
@@ -60,7 +59,7 @@ class FrameFeed:
         self._plan = plan_reading(
             self._request, n_members=1, dtype=self._dtype, threads=checks.threads(threads)
         )
-        frame = Buffer(self.shape, self._dtype).need("a frame", Message("Use a coarser `grid`."))
+        frame = Buffer(self.shape, self._dtype).need("a frame", "Use a coarser `grid`.")
         memory.require_all("This stream", [*self._plan.needs, frame])
 
     def _opened(self) -> FrameReader:

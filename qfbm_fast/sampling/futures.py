@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from qfbm_fast._support import checks, memory, specs
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.time_labels import warn_unless_equal_steps
 from qfbm_fast.paths.conditioning.continued import ContinuedPaths
 from qfbm_fast.paths.source import PlannedPaths, count_times
@@ -21,19 +20,11 @@ def check_length(name: str, n_seen: int, source: PlannedPaths, increments: bool)
     """Check that a history is not empty, and leaves a future."""
     n_times, kind = count_times(source, increments), "increments" if increments else "values"
     if n_seen == 0:
-        raise ValueError(
-            Message("`{name}` is empty. With nothing seen, use the sampler itself.", name=name)
-        )
+        raise ValueError(f"`{name}` is empty. With nothing seen, use the sampler itself.")
     if n_seen >= n_times:
         raise ValueError(
-            Message(
-                "`{name}` has {n_seen} {kind}, and the sampler's whole run has {n_times}, so no "
-                "future is left. Its `n_steps` must count the steps seen and those to come.",
-                name=name,
-                n_seen=n_seen,
-                n_times=n_times,
-                kind=kind,
-            )
+            f"`{name}` has {n_seen} {kind}, and the sampler's whole run has {n_times}, so no "
+            "future is left. Its `n_steps` must count the steps seen and those to come."
         )
 
 
@@ -69,11 +60,8 @@ class Future(PathSampler):
         self._noise = checks.positive("noise", noise, or_zero=True)
         if array.ndim != 1:
             raise ValueError(
-                Message(
-                    "`history` must be one flat list of values, got shape {shape}. For several "
-                    "records, call given once for each.",
-                    shape=array.shape,
-                )
+                f"`history` must be one flat list of values, got shape {array.shape}. For several "
+                "records, call given once for each."
             )
         check_length("history", array.size, source, self._increments)
         require_copies(array, 2)  # the values, and the noise of each
@@ -81,7 +69,7 @@ class Future(PathSampler):
         gaps = np.isnan(self._history)
         if gaps.all():
             raise ValueError(
-                Message("`history` is all gaps (NaN). With nothing seen, use the sampler itself.")
+                "`history` is all gaps (NaN). With nothing seen, use the sampler itself."
             )
         checks.finite("history", np.where(gaps, 0.0, self._history))
         if source.axis.dt is not None:

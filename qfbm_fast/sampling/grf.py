@@ -8,7 +8,6 @@ from numpy.typing import DTypeLike
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.ranges import check_range
 from qfbm_fast._support.threads import spread
 from qfbm_fast.noise.seeds import SeedLike, field_key
@@ -86,7 +85,7 @@ def grf(
     result = Buffer((*leading, *grid.shape), checks.float_dtype(dtype))
     needs = []
     if out is None:
-        fewer_members = Message("Ask for fewer members at a time, with `first_member`.")
+        fewer_members = "Ask for fewer members at a time, with `first_member`."
         way_out = fewer_members if len(members) > 1 else "Use a coarser grid."
         needs.append(result.need("the maps", way_out))
     else:

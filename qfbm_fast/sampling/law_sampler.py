@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from qfbm_fast._support import checks
 from qfbm_fast._support.arrays import Doubles, Indices
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.forks import no_fork
 from qfbm_fast.paths.engine import Method
 from qfbm_fast.paths.laws import parameters
@@ -32,12 +31,8 @@ def check_single(**given: Any) -> None:
     for name, value in given.items():
         if not parameters.is_single(value):
             raise TypeError(
-                Message(
-                    "`{name}` must be one number here, got {count} values. The functions fbm and "
-                    "fgn take a hurst for each path, and fields take parameters for each degree.",
-                    name=name,
-                    count=len(value),
-                )
+                f"`{name}` must be one number here, got {len(value)} values. The functions fbm and "
+                "fgn take a hurst for each path, and fields take parameters for each degree."
             )
 
 

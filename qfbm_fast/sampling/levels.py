@@ -5,7 +5,6 @@ from numpy.typing import ArrayLike
 
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import ConstRows, Doubles, Indices, Rows
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.jit import kernel
 
 # Each of these is in units of a correlation.
@@ -23,12 +22,8 @@ def check_covariance(covariance: ArrayLike, lmax: int) -> Doubles:
     n = array.shape[-1] if array.ndim else 0
     if n == 0 or array.shape not in ((n, n), (lmax + 1, n, n)):
         raise ValueError(
-            Message(
-                "`covariance` must have the shape (n, n), or ({count}, n, n) with a matrix for "
-                "each degree, got {shape}.",
-                count=lmax + 1,
-                shape=array.shape,
-            )
+            f"`covariance` must have the shape (n, n), or ({lmax + 1}, n, n) with a matrix for "
+            f"each degree, got {array.shape}."
         )
     array.flags.writeable = False
     return array
@@ -59,13 +54,10 @@ def _factor(covariance: Doubles, place: str) -> Doubles:
             if np.all(error <= 2 * _ROUNDING * np.outer(deviations, deviations)):
                 return factor
     raise ValueError(
-        Message(
-            "`covariance` must be positive semidefinite, but has the eigenvalue {lowest:.3g}"
-            "{place}: some combination of its levels would have a negative variance. If that is "
-            "from rounding its entries, add a little more than that to the diagonal.",
-            lowest=np.linalg.eigvalsh(covariance)[0],
-            place=place,
-        )
+        "`covariance` must be positive semidefinite, but has the eigenvalue "
+        f"{np.linalg.eigvalsh(covariance)[0]:.3g}{place}: some combination of its levels would "
+        "have a negative variance. If that is from rounding its entries, add a little more than "
+        "that to the diagonal."
     )
 
 
@@ -74,15 +66,9 @@ def _check_symmetric(covariance: Doubles, correlation: Doubles, place: str) -> N
     if uneven.size:
         i, j = uneven[0]
         raise ValueError(
-            Message(
-                "`covariance` must be symmetric, but has {upper} at [{i}, {j}] and {lower} at "
-                "[{j}, {i}]{place}. Pass the whole matrix, not a triangle or a factor.",
-                upper=covariance[i, j],
-                lower=covariance[j, i],
-                i=i,
-                j=j,
-                place=place,
-            )
+            f"`covariance` must be symmetric, but has {covariance[i, j]} at [{i}, {j}] and "
+            f"{covariance[j, i]} at [{j}, {i}]{place}. Pass the whole matrix, not a triangle or a "
+            "factor."
         )
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Indices
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.lazy import cached_property
 from qfbm_fast.paths.source import PathSource, sample_times
 from qfbm_fast.sampling.levels import level_factors
@@ -128,12 +127,7 @@ class Mixture:
         ):
             if mine != theirs:
                 raise ValueError(
-                    Message(
-                        "The terms of a sum must have the same {what}, got {mine} and {theirs}.",
-                        what=what,
-                        mine=mine,
-                        theirs=theirs,
-                    )
+                    f"The terms of a sum must have the same {what}, got {mine} and {theirs}."
                 )
         if self.source.only_increments != other.source.only_increments:
             raise ValueError(
@@ -201,9 +195,6 @@ def mixture_of(process: Any) -> Mixture:
     """Check for a process on the sphere, and return its terms."""
     if not hasattr(process, "__qfbm_mixture__") or isinstance(process, type):
         raise TypeError(
-            Message(
-                "`process` must be a QFBM, a QFOU or a combination of them, got {process!r}.",
-                process=process,
-            )
+            f"`process` must be a QFBM, a QFOU or a combination of them, got {process!r}."
         )
     return process.__qfbm_mixture__()

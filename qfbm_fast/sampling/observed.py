@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles, Indices
 from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.errors import Message
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.conditioning.history import History, path_needs
 from qfbm_fast.paths.conditioning.model import Model
@@ -22,18 +21,13 @@ def invertible_model(source: PlannedPaths, increments: bool) -> Model:
     model = Model(source.law, source.axis)
     if not isinstance(source.method, Cholesky):
         raise ValueError(
-            Message(
-                "to_normals undoes the Cholesky method only, and this sampler has {method}. Make "
-                "it with `method=Cholesky()`, which has the same law.",
-                method=source.method,
-            )
+            f"to_normals undoes the Cholesky method only, and this sampler has {source.method}. "
+            "Make it with `method=Cholesky()`, which has the same law."
         )
     if increments and model.law.stationary:
         raise ValueError(
-            Message(
-                "A stationary path has one normal more than increments, so they do not settle its "
-                "normals. Pass its values, with `increments=False`."
-            )
+            "A stationary path has one normal more than increments, so they do not settle its "
+            "normals. Pass its values, with `increments=False`."
         )
     return model
 
@@ -44,14 +38,10 @@ def checked_values(
     """Check for finite numbers whose shape ends as given, and for the memory to whiten them."""
     array = checks.numeric_array(name, value)
     if array.shape[-len(last_axes) :] != last_axes:
+        wanted = ", ".join(map(str, last_axes))
         raise ValueError(
-            Message(
-                "`{name}` must have the shape (..., {wanted}), as from_normals gives with the same "
-                "`increments`, got {shape}.",
-                name=name,
-                wanted=", ".join(map(str, last_axes)),
-                shape=array.shape,
-            )
+            f"`{name}` must have the shape (..., {wanted}), as from_normals gives with the same "
+            f"`increments`, got {array.shape}."
         )
     n_paths = n_paths_each * (array.size // math.prod(last_axes))
     needs = [

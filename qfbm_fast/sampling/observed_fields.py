@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.errors import Message
 from qfbm_fast.paths.source import PlannedPaths, count_times
 from qfbm_fast.sampling.mixture import Term
 from qfbm_fast.sampling.observed import checked_values, invertible_model, whitened
@@ -22,7 +21,7 @@ class ModeWeights:
     def __init__(self, term: Term) -> None:
         spectrum = term.spectrum
         self.n_modes = spectrum.n_modes
-        need = Buffer((3, self.n_modes)).need("the modes' weights", Message("Lower `lmax`."))
+        need = Buffer((3, self.n_modes)).need("the modes' weights", "Lower `lmax`.")
         memory.require_all("This process", [need])
         self._degrees = spectrum.degrees
         self.roots: Doubles = np.sqrt(spectrum.values)[self._degrees]
@@ -35,13 +34,10 @@ class ModeWeights:
             sizes = abs(coefficients[..., empty]).reshape(-1, empty.size).max(axis=0)
             if sizes.max() > _ROUNDING * max(coefficients.max(), -coefficients.min()):
                 raise ValueError(
-                    Message(
-                        "The spectrum is 0 at degree {degree}, so the process has nothing there, "
-                        "but the `coefficients` reach {size:.3g}. Set them to 0, and add them to "
-                        "the result yourself, or give that degree some variance.",
-                        degree=self._degrees[empty[sizes.argmax()]],
-                        size=sizes.max(),
-                    )
+                    f"The spectrum is 0 at degree {self._degrees[empty[sizes.argmax()]]}, so the "
+                    f"process has nothing there, but the `coefficients` reach {sizes.max():.3g}. "
+                    "Set them to 0, and add them to the result yourself, or give that degree some "
+                    "variance."
                 )
         divisors = np.where(self.roots == 0, math.inf, self.roots)
         with np.errstate(over="ignore"):  # `History` refuses what has overflowed

@@ -8,7 +8,6 @@ import numpy as np
 from qfbm_fast._support import checks, memory, specs
 from qfbm_fast._support.arrays import Indices
 from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.errors import Message
 from qfbm_fast.noise import source as noise
 from qfbm_fast.noise.seeds import SeedLike, parse_seed, path_key, resolve_seed, seed_text
 from qfbm_fast.paths.engine import GRAIN
@@ -19,9 +18,9 @@ from qfbm_fast.sampling.whole_paths import check_dtype, path_batch
 
 _READ_AHEAD = 2**15  # values; a kernel call costs as much as 3000 of them
 
-_FEWER_PATHS = Message("Lower `n_paths`.")
-_SHORTER_BLOCKS = Message("Lower `n_paths` or `block_steps`.")
-_STREAM_INSTEAD = Message(
+_FEWER_PATHS = "Lower `n_paths`."
+_SHORTER_BLOCKS = "Lower `n_paths` or `block_steps`."
+_STREAM_INSTEAD = (
     "Use `method=Cholesky()`, which is exact and holds no whole paths, or lower `n_paths` or "
     "`n_steps`."
 )
@@ -95,7 +94,7 @@ class PathFeed:
 
     def use(self, out: Any, threads: int) -> None:
         if out is not None:
-            raise ValueError(Message("`out` is for streams of fields, and this one has paths."))
+            raise ValueError("`out` is for streams of fields, and this one has paths.")
         self._threads = checks.threads(threads)
         check_dtype(self._sources[0], np.dtype(np.float64))
         needs = [need for source in self._sources for need in self._needs(source)]

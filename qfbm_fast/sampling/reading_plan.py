@@ -9,7 +9,6 @@ import numpy as np
 
 from qfbm_fast._support.buffers import Buffer, Need, needs_of, total
 from qfbm_fast._support.compiling import require_compiler
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.lazy import cached_property
 from qfbm_fast.paths.engine import GRAIN
 from qfbm_fast.sampling.cursor import Blocks, batch_need
@@ -24,9 +23,9 @@ _FEWEST_BLOCK_STEPS = 4  # slow, but a budget that was enough for CRMD in releas
 _GROUP_BYTES = 2**24  # members are read together while they all fit in this
 _SMALL_MIX = 2**16  # coefficients; with fewer in a call, Python's own time would show
 
-_FEWER_MODES = Message("Lower `lmax`.")
-_FEWER_POINTS = Message("Use a coarser `grid`.")
-_STREAM_INSTEAD = Message(
+_FEWER_MODES = "Lower `lmax`."
+_FEWER_POINTS = "Use a coarser `grid`."
+_STREAM_INSTEAD = (
     "Use `method=Cholesky()`, which is exact and holds no whole paths, or lower `lmax` or "
     "`n_steps`."
 )

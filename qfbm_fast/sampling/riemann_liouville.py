@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, DTypeLike
 from qfbm_fast._support import checks, memory, specs
 from qfbm_fast._support.arrays import Floats
 from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.errors import Message
 from qfbm_fast.noise.seeds import SeedLike, resolve_seed
 from qfbm_fast.noise.source import check_paths
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
@@ -274,13 +273,13 @@ def _pair_of_outputs(
     if out is None:
         dtype = checks.float_dtype(dtype)
         both = Buffer((math.prod(v_shape) + math.prod(dw_shape),), dtype)
-        way_out = Message("Ask for fewer paths at a time (`first_path`), or use stream().")
+        way_out = "Ask for fewer paths at a time (`first_path`), or use stream()."
         memory.require_all("This sample", [both.need("the result", way_out)])
         return np.empty(v_shape, dtype), np.empty(dw_shape, dtype)
     if not isinstance(out, tuple | list) or len(out) != 2:
-        raise TypeError(Message("With `driver=True`, `out` must be a pair of arrays, (v, dw)."))
+        raise TypeError("With `driver=True`, `out` must be a pair of arrays, (v, dw).")
     checks.output(out[0], v_shape)
     checks.output(out[1], dw_shape)
     if np.shares_memory(out[0], out[1]):
-        raise ValueError(Message("The two arrays in `out` overlap. Give each its own memory."))
+        raise ValueError("The two arrays in `out` overlap. Give each its own memory.")
     return out[0], out[1]

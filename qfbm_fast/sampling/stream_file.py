@@ -12,7 +12,6 @@ import numpy as np
 
 from qfbm_fast._support import memory, specs
 from qfbm_fast._support.destination import Destination, is_vacant
-from qfbm_fast._support.errors import Message, message_of
 
 FORMAT_VERSION = 1
 
@@ -62,7 +61,7 @@ def encode(content: specs.Spec) -> Iterator[memoryview]:
 
 def refusal(name: object, cause: str) -> ValueError:
     """Return the error for a file that cannot be loaded."""
-    return ValueError(Message("Cannot load {name} as a stream: {cause}", name=name, cause=cause))
+    return ValueError(f"Cannot load {name} as a stream: {cause}")
 
 
 def _check_prefix(name: object, beginning: bytes, size: int) -> None:
@@ -106,8 +105,8 @@ def decode(name: object, data: bytearray) -> specs.Spec:
 
 def invalid(name: object, error: Exception) -> ValueError:
     """Return the error for a file that is whole, but whose content makes no sense here."""
-    cause = message_of(error) if isinstance(error, ValueError) else repr(error)
-    return refusal(name, Message("this version cannot use its content: {cause}", cause=cause))
+    cause = str(error) if isinstance(error, ValueError) else repr(error)
+    return refusal(name, f"this version cannot use its content: {cause}")
 
 
 def is_stream_file(file: Path) -> bool:
@@ -136,10 +135,7 @@ def read(file: Path) -> specs.Spec:
 def _check_replaceable(file: Path) -> None:
     if file.is_dir() or not (is_vacant(file) or is_stream_file(file)):
         raise FileExistsError(
-            Message(
-                "{file} exists and is no stream file, so it is not replaced. Choose another name.",
-                file=file,
-            )
+            f"{file} exists and is no stream file, so it is not replaced. Choose another name."
         )
 
 

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike, DTypeLike
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.ranges import check_result
 from qfbm_fast._support.threads import chunks
 from qfbm_fast.noise import source as noise
@@ -22,12 +21,12 @@ from qfbm_fast.sampling.request import CoefficientRequest, Request
 
 _SMALL_GROUP = 2**17  # coefficients of several members that from_normals makes in one call
 
-_IN_PIECES = Message(
+_IN_PIECES = (
     "Take one time at a time with frames(), or stream to disk with write(). For long runs, use "
     "`method=Cholesky()` with them."
 )
-_FEWER_MODES = Message("Lower `lmax`.")
-_LESS_OF_Z = Message("Pass less of `z` at a time.")
+_FEWER_MODES = "Lower `lmax`."
+_LESS_OF_Z = "Pass less of `z` at a time."
 
 
 def _path_needs(request: Request, n_members: int, threads: int) -> list[Need]:

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, DTypeLike
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.ranges import check_range, check_result
 from qfbm_fast._support.threads import chunks
 from qfbm_fast.noise import source as noise
@@ -21,10 +20,10 @@ from qfbm_fast.sampling.cursor import batch_need, fill_paths
 _TINY = 512  # values; counting the memory of such a sample takes longer than making it
 _MOST_ROWS = 2**20  # in a batch, so that NumPy never keeps Ctrl-C waiting while it sets one up
 
-_IN_PIECES = Message(
+_IN_PIECES = (
     "Ask for fewer paths at a time (`first_path`), or use stream() with `method=Cholesky()`."
 )
-_FEWER_ROWS = Message("Pass fewer rows of `z` at a time.")
+_FEWER_ROWS = "Pass fewer rows of `z` at a time."
 
 
 def path_batch(

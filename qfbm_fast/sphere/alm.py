@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.reuse import ByteCache
 from qfbm_fast.sphere.modes import lmax_of
 from qfbm_fast.sphere.transforms.slots import Slots, slots_need
@@ -118,10 +117,7 @@ def from_alm(alm: ArrayLike) -> Doubles:
     lmax = (math.isqrt(8 * count + 1) - 3) // 2
     if count == 0 or (lmax + 1) * (lmax + 2) != 2 * count:
         raise ValueError(
-            Message(
-                "`alm` must have (lmax + 1)(lmax + 2) / 2 values on its last axis, got {shape}.",
-                shape=array.shape,
-            )
+            f"`alm` must have (lmax + 1)(lmax + 2) / 2 values on its last axis, got {array.shape}."
         )
     result = Buffer((*array.shape[:-1], (lmax + 1) ** 2))
     needs = [

@@ -13,7 +13,6 @@ import numpy as np
 
 from qfbm_fast._support import checks
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.forks import no_fork
 from qfbm_fast.sphere.modes import area
 
@@ -35,17 +34,13 @@ def check_length(value: float) -> float:
     """Check for a correlation length in radians, and warn if it seems to be in another unit."""
     length = checks.positive("length", value, unit="radians")
     if length < _SHORTEST:
-        template = "The length must be at least {shortest} radians, got {length}."
-        raise ValueError(Message(template, shortest=_SHORTEST, length=length))
+        raise ValueError(f"The length must be at least {_SHORTEST} radians, got {length}.")
     if length > math.pi:
-        message = Message(
-            "The length is in radians, and {length:g} is more than the distance from pole to pole, "
-            "so the field is nearly constant. For {length:g} km on the Earth, the length is "
-            "{length:g} / {radius} = {on_earth:.3g}; for {length:g} degrees it is {radians:.3g}.",
-            length=length,
-            radius=_EARTH_RADIUS,
-            on_earth=length / _EARTH_RADIUS,
-            radians=math.radians(length),
+        message = (
+            f"The length is in radians, and {length:g} is more than the distance from pole to "
+            f"pole, so the field is nearly constant. For {length:g} km on the Earth, the length is "
+            f"{length:g} / {_EARTH_RADIUS} = {length / _EARTH_RADIUS:.3g}; for {length:g} degrees "
+            f"it is {math.radians(length):.3g}."
         )
         warnings.warn(message, stacklevel=3)
     return length

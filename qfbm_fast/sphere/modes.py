@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qfbm_fast._support import checks
-from qfbm_fast._support.errors import Message
 
 MAX_MODES = 2**32 - 1  # a path's 64-bit number holds its member and its mode, in 32 bits each
 MAX_AMBIENT_DIM = 400
@@ -61,13 +60,8 @@ def check_lmax(value: int, ambient_dim: int) -> int:
     lmax = checks.integer("lmax", value, 0)
     if count_modes(lmax, ambient_dim) > MAX_MODES:
         raise ValueError(
-            Message(
-                "`lmax` must be at most {largest} for ambient_dim {ambient_dim}, so that the modes "
-                "number under 2**32, got {lmax}.",
-                largest=largest_lmax(MAX_MODES, ambient_dim),
-                ambient_dim=ambient_dim,
-                lmax=lmax,
-            )
+            f"`lmax` must be at most {largest_lmax(MAX_MODES, ambient_dim)} for ambient_dim "
+            f"{ambient_dim}, so that the modes number under 2**32, got {lmax}."
         )
     return lmax
 

@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 from qfbm_fast._support import checks, memory, specs
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.errors import Message
 from qfbm_fast.sphere import families, modes, zonal
 from qfbm_fast.sphere.scaled_power import ScaledPower, with_variance
 
 _ARRAYS_FOR_VALUES = 6  # the degrees, the values, their copy, and the temporaries of a formula
 _ARRAYS_FOR_QUADRATURE = 64  # some ten arrays over the nodes, of which each degree adds 6.4
-_LOWER_LMAX = Message("Lower `lmax`.")
+_LOWER_LMAX = "Lower `lmax`."
 
 
 def _check_size(lmax: int, ambient_dim: int, n_arrays: int = _ARRAYS_FOR_VALUES) -> tuple[int, int]:

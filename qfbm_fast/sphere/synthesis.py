@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Buffer, Need, total
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.ranges import check_range
 from qfbm_fast._support.reuse import ByteCache
 from qfbm_fast._support.threads import chunks
@@ -145,9 +144,7 @@ def synthesize(
     else:
         maps = checks.output(out, result.shape)
         if np.may_share_memory(maps, array) and np.shares_memory(maps, array):
-            raise ValueError(
-                Message("`out` shares memory with `coefficients`. Pass a copy of one of them.")
-            )
+            raise ValueError("`out` shares memory with `coefficients`. Pass a copy of one of them.")
     refuse_huge_grid("This synthesis", grid, needs)
     synthesis = synthesis_for(grid, lmax, math.prod(leading), threads, derivative)
     memory.require_all("This synthesis", needs + synthesis.needs)

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from qfbm_fast._support import memory
 from qfbm_fast._support.arrays import Floats
 from qfbm_fast._support.buffers import Buffer, Need, total
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.sizes import size_text
 from qfbm_fast.sampling.reader import FrameReader
 from qfbm_fast.sampling.reading_plan import ReadingPlan, members_together, plan_reading
@@ -104,9 +103,9 @@ def marked(mask: Mask) -> Iterator[Place]:
 
 
 def _chunk_need(chunking: Chunking) -> Need:
-    way_out = Message("Use a coarser `grid`.")
+    way_out = "Use a coarser `grid`."
     if chunking.run.dtype == np.float64:
-        way_out = Message("Use a coarser `grid`, or `dtype=float32`.")
+        way_out = "Use a coarser `grid`, or `dtype=float32`."
     return chunking.buffer.need("the maps that are being stored", way_out).times(1 + _STORED_COPIES)
 
 
@@ -141,13 +140,8 @@ def within_budget(
     plan, needs = plan_chunks(chunking, threads, budget)
     if total(needs) > budget:
         raise MemoryError(
-            Message(
-                "This run needs {needed} of memory, but `max_memory` is {budget}. {culprit} Or "
-                "raise `max_memory`.",
-                needed=size_text(total(needs) * _ROUNDING_UP),
-                budget=size_text(budget),
-                culprit=memory.culprit(needs, budget),
-            )
+            f"This run needs {size_text(total(needs) * _ROUNDING_UP)} of memory, but `max_memory` "
+            f"is {size_text(budget)}. {memory.culprit(needs, budget)} Or raise `max_memory`."
         )
     if here:
         memory.require_all("This run", needs)

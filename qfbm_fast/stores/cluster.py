@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.extras import import_extra
 from qfbm_fast._support.locks import Lock
 from qfbm_fast._support.threads import chunks
@@ -53,16 +52,12 @@ class Cluster:
     def __init__(self, client: Any, threads: int, budget: int) -> None:
         self._distributed = import_extra("distributed", "xarray", "Writing from a cluster")
         if not isinstance(client, self._distributed.Client):
-            raise TypeError(
-                Message("`client` must be a distributed.Client, got {got!r}.", got=client)
-            )
+            raise TypeError(f"`client` must be a distributed.Client, got {client!r}.")
         if client.status != "running" or client.asynchronous:
+            state = "asynchronous" if client.status == "running" else client.status
             raise ValueError(
-                Message(
-                    "`client` must be connected to its scheduler, and not asynchronous, but it is "
-                    "{state}. Make a new distributed.Client.",
-                    state="asynchronous" if client.status == "running" else client.status,
-                )
+                "`client` must be connected to its scheduler, and not asynchronous, but it is "
+                f"{state}. Make a new distributed.Client."
             )
         self._client, self.threads, self.budget = client, threads, budget
 
@@ -87,10 +82,9 @@ class Cluster:
             pass
 
     def fill(self, sink: ZarrSink, missing: Mask, advance: Callable[[int], None]) -> None:
-        way_out = Message(
-            "What was written to {file} is kept. See the cluster's logs, and then {again}.",
-            file=sink.store.location,
-            again=sink.how_to_go_on,
+        way_out = (
+            f"What was written to {sink.store.location} is kept. See the cluster's logs, and then "
+            f"{sink.how_to_go_on}."
         )
         with self._talking(way_out):
             slots = sum(self._client.nthreads().values()) or _ASSUMED_SLOTS
@@ -133,7 +127,7 @@ class Cluster:
         if isinstance(error, _TASKS_OWN_ERRORS):
             raise error
         if isinstance(error, self._distributed.KilledWorker):
-            cause = Message(
+            cause = (
                 "workers died again and again on one task. If they ran out of memory, give them "
                 "more than `max_memory` for each of their threads"
             )
@@ -151,6 +145,4 @@ class Cluster:
 
 
 def _failure(cause: str, way_out: str) -> ClusterError:
-    return ClusterError(
-        Message("The cluster has failed: {cause}. {way_out}", cause=cause, way_out=way_out)
-    )
+    return ClusterError(f"The cluster has failed: {cause}. {way_out}")

@@ -12,7 +12,6 @@ from numpy.typing import DTypeLike
 
 from qfbm_fast._support import memory
 from qfbm_fast._support.buffers import Need
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.extras import import_extra
 from qfbm_fast._support.file_names import FileName, resolve_file
 from qfbm_fast.noise.seeds import SeedLike
@@ -217,8 +216,8 @@ def _lazy_chunks(run: Run) -> Chunking:
 
 
 def _needs(contents: Contents, chunking: Chunking) -> list[Need]:
-    fewer = Message("Lower `n_members` or `n_steps`.")
-    coarser = Message("Use a coarser `grid`.")
+    fewer = "Lower `n_members` or `n_steps`."
+    coarser = "Use a coarser `grid`."
     needs = [*_plan(chunking).needs, chunking.buffer.need("one chunk of maps", coarser)]
     needs.append(Need("Dask's tasks", _TASK_BYTES * math.prod(chunking.counts), fewer))
     for name, variable in contents.others.items():

@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-from qfbm_fast._support.errors import Message
-
 
 class ForeignChange(ValueError):
     """A store has our attributes, but is not as we left it. `detail` says how it differs."""
@@ -13,13 +11,8 @@ class ForeignChange(ValueError):
     @classmethod
     def at(cls, location: Path, detail: str, verb: str = "changed") -> "ForeignChange":
         error = cls(
-            Message(
-                "{file} was {verb} by another program: {detail}. Open it with xarray, or write "
-                "the run again under another name.",
-                file=location,
-                verb=verb,
-                detail=detail,
-            )
+            f"{location} was {verb} by another program: {detail}. Open it with xarray, or write "
+            "the run again under another name."
         )
         error.detail = detail
         return error

@@ -7,7 +7,6 @@ from typing import Any
 
 from qfbm_fast._support import checks
 from qfbm_fast._support.destination import Destination
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.file_names import FileName, resolve_file
 from qfbm_fast.stores.growth import grown
 from qfbm_fast.stores.reading import open_store
@@ -83,7 +82,7 @@ def extend(
     workers = checked_workers(threads, max_memory, client)
     progress = checks.flag("progress", progress)
     if n_members is None and n_steps is None:
-        raise ValueError(Message("Give the new total: `n_members`, `n_steps` or both."))
+        raise ValueError("Give the new total: `n_members`, `n_steps` or both.")
     _check_format(location)
     destination = Destination(location, check_replaceable=lambda location: None)
     with destination.locked() as lock:
@@ -110,33 +109,22 @@ def _check_format(location: Path) -> None:
     attributes = open_store(location).attributes
     if not location.is_dir():
         raise ValueError(
-            Message(
-                "Only a .zarr store can grow, and {file} is NetCDF. Write the larger run with "
-                "`seed={seed}`, and it has the members of this one.",
-                file=location,
-                seed=attributes.get("seed"),
-            )
+            f"Only a .zarr store can grow, and {location} is NetCDF. Write the larger run with "
+            f"`seed={attributes.get('seed')}`, and it has the members of this one."
         )
     if attributes["format_version"] == 1:
         raise ValueError(
-            Message(
-                "{file} has format 1, which cannot grow. Write the larger run under another name "
-                "with `seed={seed}`, and it has the members of this one.",
-                file=location,
-                seed=attributes.get("seed"),
-            )
+            f"{location} has format 1, which cannot grow. Write the larger run under another name "
+            f"with `seed={attributes.get('seed')}`, and it has the members of this one."
         )
 
 
 def _check_consolidated(store: ZarrStore) -> None:
     if not store.is_consolidated:
         raise ValueError(
-            Message(
-                "{file} has lost its consolidated metadata, through which all its arrays grow in "
-                "one step. Zarr drops that in some edits. Call zarr.consolidate_metadata on the "
-                "store, and then extend it.",
-                file=store.location,
-            )
+            f"{store.location} has lost its consolidated metadata, through which all its arrays "
+            "grow in one step. Zarr drops that in some edits. Call zarr.consolidate_metadata on "
+            "the store, and then extend it."
         )
 
 
@@ -146,10 +134,6 @@ def _check_no_other_arrays(store: ZarrStore) -> None:
         document = None if folder.name in store.arrays else read_document(folder / METADATA)
         if document and {"member", "time"} & set(document.get("dimension_names") or ()):
             raise ValueError(
-                Message(
-                    "{file} holds {name}, which we did not write, and which would no longer fit "
-                    "the store's axes. Move it to a store of its own.",
-                    file=store.location,
-                    name=folder.name,
-                )
+                f"{store.location} holds {folder.name}, which we did not write, and which would no "
+                "longer fit the store's axes. Move it to a store of its own."
             )

@@ -3,10 +3,8 @@
 from collections import Counter
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any
 
 from qfbm_fast._support import specs
-from qfbm_fast._support.errors import Message
 
 
 class State(Enum):
@@ -56,11 +54,6 @@ class Verification:
     def __bool__(self) -> bool:
         return self.whole
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # The summary is a `Message`, and a pickle must not name that internal class.
-        counts = self.missing, self.damaged, self.n_chunks
-        return type(self), (self.whole, *counts, str(self.summary))
-
 
 def conclude(
     subject: object, states: Counter[State], *, complete: bool, has_checksums: bool, way_out: str
@@ -70,24 +63,15 @@ def conclude(
     damaged = states[State.DAMAGED] + states[State.CHANGED]
     whole = complete and not missing and not damaged
     if whole and has_checksums:
-        template = "{file} is whole: all {n_chunks} chunks match their checksums."
+        summary = f"{subject} is whole: all {n_chunks} chunks match their checksums."
     elif whole:
-        template = (
-            "{file} is whole as far as can be seen: all {n_chunks} chunks are there, but it has "
-            "no checksums."
+        summary = (
+            f"{subject} is whole as far as can be seen: all {n_chunks} chunks are there, but it "
+            "has no checksums."
         )
     else:
-        template = (
-            "{file} is {state}: of {n_chunks} chunks, {missing} missing and {damaged} damaged. "
-            "{way_out}"
+        summary = (
+            f"{subject} is {'not whole' if complete else 'unfinished'}: of {n_chunks} chunks, "
+            f"{missing} missing and {damaged} damaged. {way_out}"
         )
-    summary = Message(
-        template,
-        file=subject,
-        state="not whole" if complete else "unfinished",
-        n_chunks=n_chunks,
-        missing=missing,
-        damaged=damaged,
-        way_out=way_out,
-    )
     return Verification(whole, missing, damaged, n_chunks, summary)

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from qfbm_fast._support import checks, specs
-from qfbm_fast._support.errors import Message
 from qfbm_fast.noise.source import check_members
 from qfbm_fast.stores.run import Run, restore_run
 
@@ -38,10 +37,8 @@ def grown(run: Run, n_members: Any, n_steps: Any) -> Run:
         check_members(n_members, 0)
         if members is None:
             raise ValueError(
-                Message(
-                    "This store has no axis for members, so it cannot get more. Write it again "
-                    "with `n_members`; the same `seed` gives this run as member 0."
-                )
+                "This store has no axis for members, so it cannot get more. Write it again with "
+                "`n_members`; the same `seed` gives this run as member 0."
             )
         members = _total("n_members", n_members, members)
     if n_steps is not None and _total("n_steps", n_steps, steps) > steps:
@@ -54,14 +51,8 @@ def _total(name: str, value: Any, present: int) -> int:
     total = checks.integer(name, value, 1)
     if total < present:
         raise ValueError(
-            Message(
-                "`{name}` is the new total, and must be at least the store's {present}, got "
-                "{total}. To add {total}, pass `{name}={both}`.",
-                name=name,
-                present=present,
-                total=total,
-                both=present + total,
-            )
+            f"`{name}` is the new total, and must be at least the store's {present}, got {total}. "
+            f"To add {total}, pass `{name}={present + total}`."
         )
     return total
 
@@ -76,18 +67,13 @@ def _check_longer_run_begins_with(run: Run) -> None:
             )
         if part["kind"] == "equal_steps" and "dt" not in part:
             raise ValueError(
-                Message(
-                    "This store was given `t_max`, so more steps would be shorter ones. To be able "
-                    "to add steps, write it again with `dt={dt}` and `method=Cholesky()`.",
-                    dt=run.request.mixture.source.axis.dt,
-                )
+                "This store was given `t_max`, so more steps would be shorter ones. To be able to "
+                f"add steps, write it again with `dt={run.request.mixture.source.axis.dt}` and "
+                "`method=Cholesky()`."
             )
         if "method" in part and part["method"]["kind"] != "cholesky":
             raise ValueError(
-                Message(
-                    "With this store's method, {method}, a longer run need not begin with a "
-                    "shorter one. To be able to add steps, write it again with "
-                    "`method=Cholesky()`.",
-                    method=part["method"]["kind"],
-                )
+                f"With this store's method, {part['method']['kind']}, a longer run need not begin "
+                "with a shorter one. To be able to add steps, write it again with "
+                "`method=Cholesky()`."
             )

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from qfbm_fast._support import checks
-from qfbm_fast._support.errors import Message
 
 Epoch = str | datetime.date | np.datetime64
 
@@ -46,21 +45,14 @@ class Labels:
             _check_units(units)
         if (epoch is None) != (time_unit is None):
             raise ValueError(
-                Message(
-                    "`epoch` and `time_unit` come together: one is the date of time 0, such as "
-                    "2024-01-01, and the other says what a time of 1 is: {units}.",
-                    units=", ".join(TIME_UNITS),
-                )
+                "`epoch` and `time_unit` come together: one is the date of time 0, such as "
+                f"2024-01-01, and the other says what a time of 1 is: {', '.join(TIME_UNITS)}."
             )
         if epoch is not None:
             epoch = _as_datetime(epoch).isoformat(sep=" ")
             if not isinstance(time_unit, str) or time_unit not in TIME_UNITS:
                 raise ValueError(
-                    Message(
-                        "`time_unit` must be one of {units}, got {got!r}.",
-                        units=", ".join(TIME_UNITS),
-                        got=time_unit,
-                    )
+                    f"`time_unit` must be one of {', '.join(TIME_UNITS)}, got {time_unit!r}."
                 )
         return cls(name, units, epoch, time_unit, checks.flag("time_first", time_first))
 
@@ -73,13 +65,8 @@ class Labels:
             return datetime.datetime.fromisoformat(self.epoch) + elapsed
         except OverflowError:
             raise ValueError(
-                Message(
-                    "{time:g} {unit} after {epoch} is beyond the year 9999. Choose a shorter "
-                    "`time_unit`, or leave out `epoch` to store plain numbers.",
-                    time=time,
-                    unit=self.time_unit,
-                    epoch=self.epoch,
-                )
+                f"{time:g} {self.time_unit} after {self.epoch} is beyond the year 9999. Choose a "
+                "shorter `time_unit`, or leave out `epoch` to store plain numbers."
             ) from None
 
 
@@ -88,14 +75,10 @@ def _check_name(name: Any) -> None:
     checks.instance("name", name, str, "text")
     # Some file systems ignore case, and in Zarr each variable is a folder.
     if name.casefold() in _TAKEN or name.casefold().startswith(SPEC_PREFIX):
+        taken = ", ".join(sorted(_TAKEN))
         raise ValueError(
-            Message(
-                "`name` must differ from the names that a store uses itself, got {name!r}. Those "
-                "are {taken}, and all that begin with {prefix}.",
-                name=name,
-                taken=", ".join(sorted(_TAKEN)),
-                prefix=SPEC_PREFIX,
-            )
+            f"`name` must differ from the names that a store uses itself, got {name!r}. Those are "
+            f"{taken}, and all that begin with {SPEC_PREFIX}."
         )
     allowed = (
         name[:1].isalnum()
@@ -107,12 +90,8 @@ def _check_name(name: Any) -> None:
     )
     if not allowed:
         raise ValueError(
-            Message(
-                "`name` must be one that NetCDF and Zarr allow, got {name!r}. Begin with a letter, "
-                "go on with letters, digits and underscores, and keep to {longest} bytes.",
-                name=name,
-                longest=_LONGEST_NAME,
-            )
+            f"`name` must be one that NetCDF and Zarr allow, got {name!r}. Begin with a letter, go "
+            f"on with letters, digits and underscores, and keep to {_LONGEST_NAME} bytes."
         )
 
 
@@ -120,18 +99,12 @@ def _check_units(units: Any) -> None:
     checks.instance("units", units, str, "text, such as 'K' or 'm s-1'")
     if not units.strip() or not units.isprintable():
         raise ValueError(
-            Message(
-                "`units` must be one line of text, such as 'K' or 'm s-1', got {units!r}.",
-                units=units,
-            )
+            f"`units` must be one line of text, such as 'K' or 'm s-1', got {units!r}."
         )
     if "since" in units:
         raise ValueError(
-            Message(
-                "`units` are the field's, and with {units!r} readers would take its values for "
-                "dates. To give the times dates, pass `epoch` and `time_unit`.",
-                units=units,
-            )
+            f"`units` are the field's, and with {units!r} readers would take its values for dates. "
+            "To give the times dates, pass `epoch` and `time_unit`."
         )
 
 
@@ -148,10 +121,7 @@ def _as_datetime(epoch: Any) -> datetime.datetime:
             moment = moment.astimezone(datetime.UTC).replace(tzinfo=None)
     except (ValueError, OverflowError):
         raise ValueError(
-            Message(
-                "`epoch` must be a date of the years 1 to 9999, such as 2024-01-01 or "
-                "2024-01-01T06:00, got {epoch!r}.",
-                epoch=epoch,
-            )
+            "`epoch` must be a date of the years 1 to 9999, such as 2024-01-01 or "
+            f"2024-01-01T06:00, got {epoch!r}."
         ) from None
     return moment

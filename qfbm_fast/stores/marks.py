@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from qfbm_fast._support.errors import Message
-
 SOFTWARE = "qfbm_fast"
 FORMAT_VERSION = 2  # that of new stores
 KNOWN_FORMATS = (1, 2)
@@ -26,11 +24,7 @@ def begins_with(file: Path, magic: bytes) -> bool:
 
 
 def not_a_store(location: Path) -> NotAStore:
-    return NotAStore(
-        Message(
-            "{file} is not a .zarr or .nc store that qfbm_fast wrote, or is damaged.", file=location
-        )
-    )
+    return NotAStore(f"{location} is not a .zarr or .nc store that qfbm_fast wrote, or is damaged.")
 
 
 def check_marks(location: Path, attributes: Mapping[str, Any]) -> None:
@@ -40,11 +34,6 @@ def check_marks(location: Path, attributes: Mapping[str, Any]) -> None:
     version = attributes.get("format_version")
     if version not in KNOWN_FORMATS:
         raise ValueError(
-            Message(
-                "{file} has format_version {version}, and this qfbm_fast knows only 1 to {newest}. "
-                "Upgrade qfbm_fast.",
-                file=location,
-                version=version,
-                newest=FORMAT_VERSION,
-            )
+            f"{location} has format_version {version}, and this qfbm_fast knows only 1 to "
+            f"{FORMAT_VERSION}. Upgrade qfbm_fast."
         )

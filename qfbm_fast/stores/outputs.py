@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from qfbm_fast._support import checks
 from qfbm_fast._support.destination import Destination, is_vacant
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.file_names import FileName, resolve_file
 from qfbm_fast.stores import csv_marks
 from qfbm_fast.stores.errors import ForeignChange, LostParameters
@@ -80,12 +79,8 @@ class Output(Destination):
         self.suffix = location.suffix.lower()
         if self.suffix not in suffixes:
             raise ValueError(
-                Message(
-                    "The output's name must end in {suffixes}, which picks the format, got "
-                    "{name!r}.",
-                    suffixes=" or ".join(suffixes),
-                    name=location.name,
-                )
+                f"The output's name must end in {' or '.join(suffixes)}, which picks the format, "
+                f"got {location.name!r}."
             )
         super().__init__(location, self._check_may_go)
         self._kind = _KINDS[self.suffix]
@@ -109,23 +104,15 @@ class Output(Destination):
         objection = self._objection(location)
         if objection is not None:
             raise FileExistsError(
-                Message(
-                    "{file} exists, and {objection}. We replace only what is just as we wrote it, "
-                    "so not even `overwrite=True` will do. Choose another name, or move it away "
-                    "yourself.",
-                    file=location,
-                    objection=objection,
-                )
+                f"{location} exists, and {objection}. We replace only what is just as we wrote it, "
+                "so not even `overwrite=True` will do. Choose another name, or move it away "
+                "yourself."
             )
         if not self.overwrite:
-            finish = Message(", `resume=True` to finish it") if self._kind.is_folder else ""
+            finish = ", `resume=True` to finish it" if self._kind.is_folder else ""
             raise FileExistsError(
-                Message(
-                    "{file} exists. Pass `overwrite=True` to replace it{finish}, or choose another "
-                    "name.",
-                    file=location,
-                    finish=finish,
-                )
+                f"{location} exists. Pass `overwrite=True` to replace it{finish}, or choose "
+                "another name."
             )
 
     @contextlib.contextmanager

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from qfbm_fast._support import specs
-from qfbm_fast._support.errors import Argument, Message
 from qfbm_fast.noise.seeds import seed_text
 from qfbm_fast.stores.run import Run
 
@@ -69,7 +68,7 @@ def scalar_parameters(run: Run) -> dict[str, Any]:
     }
 
 
-def differences(run: Run, stored: Run, *, ignore_seed: bool) -> dict[str, Message]:
+def differences(run: Run, stored: Run, *, ignore_seed: bool) -> dict[str, str]:
     """Say, by parameter, what keeps a run from continuing a stored one. Rounding does not."""
     mine, theirs = (scalar_parameters(r) | dataclasses.asdict(r.labels) for r in (run, stored))
     found = {}
@@ -85,17 +84,15 @@ def differences(run: Run, stored: Run, *, ignore_seed: bool) -> dict[str, Messag
     for name, message in _spec_differences("process", *processes):
         found.setdefault(name, message)
     if not _same_points(run, stored):
-        found.setdefault("grid", Message("the grid has other points than the store's"))
+        found.setdefault("grid", "the grid has other points than the store's")
     return found
 
 
-def _unequal(name: str, new: Any, old: Any) -> Message:
-    return Message.from_parts(
-        Argument(name), Message(" is {new}, but the store has {old}", new=new, old=old)
-    )
+def _unequal(name: str, new: Any, old: Any) -> str:
+    return f"`{name}` is {new}, but the store has {old}"
 
 
-def _spec_differences(name: str, new: Any, old: Any) -> Iterator[tuple[str, Message]]:
+def _spec_differences(name: str, new: Any, old: Any) -> Iterator[tuple[str, str]]:
     """Compare what the root attributes cannot hold: arrays, and the parts of a combination."""
     if isinstance(new, dict) and isinstance(old, dict):
         if new["kind"] != old["kind"]:
@@ -110,9 +107,9 @@ def _spec_differences(name: str, new: Any, old: Any) -> Iterator[tuple[str, Mess
             yield from _spec_differences(name, new_item, old_item)
     elif isinstance(new, np.ndarray | list) or isinstance(old, np.ndarray | list):
         if not _same_array(new, old):
-            yield name, Message("the {name} has other values than the store's", name=name)
+            yield name, f"the {name} has other values than the store's"
     elif isinstance(new, dict) or isinstance(old, dict):
-        yield name, Message("the {name} is of another kind than the store's", name=name)
+        yield name, f"the {name} is of another kind than the store's"
     elif new != old:
         yield name, _unequal(name, new, old)
 

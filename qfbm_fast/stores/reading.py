@@ -5,7 +5,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.file_names import FileName, resolve_file
 from qfbm_fast.sampling.stream_file import is_stream_file
 from qfbm_fast.stores.contents import Contents
@@ -27,7 +26,7 @@ class OpenedStore(Protocol):
     def contents(self) -> Contents:
         """Return what the store holds."""
 
-    def shortfall(self) -> Message | None:
+    def shortfall(self) -> str | None:
         """Say what a quick look shows to be lacking, to follow "It"; None if nothing is."""
 
     def frame(self, member: int, position: int) -> np.ndarray[Any, Any]:
@@ -56,22 +55,16 @@ def open_store(location: Path) -> OpenedStore:
     if begins_with(location, HDF5_MAGIC):
         return OpenedNetcdf(location)
     if not location.exists():
-        raise FileNotFoundError(Message("{file} does not exist.", file=location))
+        raise FileNotFoundError(f"{location} does not exist.")
     if begins_with(location, NPY_MAGIC):
         raise ValueError(
-            Message(
-                "{file} is a bare array without a grid or times: open it with numpy.load, or write "
-                "a .zarr or .nc store.",
-                file=location,
-            )
+            f"{location} is a bare array without a grid or times: open it with numpy.load, or "
+            "write a .zarr or .nc store."
         )
     if is_stream_file(location):
         raise ValueError(
-            Message(
-                "{file} is a stream file, which holds no maps: open it with Stream.load, or write "
-                "a .zarr or .nc store.",
-                file=location,
-            )
+            f"{location} is a stream file, which holds no maps: open it with Stream.load, or write "
+            "a .zarr or .nc store."
         )
     raise not_a_store(location)
 
@@ -80,7 +73,7 @@ def check_whole(store: OpenedStore) -> None:
     """Refuse a store that a quick look shows to be unfinished or damaged."""
     shortfall = store.shortfall()
     if shortfall is not None:
-        raise ValueError(Message("{file} {shortfall}", file=store.location, shortfall=shortfall))
+        raise ValueError(f"{store.location} {shortfall}")
 
 
 class StoreReader:

@@ -1,7 +1,6 @@
 """Take up a Zarr store that is unfinished or damaged."""
 
 from qfbm_fast._support.destination import Destination
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.locks import Lock
 from qfbm_fast.stores.chunking import compare_with_run, marked
 from qfbm_fast.stores.contents import Contents
@@ -47,18 +46,13 @@ def _check_same_run(store: ZarrStore, run: Run, keep_seed: bool) -> None:
     found = differences(run, store.run, ignore_seed=keep_seed)
     if not found:
         return
-    way_out = Message("Pass the store's, or choose another name.")
+    way_out = "Pass the store's, or choose another name."
     asks_for_more = run.field_bytes > store.run.field_bytes
     if asks_for_more and found.keys() <= _TOTALS and store.contents.has_checksums:
-        way_out = Message("Pass the store's. To make it larger, use extend.")
-    parts = [part for message in found.values() for part in ("; ", message)][1:]
+        way_out = "Pass the store's. To make it larger, use extend."
     raise ValueError(
-        Message(
-            "Cannot resume {file} with other parameters: {differences}. {way_out}",
-            file=store.location,
-            differences=Message.from_parts(*parts),
-            way_out=way_out,
-        )
+        f"Cannot resume {store.location} with other parameters: {'; '.join(found.values())}. "
+        f"{way_out}"
     )
 
 

@@ -7,7 +7,6 @@ whole chunks that no other task has, and skips those that are there, so a task m
 from pathlib import Path
 from typing import NamedTuple
 
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.extras import import_extra
 from qfbm_fast._support.locks import bears_signature
 from qfbm_fast.stores.chunking import Place, compute_chunks, rehearse, within_budget
@@ -40,22 +39,16 @@ def _check_wanted(order: Order) -> None:
     is_cancelled = task is None or task.state == "cancelled"
     if is_cancelled or not bears_signature(Path(order.lock_file), order.signature):
         raise ClusterError(
-            Message(
-                "A worker has stopped writing {file}, since the run no longer holds its lock, "
-                "{lock}. Leave that file alone while a run lasts.",
-                file=order.store,
-                lock=order.lock_file,
-            )
+            f"A worker has stopped writing {order.store}, since the run no longer holds its lock, "
+            f"{order.lock_file}. Leave that file alone while a run lasts."
         )
 
 
 def _open(order: Order) -> ChunkWriter:
     if not Path(order.store).is_dir():
         raise FileNotFoundError(
-            Message(
-                "A worker cannot see the folder {folder}. Write to a shared file system.",
-                folder=Path(order.store).parent,
-            )
+            f"A worker cannot see the folder {Path(order.store).parent}. Write to a shared file "
+            "system."
         )
     _check_wanted(order)
     store = ZarrStore(Path(order.store))

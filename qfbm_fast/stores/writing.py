@@ -7,7 +7,6 @@ from numpy.typing import DTypeLike
 
 from qfbm_fast._support import checks
 from qfbm_fast._support.destination import is_vacant
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.file_names import FileName
 from qfbm_fast.noise.seeds import SeedLike
 from qfbm_fast.sampling.process import Process
@@ -147,20 +146,12 @@ def write(
 def _check_format_allows(output: Output, labels: Labels, resume: bool, uses_cluster: bool) -> None:
     sink_class, name = SINKS[output.suffix], output.location.name
     if resume and output.overwrite:
-        raise ValueError(Message("Pass `overwrite=True` or `resume=True`, not both."))
+        raise ValueError("Pass `overwrite=True` or `resume=True`, not both.")
     if (resume or uses_cluster) and not sink_class.resumes:
-        raise ValueError(
-            Message(
-                "Only a .zarr store can be {what}, got {name!r}.",
-                what="resumed" if resume else "written by a cluster",
-                name=name,
-            )
-        )
+        what = "resumed" if resume else "written by a cluster"
+        raise ValueError(f"Only a .zarr store can be {what}, got {name!r}.")
     if labels != Labels() and not sink_class.has_labels:
         raise ValueError(
-            Message(
-                "{name!r} would be a bare array, with no room for `name`, `units`, `epoch` or "
-                "`time_first=True`. Leave those out, or write a .zarr or .nc store.",
-                name=name,
-            )
+            f"{name!r} would be a bare array, with no room for `name`, `units`, `epoch` or "
+            "`time_first=True`. Leave those out, or write a .zarr or .nc store."
         )

@@ -1,6 +1,5 @@
 """Choose the spectrum among the value columns of a table."""
 
-from qfbm_fast._support.errors import Message
 from qfbm_fast.tables import degrees
 from qfbm_fast.tables.conventions import stated_conventions
 from qfbm_fast.tables.names import names_error_bar, names_spectrum
@@ -15,12 +14,10 @@ def _named_spectra(table: Table, columns: list[int]) -> list[int]:
     return [column for column in named if not names_error_bar(table.names[column])]
 
 
-def _please_choose(table: Table, columns: list[int], first: int, doubt: str) -> Message:
-    return Message(
-        "{first} comes first, but {doubt}. Choose with `column`: {choices}.",
-        first=table.label(first),
-        doubt=doubt,
-        choices=table.choices(columns),
+def _please_choose(table: Table, columns: list[int], first: int, doubt: str) -> str:
+    return (
+        f"{table.label(first)} comes first, but {doubt}. Choose with `column`: "
+        f"{table.choices(columns)}."
     )
 
 

@@ -6,7 +6,6 @@ from typing import Literal
 import numpy as np
 
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.errors import Message
 
 Convention = Literal["cl", "dl", "degree", "pp"]
 
@@ -49,12 +48,7 @@ _OTHER_FORMULA = re.compile(r"(l(\^?2|²)|log\d*|ln|sqrt)[(_]?[cda]_?l|[cda]_?l/
 def check_convention(convention: str) -> None:
     """Check for the name of a convention."""
     if not isinstance(convention, str) or convention not in CONVENTIONS:
-        raise ValueError(
-            Message(
-                "`convention` must be 'cl', 'dl', 'degree' or 'pp', got {given!r}.",
-                given=convention,
-            )
-        )
+        raise ValueError(f"`convention` must be 'cl', 'dl', 'degree' or 'pp', got {convention!r}.")
 
 
 def _without_markup(text: str) -> str:

@@ -11,7 +11,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from qfbm_fast._support import memory
-from qfbm_fast._support.errors import Message, message_of
 from qfbm_fast._support.file_names import FileName, resolve_file
 from qfbm_fast.tables import binary
 from qfbm_fast.tables.table import Subject, Table
@@ -47,8 +46,7 @@ def reading(path: FileName, what: str) -> Iterator[None]:
         with np.errstate(all="ignore"):
             yield
     except ValueError as error:
-        start = f"Cannot read {os.fsdecode(path)} as {what}: "
-        raise ValueError(Message.from_parts(start, message_of(error))) from None
+        raise ValueError(f"Cannot read {os.fsdecode(path)} as {what}: {error}") from None
 
 
 def _unpacked(content: bytes) -> bytes:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.file_names import FileName
 from qfbm_fast.tables import numbers, times
 from qfbm_fast.tables.dates import parse_date
@@ -73,14 +72,13 @@ def _choose_column(table: Table, time_columns: list[int], wanted: str | int | No
         if not times.names_time(table.names[column]) and np.isfinite(table.numbers(column)).any()
     ]
     if len(numeric) > 1:
-        problem = Message(
-            "it has {count} columns of numbers. Choose with `column`: {choices}.",
-            count=len(numeric),
-            choices=table.choices(columns),
+        problem = (
+            f"it has {len(numeric)} columns of numbers. Choose with `column`: "
+            f"{table.choices(columns)}."
         )
         if len(table.names) == 2 and not table.names[0]:
             hint = " If these are decimal commas, save the file with decimal points instead."
-            problem = Message.from_parts(problem, hint)
+            problem += hint
         raise ValueError(problem)
     return numeric[0] if numeric else columns[0]
 
@@ -97,13 +95,9 @@ def _refuse_code_for_gaps(table: Table, column: int, values: Doubles) -> None:
         if is_usual_code and (is_far or is_only_negative):
             row = int(np.argmax(values == extreme))
             raise ValueError(
-                Message(
-                    "{place} has {cell!r}, which looks like a code for a gap. If it is one, pass "
-                    "`missing={code:.12g}`. If it is a true value, pass `missing=NA`.",
-                    place=table.place(row),
-                    cell=table.cell(row, column),
-                    code=extreme,
-                )
+                f"{table.place(row)} has {table.cell(row, column)!r}, which looks like a code for "
+                f"a gap. If it is one, pass `missing={extreme:.12g}`. If it is a true value, pass "
+                "`missing=NA`."
             )
 
 
@@ -114,13 +108,8 @@ def _read_values(table: Table, column: int, missing: str | None) -> Doubles:
         cell = table.cell(row, column)
         if cell != missing and not _GAP_MARK.fullmatch(cell):
             raise ValueError(
-                Message(
-                    "{place} has {cell!r} in {label}, which is not a finite number. Mend it, or "
-                    "if it marks a gap, name it with `missing`.",
-                    place=table.place(row),
-                    cell=cell,
-                    label=table.label(column),
-                )
+                f"{table.place(row)} has {cell!r} in {table.label(column)}, which is not a finite "
+                "number. Mend it, or if it marks a gap, name it with `missing`."
             )
         values[row] = np.nan
     if missing is None:

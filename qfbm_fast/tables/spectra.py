@@ -7,7 +7,6 @@ import numpy as np
 
 from qfbm_fast._support import checks
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.file_names import FileName
 from qfbm_fast.sphere.modes import MAX_MODES, check_lmax, largest_lmax
 from qfbm_fast.sphere.spectrum import Spectrum
@@ -122,7 +121,7 @@ class SpectrumFile:
         with reading(self.name, "a spectrum"):
             spectrum = self.checked_spectrum(lmax, clip_negative)
         for doubt in self.doubts():
-            message = Message("In {file}, {doubt}", file=self.name, doubt=doubt)
+            message = f"In {self.name}, {doubt}"
             warnings.warn(message, stacklevel=3)
         return spectrum
 
@@ -136,7 +135,7 @@ class SpectrumFile:
             if self._is_cross_spectrum():
                 problem = f"is negative: {self._cross_spectrum_advice()}"
                 raise self._bad_value(values < 0, problem, offer_lmax=False)
-            problem = Message(
+            problem = (
                 "is negative, and a variance cannot be. Pass `clip_negative=True` to set such "
                 "values to zero"
             )
@@ -157,12 +156,8 @@ class SpectrumFile:
             )
         if self.convention == "dl" and self._is_lensing and self._stated != "dl":
             found.append(
-                Message(
-                    "{label} is a lensing potential, for which CAMB and Planck write {formula}. "
-                    "If they wrote this file, pass `convention='pp'`.",
-                    label=label,
-                    formula=CONVENTIONS["pp"],
-                )
+                f"{label} is a lensing potential, for which CAMB and Planck write "
+                f"{CONVENTIONS['pp']}. If they wrote this file, pass `convention='pp'`."
             )
         if self._is_cross_spectrum():
             found.append(f"{self._cross_spectrum_advice()}.")
@@ -171,18 +166,10 @@ class SpectrumFile:
     def _values_up_to(self, lmax: int | None) -> Doubles:
         """Return the file's values for l = 0, ..., lmax."""
         if lmax is None and self.last_degree > _MAX_LMAX:
-            raise ValueError(
-                Message("it goes past the limit of l = {limit}. Pass `lmax`.", limit=_MAX_LMAX)
-            )
+            raise ValueError(f"it goes past the limit of l = {_MAX_LMAX}. Pass `lmax`.")
         lmax = self.last_degree if lmax is None else check_lmax(lmax, 3)
         if lmax > self.last_degree:
-            raise ValueError(
-                Message(
-                    "`lmax` is {lmax}, but the file ends at l = {last}.",
-                    lmax=lmax,
-                    last=self.last_degree,
-                )
-            )
+            raise ValueError(f"`lmax` is {lmax}, but the file ends at l = {self.last_degree}.")
         values = np.zeros(lmax + 1)
         n_read = max(0, lmax + 1 - self.first_degree)
         values[self.first_degree :] = self._values[:n_read]
@@ -195,8 +182,8 @@ class SpectrumFile:
         where = f"the value {self.table.cell(row, self.column)!r} at l = {degree}"
         parts = [f"{where} ({self.table.place(row)}) ", problem]
         if offer_lmax and degree > self.first_degree:
-            parts.append(Message(", or pass `lmax={last}`", last=degree - 1))
-        return ValueError(Message.from_parts(*parts, "."))
+            parts.append(f", or pass `lmax={degree - 1}`")
+        return ValueError("".join(parts) + ".")
 
     def _cross_spectrum_advice(self) -> str:
         return (
@@ -204,19 +191,17 @@ class SpectrumFile:
             "has. Choose the spectrum of one field, such as TT or EE"
         )
 
-    def _convention_advice(self) -> Message:
+    def _convention_advice(self) -> str:
         if self._is_lensing:
-            usual = Message("For a lensing potential, CAMB and Planck write `convention='pp'`.")
+            usual = "For a lensing potential, CAMB and Planck write `convention='pp'`."
         elif self.table.has_header:
-            usual = Message("CAMB and Planck write dl.")
+            usual = "CAMB and Planck write dl."
         else:
-            usual = Message("CAMB and Planck write dl, but pp for the lensing potential.")
-        return Message(
-            "{reason}, and a wrong guess is off by a factor of l² or more. Pass `convention` with "
-            "one of {choices}. {usual}",
-            reason=self.reason,
-            choices=", ".join(f"{name} ({formula})" for name, formula in CONVENTIONS.items()),
-            usual=usual,
+            usual = "CAMB and Planck write dl, but pp for the lensing potential."
+        choices = ", ".join(f"{name} ({formula})" for name, formula in CONVENTIONS.items())
+        return (
+            f"{self.reason}, and a wrong guess is off by a factor of l² or more. Pass `convention` "
+            f"with one of {choices}. {usual}"
         )
 
 

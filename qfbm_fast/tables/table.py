@@ -5,7 +5,6 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.errors import Message
 from qfbm_fast.tables.numbers import is_number
 
 USUAL_COLUMNS = 8  # a table without names that is wider than this may lie on its side
@@ -72,13 +71,9 @@ class Table:
         else:
             found = [columns[wanted]] if 0 <= wanted < len(columns) else []
         if len(found) != 1:
+            problem = "names several" if found else "is none"
             raise ValueError(
-                Message(
-                    "`column` {wanted!r} {problem} of its value columns. Give {choices}.",
-                    wanted=wanted,
-                    problem="names several" if found else "is none",
-                    choices=self.choices(columns),
-                )
+                f"`column` {wanted!r} {problem} of its value columns. Give {self.choices(columns)}."
             )
         return found[0]
 

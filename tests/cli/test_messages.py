@@ -9,7 +9,6 @@ import pytest
 import typer
 
 import qfbm_fast as qf
-from qfbm_fast._support.errors import Message
 from qfbm_fast.cli import app, messages
 from qfbm_fast.stores.errors import ClusterError
 from tests.helpers import python
@@ -124,7 +123,7 @@ def test_control_characters_are_shown_escaped(qfbm, tmp_path, command, code):
     ("error", "code", "message"),
     [
         (OSError(errno.ENOSPC, "No space left on device"), 1, "Error: No space left on device."),
-        (ClusterError(Message("A worker died. Lower `threads`.")), 3, "Lower --threads."),
+        (ClusterError("A worker died. Lower `threads`."), 3, "Lower --threads."),
         (KeyboardInterrupt(), 130, "Interrupted."),
     ],
 )

@@ -12,7 +12,6 @@ from astropy.utils.masked import Masked
 
 import qfbm_fast as qf
 from qfbm_fast._support import checks
-from qfbm_fast._support.errors import Argument
 
 Quantity = pint.get_application_registry().Quantity
 RIGHT_ANGLE = np.array([np.pi / 2])
@@ -74,7 +73,7 @@ def test_what_is_no_angle_is_refused_as_one(length):
 def test_a_value_with_a_meaning_is_refused_by_name(value, argument, call):
     with pytest.raises((TypeError, ValueError)) as refusal:
         call(value)
-    assert Argument(argument) in refusal.value.args[0].parts
+    assert f"`{argument}`" in str(refusal.value)
 
 
 SPECTRUM = qf.Spectrum([1, 1])

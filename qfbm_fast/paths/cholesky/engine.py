@@ -9,7 +9,6 @@ import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Floats, Indices
 from qfbm_fast._support.buffers import Buffer, Need, needs_of, total
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.threads import chunks, spread
 from qfbm_fast.paths.cholesky.groups import (
     Group,
@@ -67,7 +66,7 @@ class CholeskyPlan:
         n_held = n_groups if use.walks else n_threads
         n_rows = min(use.n_paths, n_held * size)
         n_variants = min(n_rows, self.units.size + n_held - 1)  # neighbouring groups may share one
-        fewer_threads = Message("Lower `threads`.") if n_threads > 1 else ""
+        fewer_threads = "Lower `threads`." if n_threads > 1 else ""
         return [
             Buffer((use.n_paths,), np.int64).need("the order of the paths"),
             _one_need("the paths' memory", state_buffers(n_rows, self._sizes.n_modes)),

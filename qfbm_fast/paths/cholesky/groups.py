@@ -11,7 +11,6 @@ import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Floats, Indices
 from qfbm_fast._support.buffers import Buffer, aligned_empty
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.reuse import Pool
 from qfbm_fast._support.threads import per_call, pieces
 from qfbm_fast.paths.cholesky.blocks import BLOCK, TOGETHER, Table, table_buffers
@@ -143,9 +142,6 @@ class Mover:
 
 def _out_of_digits(step: int) -> ValueError:
     return ValueError(
-        Message(
-            "Soon after step {step}, rounding has used up the Cholesky factor's digits. Take fewer "
-            "steps, or a `hurst` farther from 0 and 1.",
-            step=step,
-        )
+        f"Soon after step {step}, rounding has used up the Cholesky factor's digits. Take fewer "
+        "steps, or a `hurst` farther from 0 and 1."
     )

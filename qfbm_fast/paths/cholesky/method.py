@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from qfbm_fast._support import specs
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.forks import no_fork
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.engine import Plan
@@ -41,10 +40,7 @@ class Cholesky:
         recursion_on = getattr(law, "recursion_on", None)
         if recursion_on is None:
             raise ValueError(
-                Message(
-                    "The Cholesky method cannot make the law with {law}, whose memory is not known "
-                    "as a sum of exponentials. Choose another `method`.",
-                    law=str(law),
-                )
+                f"The Cholesky method cannot make the law with {law!s}, whose memory is not "
+                "known as a sum of exponentials. Choose another `method`."
             )
         return CholeskyPlan(recursion_on(axis), axis.n_steps)

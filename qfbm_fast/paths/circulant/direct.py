@@ -5,7 +5,6 @@ import math
 
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.reuse import Pool
 from qfbm_fast._support.simd import HALF, LANES
 from qfbm_fast._support.threads import pieces, spread
@@ -50,7 +49,7 @@ class DirectSizes:
 
     def setup_needs(self) -> list[Need]:
         name = "the circulant method's eigenvalues"
-        way_out = Message("They take a row for each value of `hurst`, so give fewer at a time.")
+        way_out = "They take a row for each value of `hurst`, so give fewer at a time."
         series = Buffer((len(Lags._fields), self.half + 1))
         return [self.amplitudes.need(name, way_out), series.need(name)]
 

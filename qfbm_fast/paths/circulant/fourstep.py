@@ -22,7 +22,6 @@ import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Buffer, Need, odd_cache_lines, total
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.reuse import Pool
 from qfbm_fast._support.simd import LANES
 from qfbm_fast._support.threads import per_call, pieces, spread
@@ -38,7 +37,7 @@ _BATCH_VALUES = 2**14  # complex numbers in a batch: its two buffers stay in the
 _PANELS_PER_THREAD = 4  # so that a thread on a busy core can take fewer
 _LONG = 2**21  # from this M on, threads always share each path, which takes less memory
 _COPY_NANOSECONDS = 10  # for one value, at worst
-_STREAM = Message("`method=Cholesky()` needs no such memory.")
+_STREAM = "`method=Cholesky()` needs no such memory."
 
 
 def _middle_divisor(half: int) -> int:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 from qfbm_fast._support import specs
-from qfbm_fast._support.errors import Message
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.circulant.plan import CirculantPlan
 from qfbm_fast.paths.engine import Plan
@@ -49,8 +48,7 @@ class Circulant:
 
     def __post_init__(self) -> None:
         if not isinstance(self.planner, str) or self.planner not in ("estimate", "measure"):
-            template = "`planner` must be 'estimate' or 'measure', got {planner!r}."
-            raise ValueError(Message(template, planner=self.planner))
+            raise ValueError(f"`planner` must be 'estimate' or 'measure', got {self.planner!r}.")
 
     def __qfbm_plan__(self, law: Law, axis: TimeAxis) -> Plan:
         return CirculantPlan(law, axis, self.planner)

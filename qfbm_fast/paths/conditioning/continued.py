@@ -8,7 +8,6 @@ from qfbm_fast._support import memory, specs
 from qfbm_fast._support.arrays import Doubles, Floats, Indices
 from qfbm_fast._support.buffers import Buffer, Need
 from qfbm_fast._support.compiling import require_compiler
-from qfbm_fast._support.errors import Message
 from qfbm_fast.noise import source as noise_source
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.conditioning import tables
@@ -20,7 +19,7 @@ from qfbm_fast.paths.engine import Batch, Use, WalkState
 from qfbm_fast.paths.laws.law import Law
 
 _FEWER_PATHS = "Ask for fewer paths or members at a time."
-_FEWER_STEPS = Message("Give the sampler a lower `n_steps`.")
+_FEWER_STEPS = "Give the sampler a lower `n_steps`."
 
 
 @specs.part("continued_paths")

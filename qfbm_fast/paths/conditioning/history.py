@@ -6,7 +6,6 @@ import numpy as np
 
 from qfbm_fast._support.arrays import Doubles, Indices
 from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.threads import per_call, pieces
 from qfbm_fast.paths.conditioning import schur, tables
 from qfbm_fast.paths.conditioning.model import Model
@@ -61,10 +60,8 @@ class History:
             sizes, deviation = self.largest / model.units[variants], noise / model.units[0]
         if not sizes.max() < _LARGEST or not deviation < _LARGEST_NOISE:
             raise ValueError(
-                Message(
-                    "The values, or `noise`, are too large beside the sampler's own steps to "
-                    "compute with. Divide them by their scale, which qf.fit gives."
-                )
+                "The values, or `noise`, are too large beside the sampler's own steps to compute "
+                "with. Divide them by their scale, which qf.fit gives."
             )
         self._noise = float(deviation) ** 2
         # Values begin with the first that was seen. The law from there on is that from time 0.

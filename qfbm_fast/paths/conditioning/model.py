@@ -7,7 +7,6 @@ import numpy as np
 
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.threads import per_call, pieces
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky import modes
@@ -19,7 +18,7 @@ from qfbm_fast.paths.laws.driven import Driven
 from qfbm_fast.paths.laws.law import Law
 
 _TABLE_VALUES = 2**16  # few calls from Python, yet a block's gains stay in the second-level cache
-_FEWER_VARIANTS = Message("Lower `lmax`, or give all degrees one `hurst` and `rate`.")
+_FEWER_VARIANTS = "Lower `lmax`, or give all degrees one `hurst` and `rate`."
 
 
 class Model:

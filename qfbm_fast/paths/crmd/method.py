@@ -3,7 +3,6 @@
 from dataclasses import KW_ONLY, dataclass
 
 from qfbm_fast._support import checks, specs
-from qfbm_fast._support.errors import Message
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.crmd.plan import CRMDPlan
 from qfbm_fast.paths.engine import Plan
@@ -12,7 +11,7 @@ from qfbm_fast.paths.laws.law import Law
 MAX_WINDOW = 512
 MAX_EXACT_LEVELS = 12
 
-_GO_EXACT = Message("For exact paths, use `method=Circulant()` or `method=Cholesky()`.")
+_GO_EXACT = "For exact paths, use `method=Circulant()` or `method=Cholesky()`."
 
 
 @specs.public

@@ -5,7 +5,6 @@ import math
 from collections.abc import Hashable
 
 from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.errors import Message
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.crmd.engine import CRMDEngine
 from qfbm_fast.paths.crmd.sizes import TreeSizes
@@ -30,11 +29,8 @@ class CRMDPlan:
         hursts, self.units = hursts_and_units("CRMD", law, axis)
         if len(hursts) > 1:
             raise ValueError(
-                Message(
-                    "CRMD takes one `hurst` for all paths, got {count} values. Use "
-                    "`method=Cholesky()` or `method=Circulant()`.",
-                    count=len(hursts),
-                )
+                f"CRMD takes one `hurst` for all paths, got {len(hursts)} values. Use "
+                "`method=Cholesky()` or `method=Circulant()`."
             )
         self._hurst = float(hursts[0])
         self._sizes = sizes = _sizes(axis.n_steps, mu, nu, exact_levels)
@@ -44,9 +40,9 @@ class CRMDPlan:
     def setup_needs(self) -> list[Need]:
         sizes = self._sizes
         covariance = Buffer((sizes.n_exact, sizes.n_exact))
-        exact = covariance.need("CRMD's exact levels", Message("Lower `exact_levels`."))
+        exact = covariance.need("CRMD's exact levels", "Lower `exact_levels`.")
         width = sizes.mu + 2 * sizes.nu  # of a window, in fine increments
-        windows = Buffer((width, width)).need("CRMD's windows", Message("Lower `mu`."))
+        windows = Buffer((width, width)).need("CRMD's windows", "Lower `mu`.")
         return [exact.times(_EXACT_MATRICES), windows.times(_WINDOW_MATRICES)]
 
     def needs(self, use: Use) -> list[Need]:
@@ -57,7 +53,7 @@ class CRMDPlan:
         if use.walks:
             smaller = "Lower `mu` or `exact_levels`." if sizes.top else "Lower `mu`."
             states = sizes.states(route, use.n_paths)
-            needs.append(states.need("the state of CRMD's paths", Message(smaller)))
+            needs.append(states.need("the state of CRMD's paths", smaller))
         return needs
 
     def build(self) -> CRMDEngine:

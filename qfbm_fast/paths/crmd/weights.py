@@ -13,7 +13,6 @@ import scipy  # its linalg loads on first use
 
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.buffers import aligned_zeros
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.simd import LANES
 from qfbm_fast._support.threads import pieces
 from qfbm_fast.paths.covariance import autocovariance
@@ -55,12 +54,8 @@ def cholesky(covariance: Doubles, hurst: float) -> Doubles:
 
 def _too_close_to_one(hurst: float) -> ValueError:
     return ValueError(
-        Message(
-            "`hurst` is too close to 1 for CRMD, got {hurst!r}: in float64 the increments of a "
-            "window are no longer distinct. Use `method=Circulant()`, or a smaller `mu` and "
-            "`exact_levels`.",
-            hurst=hurst,
-        )
+        f"`hurst` is too close to 1 for CRMD, got {hurst!r}: in float64 the increments of a window "
+        "are no longer distinct. Use `method=Circulant()`, or a smaller `mu` and `exact_levels`."
     )
 
 

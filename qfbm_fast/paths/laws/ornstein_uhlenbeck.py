@@ -6,7 +6,6 @@ import numpy as np
 
 from qfbm_fast._support import checks, specs
 from qfbm_fast._support.arrays import Doubles, Indices
-from qfbm_fast._support.errors import Message
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky.choice import driven_recursion
 from qfbm_fast.paths.cholesky.recursion import Recursion
@@ -35,27 +34,19 @@ class FractionalOrnsteinUhlenbeck:
     def _check_together(self) -> None:
         if np.ndim(self.hurst) and np.ndim(self.rate) and np.size(self.hurst) != np.size(self.rate):
             raise ValueError(
-                Message(
-                    "`hurst` and `rate` must have the same length if both are lists, got "
-                    "{n_hursts} and {n_rates} values.",
-                    n_hursts=np.size(self.hurst),
-                    n_rates=np.size(self.rate),
-                )
+                "`hurst` and `rate` must have the same length if both are lists, got "
+                f"{np.size(self.hurst)} and {np.size(self.rate)} values."
             )
         if self.normalized and not self.stationary:
             raise ValueError(
-                Message(
-                    "`normalized=True` needs `stationary=True`, since the variance of a path that "
-                    "starts at zero changes with time."
-                )
+                "`normalized=True` needs `stationary=True`, since the variance of a path that "
+                "starts at zero changes with time."
             )
         if self.stationary and np.min(self.rate) == 0:
+            place = f" at index {np.argmin(self.rate)}" if np.ndim(self.rate) else ""
             raise ValueError(
-                Message(
-                    "`stationary=True` needs a `rate` above 0, got 0{place}. Without decay the "
-                    "variance grows for ever. Raise that rate, or pass `stationary=False`.",
-                    place=f" at index {np.argmin(self.rate)}" if np.ndim(self.rate) else "",
-                )
+                f"`stationary=True` needs a `rate` above 0, got 0{place}. Without decay the "
+                "variance grows for ever. Raise that rate, or pass `stationary=False`."
             )
 
     def __qfbm_arguments__(self) -> dict[str, Any]:

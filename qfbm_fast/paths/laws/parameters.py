@@ -6,7 +6,6 @@ import numpy as np
 
 from qfbm_fast._support import checks
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.errors import Message
 
 Parameter: TypeAlias = float | Doubles
 
@@ -21,11 +20,7 @@ def flat_array(name: str, value: Any) -> Doubles:
     array = np.array(checks.real_array(name, value))
     if array.ndim != 1 or array.size == 0:
         raise ValueError(
-            Message(
-                "`{name}` must be a number or a flat list of numbers, got shape {shape}.",
-                name=name,
-                shape=array.shape,
-            )
+            f"`{name}` must be a number or a flat list of numbers, got shape {array.shape}."
         )
     array.flags.writeable = False
     return array
@@ -39,11 +34,8 @@ def hurst(value: Any) -> Parameter:
     outside = np.flatnonzero((array <= 0) | (array >= 1))
     if outside.size:
         raise ValueError(
-            Message(
-                "`hurst` must be strictly between 0 and 1, got {value} at index {index}.",
-                value=array[outside[0]],
-                index=outside[0],
-            )
+            f"`hurst` must be strictly between 0 and 1, got {array[outside[0]]} at index "
+            f"{outside[0]}."
         )
     return array
 
@@ -56,11 +48,7 @@ def rate(value: Any) -> Parameter:
     negative = np.flatnonzero(array < 0)
     if negative.size:
         raise ValueError(
-            Message(
-                "`rate` must be zero or positive, got {value} at index {index}.",
-                value=array[negative[0]],
-                index=negative[0],
-            )
+            f"`rate` must be zero or positive, got {array[negative[0]]} at index {negative[0]}."
         )
     return array
 
@@ -69,14 +57,8 @@ def check_count(name: str, value: Any, count: int, each: str) -> None:
     """Check that a parameter is one number, or has a value for each of some degrees or paths."""
     if not is_single(value) and len(value) != count:
         raise ValueError(
-            Message(
-                "`{name}` must be one number, or have a value for each of the {count} {each}, "
-                "got {length} values.",
-                name=name,
-                count=count,
-                each=each,
-                length=len(value),
-            )
+            f"`{name}` must be one number, or have a value for each of the {count} {each}, got "
+            f"{len(value)} values."
         )
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from qfbm_fast._support import checks, specs
 from qfbm_fast._support.arrays import Doubles, Indices
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.forks import no_fork
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky.recursion import Recursion
@@ -29,12 +28,9 @@ class RiemannLiouvilleLaw:
         self.hurst = checks.hurst(hurst)
         if self.hurst > 0.5:
             raise ValueError(
-                Message(
-                    "`hurst` must be at most 0.5 for the Riemann-Liouville process, got {hurst}. "
-                    "Above that its kernel grows, and is no sum of decaying exponentials. For "
-                    "smoother paths without a driver, use FBM.",
-                    hurst=self.hurst,
-                )
+                f"`hurst` must be at most 0.5 for the Riemann-Liouville process, got {self.hurst}. "
+                "Above that its kernel grows, and is no sum of decaying exponentials. For smoother "
+                "paths without a driver, use FBM."
             )
 
     def __qfbm_arguments__(self) -> dict[str, Any]:

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.threads import chunks
 from qfbm_fast.sphere.grids import cf
 from qfbm_fast.sphere.grids.cells import Sectors
@@ -233,12 +232,8 @@ def check_grid(grid: Grid, ambient_dim: int | None = None) -> None:
     checks.instance("grid", grid, Grid, "a grid, such as a GaussLegendre, LatLon or Healpix")
     if ambient_dim is not None and ambient_dim != grid.ambient_dim:
         raise ValueError(
-            Message(
-                "`grid` must have the spectrum's `ambient_dim`, {wanted}, got {grid} with "
-                "{grid.ambient_dim}. Use Points.from_vectors with rows of length {wanted}.",
-                wanted=ambient_dim,
-                grid=grid,
-            )
+            f"`grid` must have the spectrum's `ambient_dim`, {ambient_dim}, got {grid} with "
+            f"{grid.ambient_dim}. Use Points.from_vectors with rows of length {ambient_dim}."
         )
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from qfbm_fast._support import checks, specs
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.errors import Message
 from qfbm_fast.sphere.grids import cf
 from qfbm_fast.sphere.grids.geometry import (
     WHOLE_SPHERE,
@@ -133,9 +132,7 @@ class Healpix(Grid):
         object.__setattr__(self, "nside", checks.integer("nside", self.nside, 1, _MAX_NSIDE))
         object.__setattr__(self, "nested", checks.flag("nested", self.nested))
         if self.nested and not _is_power_of_two(self.nside):
-            raise ValueError(
-                Message("`nside` must be a power of two in NESTED order, got {n}.", n=self.nside)
-            )
+            raise ValueError(f"`nside` must be a power of two in NESTED order, got {self.nside}.")
 
     def __qfbm_geometry__(self) -> HealpixGeometry:
         return HealpixGeometry(self.nside, self.nested)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.errors import Message, message_of
 from qfbm_fast._support.extras import import_extra
 from qfbm_fast._support.file_names import resolve_file
 from qfbm_fast._support.forks import no_fork
@@ -211,8 +210,4 @@ def grid_of(data: Any) -> Grid:
         with no_fork(), _open(Path(source)) as dataset:
             return _grid_of_labelled(dataset)
     except (TypeError, ValueError) as error:
-        raise ValueError(
-            Message(
-                "No grid can be taken from {source}: {why}", source=source, why=message_of(error)
-            )
-        ) from error
+        raise ValueError(f"No grid can be taken from {source}: {error}") from error

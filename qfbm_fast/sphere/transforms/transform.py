@@ -7,7 +7,6 @@ from typing import Protocol
 
 from qfbm_fast._support.arrays import Doubles, Floats
 from qfbm_fast._support.buffers import Need
-from qfbm_fast._support.errors import Message
 from qfbm_fast.sphere.grids import Grid, geometry_of
 from qfbm_fast.sphere.modes import count_modes
 from qfbm_fast.sphere.transforms import matrix
@@ -76,19 +75,11 @@ def check_derivatives(grid: Grid, derivatives: tuple[str, ...]) -> None:
     """Check that the derivatives are known, and that the grid's sphere has an east and a north."""
     for derivative in derivatives:
         if not isinstance(derivative, str) or derivative not in DERIVATIVES:
-            raise ValueError(
-                Message(
-                    '`derivative` must be "curl" or "gradient", got {value!r}.', value=derivative
-                )
-            )
+            raise ValueError(f'`derivative` must be "curl" or "gradient", got {derivative!r}.')
         if grid.ambient_dim != 3:
             raise ValueError(
-                Message(
-                    "The {derivative} is a wind with an east and a north, which only the ordinary "
-                    "sphere has, but `grid` is {grid}. Take the field itself, or work on S².",
-                    derivative=derivative,
-                    grid=grid,
-                )
+                f"The {derivative} is a wind with an east and a north, which only the ordinary "
+                f"sphere has, but `grid` is {grid}. Take the field itself, or work on S²."
             )
 
 

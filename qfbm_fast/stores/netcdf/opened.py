@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.threads import chunks
 from qfbm_fast.stores.chunking import CHUNK_BYTES, Chunking, Place, compare_with_run
 from qfbm_fast.stores.contents import Contents, contents_of_store
@@ -106,13 +105,8 @@ class OpenedNetcdf:
             raise LostParameters(self._damage(f"its variable {name}"))
         return values
 
-    def _damage(self, what: str) -> Message:
-        return Message(
-            "{file} is damaged: {what} cannot be read. {way_out}",
-            file=self.location,
-            what=what,
-            way_out=_WRITE_AGAIN,
-        )
+    def _damage(self, what: str) -> str:
+        return f"{self.location} is damaged: {what} cannot be read. {_WRITE_AGAIN}"
 
     def contents(self) -> Contents:
         """Return what the file holds. A copy that was cut or sorted has the same attributes."""
@@ -137,10 +131,10 @@ class OpenedNetcdf:
                         detail = f"{name} has other values than we wrote"
                         raise ForeignChange.at(self.location, detail)
 
-    def shortfall(self) -> Message | None:
+    def shortfall(self) -> str | None:
         if self.attributes.get("complete"):
             return None
-        return Message("is unfinished. {way_out}", way_out=_WRITE_AGAIN)
+        return f"is unfinished. {_WRITE_AGAIN}"
 
     def frame(self, member: int, position: int) -> Array:
         contents = self.contents()

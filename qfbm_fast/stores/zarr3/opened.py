@@ -5,7 +5,6 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from qfbm_fast._support.errors import Message
 from qfbm_fast._support.forks import no_fork
 from qfbm_fast._support.lazy import cached_property
 from qfbm_fast.stores.contents import Contents
@@ -43,7 +42,7 @@ class OpenedZarr:
         self._quick_survey.check_unchanged()
         return self._store.contents
 
-    def shortfall(self) -> Message | None:
+    def shortfall(self) -> str | None:
         self._quick_survey.check_field_is_ours()
         return self._quick_survey.shortfall()
 
@@ -53,9 +52,7 @@ class OpenedZarr:
         column, position_within = divmod(position, chunking.times)
         stored = self._store.read_chunk((row, column))
         if stored is None:
-            raise ValueError(
-                Message("{file} has a damaged chunk. {way_out}", file=self.location, way_out=RESUME)
-            )
+            raise ValueError(f"{self.location} has a damaged chunk. {RESUME}")
         return chunking.run.as_sampled(stored)[member_within, position_within]
 
     def verify(self, progress: bool) -> Verification:
@@ -73,11 +70,10 @@ class OpenedZarr:
             survey = survey_with_progress(store, Depth.DAMAGE, progress)
             states = survey.states
             if survey.changed:
-                way_out = Message(
-                    "Another program has changed {count} of them, first {key}, and `resume=True` "
-                    "will not undo that. Write the run again under another name.",
-                    count=len(survey.changed),
-                    key=survey.changed[0],
+                way_out = (
+                    f"Another program has changed {len(survey.changed)} of them, first "
+                    f"{survey.changed[0]}, and `resume=True` will not undo that. Write the run "
+                    "again under another name."
                 )
             else:
                 survey.check_field_is_ours()

@@ -16,7 +16,6 @@ import numpy as np
 
 from qfbm_fast._support import disk, interrupts
 from qfbm_fast._support.destination import Destination, is_vacant
-from qfbm_fast._support.errors import Message
 from qfbm_fast.stores.chunking import Chunk, Chunking, Mask, Place, marked
 from qfbm_fast.stores.contents import Contents
 from qfbm_fast.stores.findings import State
@@ -138,11 +137,11 @@ class ZarrSink(ChunkWriter):
         yield cls(store, store.run, Survey(store, Depth.SIZES))
 
     @property
-    def how_to_go_on(self) -> Message:
+    def how_to_go_on(self) -> str:
         """What finishes the store if this run is stopped."""
         if self._is_growing:
-            return Message("extend it again")
-        return Message("run the same write with `resume=True`, and without `overwrite=True`")
+            return "extend it again"
+        return "run the same write with `resume=True`, and without `overwrite=True`"
 
     def missing(self) -> Mask:
         mask = np.ones(self.chunking.counts, bool)
@@ -158,12 +157,8 @@ class ZarrSink(ChunkWriter):
         for place in marked(mask):
             if self._field.state_by_size(self.chunking.stored_index(place)) is not State.SOUND:
                 raise OSError(
-                    Message(
-                        "{file} lacks chunks, though all were written. Do the workers share this "
-                        "file system? To try again, {again}.",
-                        file=self.store.location,
-                        again=self.how_to_go_on,
-                    )
+                    f"{self.store.location} lacks chunks, though all were written. Do the workers "
+                    f"share this file system? To try again, {self.how_to_go_on}."
                 )
 
     def finish(self) -> None:

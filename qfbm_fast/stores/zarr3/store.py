@@ -4,7 +4,6 @@ import contextlib
 from pathlib import Path
 from typing import Any
 
-from qfbm_fast._support.errors import Message
 from qfbm_fast.stores.chunking import Chunking, Place
 from qfbm_fast.stores.contents import Contents, contents_of_store
 from qfbm_fast.stores.errors import ForeignChange, LostParameters
@@ -102,12 +101,8 @@ class ZarrStore:
             return values
         if self._lender is None:
             raise LostParameters(
-                Message(
-                    "{file} is damaged: its variable {name} cannot be read. Run the same write "
-                    "with `resume=True`.",
-                    file=self.location,
-                    name=name,
-                )
+                f"{self.location} is damaged: its variable {name} cannot be read. Run the same "
+                "write with `resume=True`."
             )
         self.borrowed.append(name)
         if name not in self._lender.others:
@@ -115,13 +110,10 @@ class ZarrStore:
         return self._lender.others[name].whole()
 
     def cannot_borrow(self) -> LostParameters:
+        names = " and ".join(self.borrowed)
         return LostParameters(
-            Message(
-                "Cannot resume {file}: its {names} is damaged, and this run's is not what it held. "
-                "Pass the store's parameters, or write this run under another name.",
-                file=self.location,
-                names=" and ".join(self.borrowed),
-            )
+            f"Cannot resume {self.location}: its {names} is damaged, and this run's is not what it "
+            "held. Pass the store's parameters, or write this run under another name."
         )
 
     def _checked_array(self, name: str) -> ChunkedArray:

@@ -6,7 +6,6 @@ from enum import Enum
 
 import numpy as np
 
-from qfbm_fast._support.errors import Message
 from qfbm_fast.stores.chunking import Mask, Place, compare_with_run, marked
 from qfbm_fast.stores.errors import ForeignChange
 from qfbm_fast.stores.findings import State
@@ -14,7 +13,7 @@ from qfbm_fast.stores.zarr3.arrays import Index
 from qfbm_fast.stores.zarr3.record import Record
 from qfbm_fast.stores.zarr3.store import ZarrStore
 
-RESUME = Message("Run the same write with `resume=True`.")
+RESUME = "Run the same write with `resume=True`."
 
 
 class Depth(Enum):
@@ -143,7 +142,7 @@ class Survey:
             detail = f"its chunk {keys[0]} has other values than we wrote"
             raise ForeignChange.at(self._store.location, detail)
 
-    def shortfall(self) -> Message | None:
+    def shortfall(self) -> str | None:
         """Say how far an unfinished or damaged store got, and what to do; or return None."""
         if self._store.is_complete and not self.states[State.MISSING] + self.states[State.DAMAGED]:
             return None
@@ -152,12 +151,7 @@ class Survey:
         total = n_members * n_times
         done = total - chunking.count_frames(marked(self.lost_frames))
         others = sorted({*self.lost_metadata, *(name for name, _ in self.lost_others)})
-        return Message(
-            "{state}: it holds {done} of {total} maps ({share} %){others}. {way_out}",
-            state="has lost chunks" if self._store.is_complete else "is unfinished",
-            done=done,
-            total=total,
-            share=100 * done // total,
-            others=f", and lacks part of {', '.join(others)}" if others else "",
-            way_out=RESUME,
-        )
+        state = "has lost chunks" if self._store.is_complete else "is unfinished"
+        lacks = f", and lacks part of {', '.join(others)}" if others else ""
+        share = 100 * done // total
+        return f"{state}: it holds {done} of {total} maps ({share} %){lacks}. {RESUME}"
