@@ -14,11 +14,10 @@ from numpy.typing import DTypeLike
 
 from qfbm_fast._support import units
 from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.errors import warn
 from qfbm_fast._support.units import AngleUnit
 
 _DTYPE_OF_OUT = "the dtype of `out`"
-_ONE_TURN = 6.284  # 2π, however it was rounded
+HALF_TURN = 3.142  # π, however it was rounded
 
 
 def _subject(name: str) -> str:
@@ -197,13 +196,15 @@ def real_array(name: str, value: Any, *, unit: AngleUnit | None = None) -> Doubl
 
 
 def angles_between_points(value: Any) -> Doubles:
-    """Check the `angle` of a covariance, and warn if it seems to be in degrees, as grids are."""
+    """Check the `angle` of a covariance. One above π is most likely in degrees, as grids are."""
     angles = real_array("angle", value, unit="radians")
-    largest = max(angles.max(initial=0), -angles.min(initial=0))
-    if largest > _ONE_TURN:
-        warn(
-            f"`angle` is in radians, and {largest:g} is more than a whole turn. If it is in "
-            "degrees, pass numpy.radians(angle)."
+    largest = abs(angles).max(initial=0)
+    if largest > HALF_TURN:
+        raise ValueError(
+            f"`angle` is in radians, and no two points are more than π apart, got {largest:g}. "
+            "For degrees, pass numpy.radians(angle). For a distance, divide by the sphere's "
+            "radius. For an angle that goes on round the sphere, pass "
+            "numpy.arccos(numpy.cos(angle))."
         )
     return angles
 

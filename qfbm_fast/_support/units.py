@@ -11,8 +11,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from qfbm_fast._support.errors import warn
-
 AngleUnit = Literal["degrees", "radians"]
 
 _PLAIN_TYPES = {float, int, complex, bool, np.float64, np.float32, np.int64, np.int32}
@@ -22,9 +20,6 @@ _DEEPEST = 64  # NumPy's limit on axes. It also ends the search in a list that h
 _DEGREES = re.compile(r"(decimal|arc)?[ _]?(deg|°)")
 _RADIANS = {"rad", "radian", "radians"}
 _NO_UNIT = {"", "1", "-", "none", "unknown"}
-
-_TWO_TURNS = {"degrees": 720, "radians": 4 * np.pi}  # no coordinate or distance goes further
-_POLE_IN_RADIANS = 1.571  # π / 2, however a file has rounded it
 
 
 def stripped(name: str, value: Any, unit: AngleUnit | None, gaps: bool, depth: int = 0) -> Any:
@@ -38,13 +33,13 @@ def stripped(name: str, value: Any, unit: AngleUnit | None, gaps: bool, depth: i
         if set(map(type, value)) <= _PLAIN_TYPES or depth > _DEEPEST:
             return value
         if unit is None:
-            _warn_unless_labels_agree(name, value)
+            _require_one_label(name, value)
         return [stripped(name, item, unit, gaps, depth + 1) for item in value]
     if _is_labelled(value):
         if has_unit(value.data):
             return stripped(name, value.data, unit, gaps, depth + 1)
         if unit is not None:  # other data stay in the unit that the user works in
-            _check_label(name, value, unit)
+            require_label(name, value, unit)
         return value
     if has_unit(value):
         return stripped(name, _from_quantity(name, value, unit), None, gaps, depth + 1)
@@ -82,17 +77,10 @@ def _from_quantity(name: str, quantity: Any, unit: AngleUnit | None) -> Any:
         except (AttributeError, TypeError, ValueError):
             pass  # another kind of unit, which is refused below
     if unit is not None:
-        raise _not_an_angle(name, str(given), unit)
+        raise ValueError(f"{name} is an angle, but got a quantity in {str(given)!r}.")
     raise TypeError(
         f"{name} takes plain numbers, but got a quantity in {str(given)!r}. Convert it to the unit "
         "that you work in, and pass its numbers: .to_value(unit) in astropy, .m_as(unit) in Pint."
-    )
-
-
-def _not_an_angle(name: str, given: str, unit: AngleUnit) -> ValueError:
-    return ValueError(
-        f"{name} is an angle in {unit}, but got values marked as {given!r}. Convert them if they "
-        "need it, and pass the bare numbers."
     )
 
 
@@ -116,44 +104,23 @@ def _labelled_unit(label: str) -> str | None:
 
 
 def require_label(name: str, value: Any, unit: AngleUnit) -> None:
-    """Refuse an array of xarray whose label, which is to be trusted, names another unit."""
-    if _labelled_unit(_label(value)) not in (None, unit):
-        raise _not_an_angle(name, _label(value), unit)
+    """Refuse an array of xarray whose label names another unit.
 
-
-def _check_label(name: str, value: Any, unit: AngleUnit) -> None:
-    """Judge an angle whose attribute "units" names another unit than the argument's.
-
-    xarray keeps that attribute through ``numpy.radians`` and through a division by the Earth's
-    radius. So the label may be out of date, and converting could convert twice. The numbers are
-    never changed. Their size decides whether they are taken, doubted or refused.
+    It is never converted: xarray keeps the label through ``numpy.radians``, so it may be stale.
     """
-    label, angles = _label(value), np.asarray(value)
-    labelled_unit = _labelled_unit(label)
-    if labelled_unit in (None, unit) or angles.dtype.kind not in "iuf":
-        return
-    largest = np.max(abs(angles), initial=0, where=np.isfinite(angles))
-    if largest > _TWO_TURNS[unit]:
-        raise _not_an_angle(name, label, unit)
-    if labelled_unit == "radians":
-        if largest > _TWO_TURNS["radians"]:
-            return  # these can only be degrees, so the label has outlived their conversion
-        # Some models write their grids in radians, and few grids lie this near the equator.
-        if name == "lat" and largest <= _POLE_IN_RADIANS:
-            raise _not_an_angle(name, label, unit)
-    warn(
-        f"{name} is taken in {unit}, but its values are marked as {label!r}. If they still are in "
-        "that unit, convert them. If only xarray has kept the label, pass their .values."
-    )
+    if _labelled_unit(_label(value)) not in (None, unit):
+        raise ValueError(
+            f"{name} is an angle in {unit}, but its values are marked as {_label(value)!r}. "
+            "Convert them if they need it, and pass their .values."
+        )
 
 
-def _warn_unless_labels_agree(name: str, items: Sequence[Any]) -> None:
-    """Warn of a list with several units. It is no error, since each row may be a variable."""
+def _require_one_label(name: str, items: Sequence[Any]) -> None:
     labels = {_label(item) for item in items if _is_labelled(item)} - {""}
     if len(labels) > 1:
-        warn(
-            f"{name} mixes values in the units {sorted(labels)}, which are not converted. Convert "
-            "them to one unit, or pass their .values if the mix is meant."
+        raise ValueError(
+            f"{name} mixes values in the units {sorted(labels)}. Convert them to one unit, or "
+            "pass their .values if the mix is meant."
         )
 
 

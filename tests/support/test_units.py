@@ -80,34 +80,20 @@ SPECTRUM = qf.Spectrum([1, 1])
 
 
 @pytest.mark.parametrize(
-    ("call", "message"),
+    "call",
     [
-        (lambda: qf.Points(lat=labelled(RIGHT_ANGLE, "radians"), lon=[0]), "lat .* in degrees"),
-        (lambda: qf.Points(lat=labelled(np.float32([-np.pi / 2]), "rad"), lon=[0]), "lat .* deg"),
-        (lambda: qf.Points(lat=[0], lon=labelled([5000], "m")), "lon .* in degrees"),
-        (lambda: SPECTRUM.covariance(labelled([0, 90], "degrees")), "angle .* in radians"),
+        lambda: qf.Points(lat=labelled(RIGHT_ANGLE, "radians"), lon=[0]),
+        lambda: qf.Points(lat=[51], lon=labelled([0.5], "radian")),
+        lambda: qf.Points(lat=labelled([51], "rad"), lon=[0]),
+        lambda: qf.Points(lat=[0], lon=labelled([50], "m")),
+        lambda: SPECTRUM.covariance(labelled([0, 2], "degrees_east")),
+        lambda: SPECTRUM.covariance([labelled(1, "km")]),
+        lambda: qf.Spectrum.gaussian(length=labelled(2, "degrees"), lmax=7),
     ],
 )
-def test_a_label_of_another_unit_is_refused_if_the_numbers_bear_it_out(call, message):
-    with pytest.raises(ValueError, match=message):
+def test_an_angle_with_the_label_of_another_unit_is_refused(call):
+    with pytest.raises(ValueError, match=r"is an angle in .* marked as .* pass their \.values"):
         call()
-
-
-@pytest.mark.parametrize("label", ["degrees_east", "km"])
-def test_an_angle_may_keep_its_label_from_before_the_conversion(label):
-    """Release 1.0 gave the right result for numpy.deg2rad(data.lon), which keeps the label."""
-    angles = np.deg2rad([0, 5, 359])
-    with pytest.warns(UserWarning, match=f"taken in radians.*{label}") as caught:
-        found = SPECTRUM.covariance(labelled(angles, label))
-    assert np.array_equal(found, SPECTRUM.covariance(angles))
-    assert [warning.filename for warning in caught] == [__file__]
-
-
-def test_degrees_that_are_marked_as_radians_are_doubted_only_if_they_could_be_radians():
-    lat, lon = labelled([51, 52], "radian"), labelled([0.5, 7], "radian")
-    with pytest.warns(UserWarning, match="lon is taken in degrees") as caught:
-        points = qf.Points(lat=lat, lon=lon)
-    assert (points.lat.tolist(), points.lon.tolist(), len(caught)) == ([51, 52], [0.5, 7], 1)
 
 
 @pytest.mark.parametrize(
@@ -118,12 +104,19 @@ def test_a_label_that_names_no_other_unit_is_taken(label):
     assert qf.Points(lat=labelled([1], label), lon=[0]).lat.tolist() == [1]
 
 
-@pytest.mark.parametrize("hurst", [0.7, [0.3, 0.7]])
-def test_an_angle_of_more_than_a_turn_is_suspected_of_being_in_degrees(hurst):
-    process = qf.QFBM(SPECTRUM, 1, hurst)
-    whole_turn = process.covariance(1, 1, np.float32(2 * np.pi))
-    with pytest.warns(UserWarning, match=r"numpy\.radians"):
-        assert process.covariance(1, 1, [0, -4 * np.pi]) == pytest.approx([whole_turn] * 2)
+@pytest.mark.parametrize(
+    "covariance",
+    [
+        SPECTRUM.covariance,
+        lambda angle: qf.QFBM(SPECTRUM, 1, 0.7).covariance(1, 1, angle),
+        lambda angle: qf.QFBM(SPECTRUM, 1, [0.3, 0.7]).covariance(1, 1, angle),
+    ],
+)
+def test_points_are_at_most_pi_apart(covariance):
+    assert covariance(np.float32(np.pi)) == pytest.approx((1 - 3) / (4 * np.pi))
+    for angle in 3.2, 25, [0, -5]:
+        with pytest.raises(ValueError, match=r"numpy\.radians"):
+            covariance(angle)
 
 
 def test_a_pure_ratio_is_converted():
@@ -152,6 +145,5 @@ def test_a_masked_out_is_filled_and_keeps_its_mask():
 
 def test_labelled_data_stay_in_their_one_unit():
     assert checks.real_array("maps", [labelled([3], "K")] * 2).tolist() == [[3], [3]]
-    with pytest.warns(UserWarning, match="mixes values in the units"):
-        mixed = checks.real_array("maps", [labelled([3], "K"), labelled([4], "m")])
-    assert mixed.tolist() == [[3], [4]]
+    with pytest.raises(ValueError, match="mixes values in the units"):
+        checks.real_array("maps", [labelled([3], "K"), labelled([4], "m")])
