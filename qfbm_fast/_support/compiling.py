@@ -22,7 +22,7 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 
 from qfbm_fast._support.cpu import cpu_features, cpu_name
-from qfbm_fast._support.forks import hold_at_fork, no_fork
+from qfbm_fast._support.lock import NO_FORK, hold_at_fork
 from qfbm_fast._support.sources import source_digest
 from qfbm_fast._support.threads import stop_if_abandoned
 
@@ -31,10 +31,7 @@ Function = Callable[..., Any]
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _WAKE_SECONDS = 0.1
 
-# Another thread may be compiling functions of the user's own at a fork. Only the plain lock inside
-# Numba's wrapper can be asked for with a time limit.
-if hasattr(global_compiler_lock, "_lock"):
-    hold_at_fork(global_compiler_lock._lock)
+hold_at_fork(global_compiler_lock)  # another thread may be compiling functions of the user's own
 
 
 def require_compiler() -> None:
@@ -60,7 +57,7 @@ def compile_kernel(
 
     def work() -> None:
         try:
-            with no_fork():
+            with global_compiler_lock, NO_FORK:  # in the order in which a fork takes them
                 result.set_result(_load_or_compile(function, signature, options))
         except BaseException as error:
             result.set_exception(error)
@@ -87,7 +84,7 @@ def _load_or_compile(
     twin.__qualname__ += "_" + hashlib.sha256(repr(identity).encode()).hexdigest()[:16]
     if sources is not None:
         # With no writable folder or a full disk, the same code is built in memory below.
-        with contextlib.suppress(RuntimeError, OSError), global_compiler_lock:
+        with contextlib.suppress(RuntimeError, OSError):
             return _through_cache(twin, signature, options)
     return numba.njit([signature], **options)(twin)
 

@@ -3,14 +3,11 @@
 import importlib
 from typing import Any
 
-from qfbm_fast._support.forks import no_fork
-
 
 def import_extra(module: str, extra: str, purpose: str) -> Any:
     """Return a module that comes with one of the package's extras."""
     try:
-        with no_fork():
-            return importlib.import_module(module)
+        return importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise ModuleNotFoundError(
             f"{purpose} needs {module.partition('.')[0]}, from the '{extra}' extra of qfbm_fast. "

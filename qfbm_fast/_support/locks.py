@@ -13,8 +13,6 @@ import uuid
 import warnings
 from pathlib import Path
 
-from qfbm_fast._support.forks import no_fork
-
 # What a file system without locks answers. 524 is Linux's inner "not supported", which Cray's leak.
 _NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL, 524}
 _SIGNATURE_START = b"qfbm_fast run "
@@ -34,17 +32,15 @@ if hasattr(os, "register_at_fork"):
 
 
 def _open(file: Path, flags: int) -> int:
-    with no_fork():
-        descriptor = os.open(file, os.O_RDWR | flags, 0o666)
-        _open_descriptors.add(descriptor)
+    descriptor = os.open(file, os.O_RDWR | flags, 0o666)
+    _open_descriptors.add(descriptor)
     return descriptor
 
 
 def _close(descriptor: int) -> None:
-    with no_fork():
-        if descriptor in _open_descriptors:
-            _open_descriptors.remove(descriptor)
-            os.close(descriptor)
+    if descriptor in _open_descriptors:
+        _open_descriptors.remove(descriptor)
+        os.close(descriptor)
 
 
 def _try_lock(descriptor: int) -> bool:

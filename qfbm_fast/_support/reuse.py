@@ -7,8 +7,6 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
-from qfbm_fast._support.forks import no_fork
-
 _MOST_VALUES = 256  # so that adding up their sizes stays cheap
 
 
@@ -45,8 +43,7 @@ class ByteCache(Generic[V]):
         return sum(entry.value.nbytes for entry in self._entries.copy().values())
 
     def clear(self) -> None:
-        with no_fork():  # freeing a value may call a library that has a lock
-            self._entries.clear()
+        self._entries.clear()
 
     def __contains__(self, key: Hashable) -> bool:
         return key in self._entries
@@ -57,12 +54,11 @@ class ByteCache(Generic[V]):
         if entry is not None:
             entry.last_use = next(self._clock)
             return entry.value
-        with no_fork():  # building may import modules, and call libraries that have locks
-            value = build()
-            if value.nbytes <= self.max_bytes:
-                self._entries[key] = _Entry(value, next(self._clock))
-                self._make_room()
-            return value
+        value = build()
+        if value.nbytes <= self.max_bytes:
+            self._entries[key] = _Entry(value, next(self._clock))
+            self._make_room()
+        return value
 
     def _make_room(self) -> None:
         newest_first = sorted(self._entries.copy().items(), key=lambda item: -item[1].last_use)

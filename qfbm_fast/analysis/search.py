@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qfbm_fast._support.arrays import Doubles, Indices
-from qfbm_fast._support.forks import no_fork
 
 #: Takes the numbers of some functions and a point (a row) for each, and returns their values.
 Objective = Callable[[Indices, Doubles], Doubles]
@@ -55,8 +54,7 @@ def _derivatives(
 def _newton_steps(slopes: Doubles, curvatures: Doubles, free: NDArray[np.bool_]) -> Doubles:
     """Return uphill steps in the free variables, of length at most 1 along each principal axis."""
     both_free = free[:, :, np.newaxis] & free[:, np.newaxis, :]
-    with no_fork():
-        bends, axes = np.linalg.eigh(np.where(both_free, curvatures, 0.0))
+    bends, axes = np.linalg.eigh(np.where(both_free, curvatures, 0.0))
     along = np.einsum("nij,ni->nj", axes, np.where(free, slopes, 0.0))
     # Where the function bends upward or hardly at all, the step has the full length.
     along /= np.maximum(np.maximum(bends, abs(along)), np.finfo(float).tiny)

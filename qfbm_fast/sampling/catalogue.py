@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from qfbm_fast._support import specs
-from qfbm_fast._support.forks import no_fork
 
 # The packages that define parts. Every module in them is searched, so a new one needs no entry.
 _SAMPLERS = "qfbm_fast.sampling"
@@ -42,9 +41,8 @@ def _module_names(spec: Any) -> Iterator[str]:
 def restore(spec: Any) -> Any:
     """Return the part that a spec describes."""
     if not specs.is_known(spec):
-        with no_fork():
-            for name in _module_names(spec):
-                importlib.import_module(name)
-                if specs.is_known(spec):
-                    break
+        for name in _module_names(spec):
+            importlib.import_module(name)
+            if specs.is_known(spec):
+                break
     return specs.restore(spec)

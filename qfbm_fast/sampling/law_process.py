@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.forks import no_fork
 from qfbm_fast._support.lazy import cached_property
 from qfbm_fast.paths.engine import Method
 from qfbm_fast.paths.laws import parameters
@@ -192,8 +191,7 @@ class LawProcess(Process):
         >>> np.allclose(z, qf.normals(10, seed=1, n_paths=64))
         True
         """
-        with no_fork():
-            from qfbm_fast.sampling.observed_fields import ModeWeights, normals_of_fields
+        from qfbm_fast.sampling.observed_fields import ModeWeights, normals_of_fields
 
         weights = ModeWeights(self._mixture.terms[0])
         return normals_of_fields(self._source, weights, coefficients, increments)
@@ -233,7 +231,6 @@ class LawProcess(Process):
         >>> future.sample(qf.LatLon(9, 16), n_members=5, seed=2).shape
         (5, 3, 9, 16)
         """
-        with no_fork():
-            from qfbm_fast.sampling.field_futures import FieldFuture
+        from qfbm_fast.sampling.field_futures import FieldFuture
 
         return FieldFuture(self, coefficients, increments)

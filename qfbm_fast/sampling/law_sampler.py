@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from qfbm_fast._support import checks
 from qfbm_fast._support.arrays import Doubles, Indices
-from qfbm_fast._support.forks import no_fork
 from qfbm_fast.paths.engine import Method
 from qfbm_fast.paths.laws import parameters
 from qfbm_fast.paths.laws.law import Law
@@ -124,8 +123,7 @@ class LawSampler(PathSampler):
         >>> future.sample(100, seed=1).shape
         (100, 2)
         """
-        with no_fork():
-            from qfbm_fast.sampling.futures import Future
+        from qfbm_fast.sampling.futures import Future
 
         return Future(self, history, increments, noise)
 
@@ -163,8 +161,7 @@ class LawSampler(PathSampler):
         >>> sampler.to_normals(sampler.from_normals([1, -2, 0.5])).round(12)
         array([ 1. , -2. ,  0.5])
         """
-        with no_fork():
-            from qfbm_fast.sampling.observed import normals_of_paths
+        from qfbm_fast.sampling.observed import normals_of_paths
 
         return normals_of_paths(self._source, values, increments)
 

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from qfbm_fast._support import checks, memory
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.forks import no_fork
 from qfbm_fast.sphere.alm import from_alm, to_alm
 from qfbm_fast.sphere.grids.geometry import Grid, Quadrature, check_grid, geometry_of
 from qfbm_fast.sphere.grids.labels import without_labels
@@ -36,8 +35,7 @@ def _by_least_squares(ring_map: Doubles, quadrature: Quadrature, lmax: int) -> D
     With S for the synthesis and W for the weights, they solve SᵀW S c = SᵀW map. The weights are
     nearly a quadrature, so that matrix is nearly the identity, and conjugate gradients are quick.
     """
-    with no_fork():
-        from scipy.sparse.linalg import LinearOperator, cg  # slow to import, and rarely needed
+    from scipy.sparse.linalg import LinearOperator, cg  # slow to import, and rarely needed
 
     sums = RingSums(quadrature.rings, lmax)
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from qfbm_fast._support import checks
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.forks import no_fork
 from qfbm_fast.sphere.modes import area
 
 Falloff = Callable[[Doubles], Doubles]  # log(A_l / A_0), from log(eigenvalue * length²)
@@ -60,8 +59,7 @@ def _nodes_in_log_degree(length: float) -> tuple[Doubles, Doubles, Doubles]:
     width = _REACH + max(0.0, -math.log(length) - start)
     n_edges = _PANELS_PER_UNIT * math.ceil(width)
     edges, step = np.linspace(start, start + width, n_edges, retstep=True)
-    with no_fork():
-        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     all_nodes = (edges[:-1, None] + step * (nodes + 1) / 2).ravel()
     return all_nodes, np.tile(weights * step / 2, n_edges - 1), edges[-1:]
 

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.forks import no_fork
 from qfbm_fast._support.threads import chunks, per_call
 from qfbm_fast.sphere.grids.geometry import Rings
 from qfbm_fast.sphere.grids.regular import ring_weights
@@ -51,12 +50,10 @@ class RingSums:
         series, theta = self._empty_series(), self._rings.colatitudes
         for block in self._order_blocks:
             orders = self._some_orders(block)
-            with no_fork():
-                ducc0.sht.alm2leg(alm=alm[None], leg=series[..., block], theta=theta, **orders)
+            ducc0.sht.alm2leg(alm=alm[None], leg=series[..., block], theta=theta, **orders)
         ring_map = np.empty((1, self._rings.size))
         for block in self._ring_blocks:
-            with no_fork():
-                ducc0.sht.leg2map(leg=series[:, block], map=ring_map, **self._some_rings(block))
+            ducc0.sht.leg2map(leg=series[:, block], map=ring_map, **self._some_rings(block))
         return ring_map[0]
 
     def integrate(self, ring_map: Doubles, weights: Doubles, rule: str | None = None) -> Complexes:
@@ -67,22 +64,18 @@ class RingSums:
         """
         is_one_call = len(self._order_blocks) == len(self._ring_blocks) == 1
         if rule is not None and is_one_call:
-            with no_fork():
-                return ducc0.sht.analysis_2d(
-                    map=ring_map.reshape(1, self._n_rings, -1),
-                    geometry=rule,
-                    phi0=self._rings.first_longitudes[0],
-                    lmax=self._lmax,
-                    spin=0,
-                )[0]
+            return ducc0.sht.analysis_2d(
+                map=ring_map.reshape(1, self._n_rings, -1),
+                geometry=rule,
+                phi0=self._rings.first_longitudes[0],
+                lmax=self._lmax,
+                spin=0,
+            )[0]
 
         series, theta = self._empty_series(), self._rings.colatitudes
         for block in self._ring_blocks:
             rings = self._some_rings(block)
-            with no_fork():
-                ducc0.sht.map2leg(
-                    map=ring_map[None], leg=series[:, block], mmax=self._lmax, **rings
-                )
+            ducc0.sht.map2leg(map=ring_map[None], leg=series[:, block], mmax=self._lmax, **rings)
 
         # On equal steps, the integral of a product needs twice the rings that each factor needs.
         has_equal_steps = rule in ("CC", "F1")
@@ -96,11 +89,10 @@ class RingSums:
         alm = np.empty((1, (self._lmax + 1) * (self._lmax + 2) // 2), complex)
         for block in self._order_blocks:
             orders, some_series = self._some_orders(block), series[0, :, block]
-            with no_fork():
-                if has_equal_steps:
-                    some_series = _on_half_steps(some_series, orders["mval"], rule == "CC")
-                weighted = weights[:, None] * some_series
-                ducc0.sht.leg2alm(leg=weighted[None], alm=alm, theta=theta, **orders)
+            if has_equal_steps:
+                some_series = _on_half_steps(some_series, orders["mval"], rule == "CC")
+            weighted = weights[:, None] * some_series
+            ducc0.sht.leg2alm(leg=weighted[None], alm=alm, theta=theta, **orders)
         return alm[0]
 
 

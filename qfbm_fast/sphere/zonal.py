@@ -7,7 +7,6 @@ import numpy as np
 
 from qfbm_fast._support import checks
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.forks import no_fork
 from qfbm_fast.sphere.modes import area
 
 _NODES = 32  # Gauss-Legendre nodes on each panel, enough for 16 radians of phase
@@ -78,8 +77,7 @@ def _panels(function: Callable[[Any], Any], lmax: int) -> tuple[Doubles, Doubles
     # Just inside the ends, since formulas such as Matérn's are 0 * inf at angle 0.
     probes = np.polynomial.chebyshev.chebpts2(_PROBES) * (1 - 1e-6)
     # The roughness is the largest of the last three Chebyshev coefficients on a panel.
-    with no_fork():
-        to_coefficients = np.linalg.inv(np.polynomial.chebyshev.chebvander(probes, _PROBES - 1))
+    to_coefficients = np.linalg.inv(np.polynomial.chebyshev.chebvander(probes, _PROBES - 1))
     highest = to_coefficients[-3:]
     accepted, largest = [], 0.0
     while centres.size:
@@ -100,8 +98,7 @@ def _panels(function: Callable[[Any], Any], lmax: int) -> tuple[Doubles, Doubles
 def expand(function: Callable[[Any], Any], lmax: int, ambient_dim: int) -> Doubles:
     """Return A_0..A_lmax of a covariance function, or refuse it."""
     centres, halves, roughness = _panels(function, lmax + ambient_dim)
-    with no_fork():
-        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     angles = centres[:, None] + halves[:, None] * nodes
     measure = (
         halves[:, None] * weights * np.sin(angles) ** (ambient_dim - 2) * area(ambient_dim - 1)

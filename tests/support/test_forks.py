@@ -65,7 +65,7 @@ def test_200_forks_beside_two_sampling_threads():
 
 @pytest.mark.parametrize(
     "lock",
-    ["qfbm_fast._support.forks.no_fork()", "numba.core.compiler_lock.global_compiler_lock"],
+    ["qfbm_fast._support.lock.NO_FORK", "numba.core.compiler_lock.global_compiler_lock"],
 )
 def test_a_fork_waits_for_a_thread_that_holds_a_lock(lock):
     code = f"""

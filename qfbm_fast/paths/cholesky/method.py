@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from qfbm_fast._support import specs
-from qfbm_fast._support.forks import no_fork
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.engine import Plan
 from qfbm_fast.paths.laws.law import Law
@@ -33,8 +32,8 @@ class Cholesky:
     """
 
     def __qfbm_plan__(self, law: Law, axis: TimeAxis) -> Plan:
-        with no_fork():  # imported here, so that the other methods start without its kernels
-            from qfbm_fast.paths.cholesky.engine import CholeskyPlan
+        # Imported here, so that the other methods start without its kernels.
+        from qfbm_fast.paths.cholesky.engine import CholeskyPlan
 
         # A law takes part through one method, which returns a `recursion.Recursion`.
         recursion_on = getattr(law, "recursion_on", None)

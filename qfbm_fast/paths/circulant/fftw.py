@@ -7,7 +7,7 @@ import weakref
 from typing import Any
 
 from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.forks import no_fork
+from qfbm_fast._support.lock import NO_FORK
 
 
 def plan_need(n_reals: int) -> Need:
@@ -20,7 +20,7 @@ class RowTransform:
 
     def __init__(self, source: Any, target: Any, planner: str) -> None:
         flags = (f"FFTW_{planner.upper()}", "FFTW_DESTROY_INPUT")
-        with no_fork():
+        with NO_FORK:
             import pyfftw  # not before it is needed: it imports Dask where that is installed
 
             options = {"axes": (1,), "direction": "FFTW_BACKWARD", "flags": flags}
@@ -35,5 +35,5 @@ class RowTransform:
 
 
 def _free(held: list[Any]) -> None:
-    with no_fork():
+    with NO_FORK:
         held.clear()

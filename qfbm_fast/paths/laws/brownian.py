@@ -6,7 +6,6 @@ import numpy as np
 
 from qfbm_fast._support import specs
 from qfbm_fast._support.arrays import Doubles, Indices
-from qfbm_fast._support.forks import no_fork
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.covariance import fbm_covariance
 from qfbm_fast.paths.laws import parameters
@@ -36,8 +35,8 @@ class FractionalBrownian:
         return f"hurst={parameters.as_text(self.hurst)}"
 
     def recursion_on(self, axis: TimeAxis) -> "Recursion":
-        with no_fork():  # imported here, so that the other methods start without its kernels
-            from qfbm_fast.paths.cholesky.choice import driven_recursion
+        # Imported here, so that the other methods start without its kernels.
+        from qfbm_fast.paths.cholesky.choice import driven_recursion
 
         return driven_recursion(self.driven, axis)
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from qfbm_fast._support import checks, specs
 from qfbm_fast._support.arrays import Doubles, Indices
-from qfbm_fast._support.forks import no_fork
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky.recursion import Recursion
 from qfbm_fast.paths.cholesky.volterra import VolterraRecursion
@@ -43,8 +42,7 @@ class RiemannLiouvilleLaw:
         return VolterraRecursion(self.hurst, axis)
 
     def covariance(self, s: Doubles, t: Doubles, variants: Indices | int) -> Doubles:
-        with no_fork():
-            from scipy.special import hyp2f1  # slow to import, and sampling does without it
+        from scipy.special import hyp2f1  # slow to import, and sampling does without it
 
         s, t, _ = np.broadcast_arrays(s, t, variants)
         early, late = np.minimum(s, t), np.maximum(s, t)

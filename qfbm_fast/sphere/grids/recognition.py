@@ -11,7 +11,6 @@ import numpy as np
 from qfbm_fast._support.arrays import Doubles
 from qfbm_fast._support.extras import import_extra
 from qfbm_fast._support.file_names import resolve_file
-from qfbm_fast._support.forks import no_fork
 from qfbm_fast.sphere.grids import cf
 from qfbm_fast.sphere.grids.geometry import Grid, geometry_of
 from qfbm_fast.sphere.grids.healpix import Healpix
@@ -207,7 +206,7 @@ def grid_of(data: Any) -> Grid:
     try:
         if is_labelled:
             return _grid_of_labelled(data)
-        with no_fork(), _open(Path(source)) as dataset:
+        with _open(Path(source)) as dataset:
             return _grid_of_labelled(dataset)
     except (TypeError, ValueError) as error:
         raise ValueError(f"No grid can be taken from {source}: {error}") from error

@@ -9,7 +9,6 @@ import numpy as np
 
 from qfbm_fast._support import checks, specs
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.forks import no_fork
 from qfbm_fast._support.lazy import cached_property
 from qfbm_fast.sphere.grids.geometry import (
     WHOLE_SPHERE,
@@ -34,8 +33,7 @@ def ring_latitudes(rule: str, n_lat: int) -> Doubles:
     """
     require_doubles(_ARRAYS_FOR_AN_AXIS * n_lat)
     if rule == "GL":
-        with no_fork():
-            return 90 - np.degrees(ducc0.misc.GL_thetas(n_lat))
+        return 90 - np.degrees(ducc0.misc.GL_thetas(n_lat))
     n_bands = n_lat - 1 if rule == "CC" else n_lat
     # Whole numbers are divided last, so that a latitude such as 45 is exact.
     return 90 * np.arange(n_lat - 1.0, -n_lat, -2) / n_bands
@@ -43,8 +41,7 @@ def ring_latitudes(rule: str, n_lat: int) -> Doubles:
 
 def ring_weights(rule: str, n_lat: int) -> Doubles:
     """Return the weight of each whole ring in a quadrature rule. They sum to 4π."""
-    with no_fork():
-        return ducc0.sht.get_gridweights(rule, n_lat)
+    return ducc0.sht.get_gridweights(rule, n_lat)
 
 
 def highest_degree(n_lat: int, n_lon: int, has_both_poles: bool) -> int:

@@ -10,7 +10,6 @@ from collections.abc import Callable
 import numpy as np
 
 from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.forks import no_fork
 from qfbm_fast.sphere.grids.cells import Bands, Sectors
 from qfbm_fast.sphere.grids.geometry import Quadrature, Rings, require_doubles, too_coarse
 from qfbm_fast.sphere.grids.places import SAME_ANGLE
@@ -55,8 +54,7 @@ def _onto_equal_steps(sectors: Sectors, lmax: int) -> Callable[[Doubles], Double
     require_doubles(_MATRICES_FOR_RESAMPLING * (2 * lmax + 1) * n_lon)
     waves = _waves(sectors.centres, lmax)
     weighted = waves * np.diff(sectors.edges)
-    with no_fork():
-        to_amplitudes = np.linalg.solve(weighted @ waves.T, weighted).T
+    to_amplitudes = np.linalg.solve(weighted @ waves.T, weighted).T
     from_amplitudes = _waves(equal_steps, lmax)
     return lambda rows: rows @ to_amplitudes @ from_amplitudes
 

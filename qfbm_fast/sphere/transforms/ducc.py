@@ -5,14 +5,11 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from qfbm_fast._support.forks import no_fork
-
 
 def call_ducc(function: Callable[..., Any], threads: int, **arguments: Any) -> None:
     """Call one of ducc0's functions, which hold locks and may start its pool of threads."""
     try:
-        with no_fork():
-            function(nthreads=threads, **arguments)
+        function(nthreads=threads, **arguments)
     except RuntimeError as error:
         if os.strerror(errno.EAGAIN) not in str(error):
             raise

@@ -11,7 +11,6 @@ import numpy as np
 
 from qfbm_fast._support import interrupts
 from qfbm_fast._support.extras import import_extra
-from qfbm_fast._support.forks import no_fork
 
 # NetCDF's own hidden attribute, in which the libraries that made a file name themselves. We add the
 # checksum of the field there, since no reader shows it and no copy takes it along.
@@ -31,7 +30,7 @@ def h5netcdf() -> Any:
 @contextlib.contextmanager
 def undisturbed() -> Iterator[None]:
     """Hold back signals and other threads' forks during a short use of HDF5."""
-    with interrupts.deferred(), no_fork():
+    with interrupts.deferred():
         yield
 
 

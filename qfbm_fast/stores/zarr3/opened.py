@@ -5,7 +5,6 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from qfbm_fast._support.forks import no_fork
 from qfbm_fast._support.lazy import cached_property
 from qfbm_fast.stores.contents import Contents
 from qfbm_fast.stores.errors import ForeignChange, LostParameters
@@ -101,9 +100,8 @@ class OpenedZarr:
             Survey(store, Depth.ORIGIN).check_unchanged()
 
     def dataset(self, xarray: Any, **options: Any) -> Any:
-        with no_fork():
-            from zarr.storage import LocalStore
+        from zarr.storage import LocalStore
 
-            # Given a name, Zarr would look for a URL in it.
-            folder = LocalStore(self.location, read_only=True)
-            return xarray.open_zarr(folder, consolidated=self._store.is_consolidated, **options)
+        # Given a name, Zarr would look for a URL in it.
+        folder = LocalStore(self.location, read_only=True)
+        return xarray.open_zarr(folder, consolidated=self._store.is_consolidated, **options)
