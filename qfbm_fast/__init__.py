@@ -5,7 +5,7 @@ The public interface is the names in ``__init__.pyi`` and the module `qfbm_fast.
 
 import lazy_loader
 
-from qfbm_fast._support.lock import NO_FORK
+from qfbm_fast._kernels.lock import NO_FORK
 
 # Each name is imported on first use: paths need no ducc0, and `qfbm --help` no Numba.
 _load, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)

@@ -1,7 +1,7 @@
 # The public names. Type checkers read this file, and so does __init__.py.
 
 from . import plot as plot
-from ._support.version import __version__ as __version__
+from ._version import __version__ as __version__
 from .analysis.crmd import CRMDError as CRMDError
 from .analysis.crmd import crmd_error as crmd_error
 from .analysis.fitting import Fit as Fit

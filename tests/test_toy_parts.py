@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast._support import specs
-from qfbm_fast._support.buffers import Buffer
+from qfbm_fast import _specs
+from qfbm_fast._memory import Buffer
 from qfbm_fast.noise.standard import fill_normals
 from qfbm_fast.paths.axis import EqualSteps
 from qfbm_fast.paths.source import PlannedPaths
@@ -22,7 +22,7 @@ from tests import twins
 from tests.helpers import assert_equal, covariance_of
 
 
-@specs.part("toy_law")
+@_specs.part("toy_law")
 @dataclass(frozen=True)
 class Hurried:
     """Brownian motion on the clock t**power."""
@@ -38,7 +38,7 @@ class Hurried:
         return np.sqrt([axis.shortest_step**self.power]), np.sqrt([axis.t_max**self.power])
 
 
-@specs.part("toy_method")
+@_specs.part("toy_method")
 @dataclass(frozen=True)
 class Dense:
     """The Cholesky factor of any law's covariance, as a whole matrix."""
@@ -53,7 +53,7 @@ class DensePlan:
 
     def __init__(self, law, axis):
         self.law, self.axis, self.n_normals = law, axis, axis.n_steps
-        self.key = repr([specs.describe(law), specs.describe(axis)])
+        self.key = repr([_specs.describe(law), _specs.describe(axis)])
 
     def setup_needs(self):
         return [Buffer((self.n_normals, self.n_normals)).need("the dense factor", "Fewer steps.")]
@@ -80,7 +80,7 @@ class DenseEngine:
         out[...] = np.diff(values, prepend=0) if batch.increments else values
 
 
-@specs.part("toy_grid")
+@_specs.part("toy_grid")
 @dataclass(frozen=True)
 class Spiral(Grid):
     """Points that wind from pole to pole."""
@@ -97,7 +97,7 @@ class HurriedPaths(LawSampler):
         self._source = PlannedPaths(Hurried(power), EqualSteps(n_steps), method)
 
 
-@specs.part("toy_field")
+@_specs.part("toy_field")
 class HurriedField(LawProcess):
     def __init__(self, spectrum, n_steps, power):
         self._spectrum = spectrum

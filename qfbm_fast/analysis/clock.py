@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast import _checks
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.paths.cholesky.modes import SHORTEST_STEP
 
 _MOST_ROUNDING = 1e-6  # of a step; steps that differ by more are never taken for equal
@@ -26,7 +26,7 @@ def check_clock(times: ArrayLike | None, n_values: int, increments: bool) -> Clo
     """Check the times of a path's values, or the times between which increments were taken."""
     if times is None:
         return Clock()
-    given = checks.numeric_array("times", times)
+    given = _checks.numeric_array("times", times)
     wanted = n_values + 1 if increments else n_values
     if given.shape != (wanted,):
         if increments:
@@ -37,7 +37,7 @@ def check_clock(times: ArrayLike | None, n_values: int, increments: bool) -> Clo
             f"`times` must be a flat list with {rule}, got shape {given.shape}. For equal steps of "
             "which some are missing, leave `times` out and mark those with NaN."
         )
-    checks.finite("times", given)
+    _checks.finite("times", given)
     stalls = np.flatnonzero(given[1:] <= given[:-1])
     if stalls.size:
         raise ValueError(

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qfbm_fast._support import checks, memory, specs
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.reuse import ByteCache
+from qfbm_fast import _checks, _memory, _specs
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._memory import Buffer
+from qfbm_fast._reuse import ByteCache
 from qfbm_fast.paths.axis import EqualSteps
 from qfbm_fast.paths.crmd.method import CRMD, MAX_EXACT_LEVELS
 from qfbm_fast.paths.crmd.skeleton import exact_matrix
@@ -21,7 +21,7 @@ _EXACT: ByteCache[Doubles] = ByteCache(32 * 2**20)  # studies ask for many windo
 _N_MATRICES = 5  # the exact one, the unit vectors, CRMD's, their difference, and its running sum
 
 
-@specs.public
+@_specs.public
 @dataclass(frozen=True)
 class CRMDError:
     """The result of `crmd_error`.
@@ -86,13 +86,13 @@ def crmd_error(n_steps: int, hurst: float, method: CRMD, *, t_max: float = 1.0) 
     0.0012
     """
     hint = "For longer paths, the errors at 4096 steps are a guide: they grow only slowly."
-    n_steps = checks.integer("n_steps", n_steps, 1, 2**MAX_EXACT_LEVELS, hint)
-    checks.instance("method", method, CRMD, "a CRMD (the other methods are exact)")
+    n_steps = _checks.integer("n_steps", n_steps, 1, 2**MAX_EXACT_LEVELS, hint)
+    _checks.instance("method", method, CRMD, "a CRMD (the other methods are exact)")
     dt = EqualSteps(n_steps, t_max).dt
     sampler = FBM(n_steps, hurst, dt=1.0, method=method)
     hurst, size = sampler.hurst, sampler.n_normals
     matrices = Buffer((_N_MATRICES, size, size)).need("the samplers' matrices", "Use fewer steps.")
-    memory.require_all("crmd_error", [matrices])
+    _memory.require_all("crmd_error", [matrices])
     exact = _EXACT.get((size, hurst), lambda: exact_matrix(size.bit_length() - 1, hurst))
     steps = sampler.from_normals(np.eye(size), increments=True).T
     distance = _squared_norms(np.cumsum(steps - exact[:n_steps], axis=0)).max() ** 0.5

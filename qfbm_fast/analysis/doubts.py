@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Indices
+from qfbm_fast._kernels.arrays import Doubles, Indices
 
 #: The estimators search from this H to 1 less it.
 LOWEST_HURST = 0.001

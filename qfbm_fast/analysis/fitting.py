@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks, memory, specs
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.time_labels import warn_unless_equal_steps
+from qfbm_fast import _checks, _memory, _specs
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._memory import Buffer
+from qfbm_fast._time_labels import warn_unless_equal_steps
 from qfbm_fast.analysis import doubts
 from qfbm_fast.analysis.clock import Clock, check_clock
 from qfbm_fast.analysis.optimum import SEARCH_NUMBERS, Optimum, find_optimum
@@ -21,7 +21,7 @@ from qfbm_fast.analysis.series import MIN_STEPS, check_pool, check_time_axis, ro
 _MOST_WEIGHED_VALUES = 2**13  # of all series together, when the two readings are weighed
 
 
-@specs.public
+@_specs.public
 @dataclass(frozen=True)
 class Fit:
     """The result of `fit`: numbers for one series or one pool, and arrays for several.
@@ -224,9 +224,9 @@ def fit(
     >>> abs(found.hurst - 0.8) < 3 * found.standard_error, round(found.standard_error, 3)
     (True, 0.016)
     """
-    array = checks.numeric_array("data", data, gaps=True)
-    increments, noise = checks.flag("increments", increments), checks.flag("noise", noise)
-    hurst = None if hurst is None else checks.hurst(hurst)
+    array = _checks.numeric_array("data", data, gaps=True)
+    increments, noise = _checks.flag("increments", increments), _checks.flag("noise", noise)
+    hurst = None if hurst is None else _checks.hurst(hurst)
     time_axis = check_time_axis(array, axis)
     pooled = check_pool(pool, array.ndim, time_axis)
     separate = [each for each in range(array.ndim) if each not in (time_axis, *pooled)]
@@ -237,7 +237,7 @@ def fit(
     way_out = "Pass fewer or shorter series at a time."
     searches = Buffer((math.prod(shape), SEARCH_NUMBERS)).need("the searches", way_out)
     needs = [*record_needs(array.transpose(order).shape, way_out), searches]
-    memory.require_all("This fit", needs)
+    _memory.require_all("This fit", needs)
     clock = check_clock(times, n_values, increments)
     _check_no_infinity(array)
     if times is None:

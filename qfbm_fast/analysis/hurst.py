@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks, specs, units
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.memory import require_all
-from qfbm_fast._support.threads import chunks
-from qfbm_fast._support.time_labels import warn_unless_equal_steps
+from qfbm_fast import _checks, _specs, _units
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.threads import chunks
+from qfbm_fast._memory import Buffer, require_all
+from qfbm_fast._time_labels import warn_unless_equal_steps
 from qfbm_fast.analysis import doubts, whittle
 from qfbm_fast.analysis.series import MIN_STEPS, check_time_axis, rounding_of
 
@@ -19,7 +18,7 @@ _VALUES_PER_BATCH = 2**18  # a batch stays in the cache, and Ctrl-C is seen betw
 _WORKING_COPIES = 8  # of a batch: scaled, differenced, centred, transformed, and the tables' own
 
 
-@specs.public
+@_specs.public
 @dataclass(frozen=True)
 class HurstEstimate:
     """The result of `estimate_hurst`: numbers for one series, and arrays for several.
@@ -45,7 +44,7 @@ class HurstEstimate:
 
 def _without_unit(data: Any) -> Any:
     """Return the numbers of a quantity of Pint or astropy, since H is the same in every unit."""
-    if not units.has_unit(data):
+    if not _units.has_unit(data):
         return data
     return data.magnitude if hasattr(data, "magnitude") else getattr(data, "value", data)
 
@@ -126,8 +125,8 @@ def estimate_hurst(
     >>> abs(estimate.hurst - 0.7) < 3 * estimate.standard_error, round(estimate.standard_error, 2)
     (True, 0.01)
     """
-    array = checks.numeric_array("data", _without_unit(data))
-    increments = checks.flag("increments", increments)
+    array = _checks.numeric_array("data", _without_unit(data))
+    increments = _checks.flag("increments", increments)
     axis = check_time_axis(array, axis)
     n_values = array.shape[axis]
     n_steps = n_values if increments else n_values - 1
@@ -140,7 +139,7 @@ def estimate_hurst(
     ]
     require_all("This estimate", needs)
     try:
-        checks.finite("data", array)
+        _checks.finite("data", array)
     except ValueError as error:
         raise ValueError(f"{error} qf.fit takes NaN for a gap.") from None
 

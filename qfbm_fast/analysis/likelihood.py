@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Indices, Row, Rows
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import helper, kernel
+from qfbm_fast._kernels.arrays import Doubles, Indices, Row, Rows
+from qfbm_fast._kernels.jit import helper, kernel
+from qfbm_fast._memory import Buffer
 from qfbm_fast.analysis.records import BUNDLE_ROWS, Layout, Records
 from qfbm_fast.paths.cholesky.modes import SCRATCH_SHAPE, Rule
 from qfbm_fast.paths.conditioning import filtering

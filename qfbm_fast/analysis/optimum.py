@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Indices
+from qfbm_fast._kernels.arrays import Doubles, Indices
 from qfbm_fast.analysis import search
 from qfbm_fast.analysis.doubts import HIGHEST_HURST, LOWEST_HURST
 from qfbm_fast.analysis.likelihood import Likelihood

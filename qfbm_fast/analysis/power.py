@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks, memory
+from qfbm_fast import _checks, _memory
 from qfbm_fast.sphere.modes import lmax_of, multiplicities
 from qfbm_fast.sphere.spectrum import Spectrum
 
@@ -43,13 +43,13 @@ def estimate_spectrum(
     >>> qf.estimate_spectrum([2, 1, -1, 1]).values
     array([4., 1.])
     """
-    array = checks.numeric_array("coefficients", coefficients)
+    array = _checks.numeric_array("coefficients", coefficients)
     lmax, leading = lmax_of("coefficients", array.shape, 3), tuple(range(array.ndim - 1))
     if axis is None:
         named: Sequence[int] = ()
     else:
         named = axis if isinstance(axis, tuple | list) else (axis,)
-    axes = [checks.integer("axis", each, -array.ndim, array.ndim - 1) for each in named]
+    axes = [_checks.integer("axis", each, -array.ndim, array.ndim - 1) for each in named]
     if sorted(normalize_axis_tuple(axes, array.ndim, "axis")) != list(leading):
         raise ValueError(
             f"axis must name all the axes before the modes, {leading}, got {axis} for shape "
@@ -57,7 +57,7 @@ def estimate_spectrum(
         )
     if array.size == 0:
         raise ValueError(f"coefficients must hold at least one field, got shape {array.shape}.")
-    memory.require(checks.conversion_bytes(array), "This estimate", "Pass fewer fields.")
-    rows = checks.real_array("coefficients", array).reshape(-1, array.shape[-1])
+    _memory.require(_checks.conversion_bytes(array), "This estimate", "Pass fewer fields.")
+    rows = _checks.real_array("coefficients", array).reshape(-1, array.shape[-1])
     sums = np.add.reduceat(np.einsum("ij,ij->j", rows, rows), np.arange(lmax + 1) ** 2)
     return Spectrum(sums / (len(rows) * multiplicities(lmax, 3)))

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qfbm_fast._support.arrays import Doubles, Indices, Row, Rows
-from qfbm_fast._support.buffers import Buffer, Need
+from qfbm_fast._kernels.arrays import Doubles, Indices, Row, Rows
+from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.analysis.clock import Clock
 from qfbm_fast.analysis.series import MIN_STEPS
 from qfbm_fast.paths.cholesky.modes import equal_rule, uneven_rule

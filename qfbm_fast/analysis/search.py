@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qfbm_fast._support.arrays import Doubles, Indices
+from qfbm_fast._kernels.arrays import Doubles, Indices
 
 #: Takes the numbers of some functions and a point (a row) for each, and returns their values.
 Objective = Callable[[Indices, Doubles], Doubles]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import checks
+from qfbm_fast import _checks
 
 MIN_STEPS = 16  # fewer say next to nothing about H
 
@@ -17,7 +17,7 @@ def check_time_axis(array: np.ndarray[Any, Any], axis: int | None) -> int:
         raise ValueError(f"axis must name the time axis of data of shape {array.shape}, got None.")
     if axis is None:
         return 0
-    return checks.integer("axis", axis, -array.ndim, array.ndim - 1) % array.ndim
+    return _checks.integer("axis", axis, -array.ndim, array.ndim - 1) % array.ndim
 
 
 def rounding_of(array: np.ndarray[Any, Any]) -> float:
@@ -32,7 +32,7 @@ def check_pool(pool: Any, n_axes: int, time_axis: int) -> list[int]:
         return []
     named = pool if isinstance(pool, tuple | list) else [pool]
     hint = "It names the axes whose series share one fit."
-    axes = [checks.integer("pool", each, -n_axes, n_axes - 1, hint) % n_axes for each in named]
+    axes = [_checks.integer("pool", each, -n_axes, n_axes - 1, hint) % n_axes for each in named]
     if time_axis in axes or len(set(axes)) < len(axes):
         raise ValueError(
             f"`pool` must name axes other than the time axis, {time_axis}, each once, got {pool}."

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.special
 
-from qfbm_fast._support import checks
+from qfbm_fast import _checks
 from qfbm_fast.sphere.modes import check_ambient_dim
 
 _LARGEST = 2**53 - 2  # past it, floats cannot tell one degree from the next
@@ -16,14 +16,14 @@ _LARGEST = 2**53 - 2  # past it, floats cannot tell one degree from the next
 def _error_curve(
     alpha: float, hurst: float, t_max: float, scale: float, ambient_dim: int
 ) -> Callable[[int], float]:
-    d, alpha = check_ambient_dim(ambient_dim), checks.real("alpha", alpha)
+    d, alpha = check_ambient_dim(ambient_dim), _checks.real("alpha", alpha)
     if alpha <= d - 1:
         raise ValueError(
             f"alpha must be above ambient_dim - 1 = {d - 1}, got {alpha}: otherwise the trace "
             "diverges, and there is no field that the truncations approach."
         )
-    factor = checks.positive("t_max", t_max) ** checks.hurst(hurst)
-    factor *= math.sqrt(checks.positive("scale", scale, or_zero=True))
+    factor = _checks.positive("t_max", t_max) ** _checks.hurst(hurst)
+    factor *= math.sqrt(_checks.positive("scale", scale, or_zero=True))
     # For l > 0, h(l, d) is a polynomial in x = l + 1, so the tail is a sum of Hurwitz zeta values.
     powers = np.array([2.0] if d == 2 else [(d - 4) / (d - 2), 2 / (d - 2)])
     for j in range(1, d - 2):
@@ -82,7 +82,7 @@ def truncation_error(
     1.289868
     """
     curve = _error_curve(alpha, hurst, t_max, scale, ambient_dim)
-    return curve(checks.integer("lmax", lmax, 0, _LARGEST))
+    return curve(_checks.integer("lmax", lmax, 0, _LARGEST))
 
 
 def lmax_for(
@@ -127,7 +127,7 @@ def lmax_for(
     >>> qf.lmax_for(0.01, alpha=5, hurst=0.7)
     18
     """
-    tolerance = checks.positive("tolerance", tolerance)
+    tolerance = _checks.positive("tolerance", tolerance)
     curve = _error_curve(alpha, hurst, t_max, scale, ambient_dim)
     if curve(_LARGEST) > tolerance:
         raise ValueError(

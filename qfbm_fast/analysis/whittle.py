@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from qfbm_fast._support.arrays import Doubles, Indices
+from qfbm_fast._kernels.arrays import Doubles, Indices
 from qfbm_fast.analysis.doubts import LOWEST_HURST
 from qfbm_fast.paths.covariance import autocovariance
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from qfbm_fast._support.version import __version__
+from qfbm_fast._version import __version__
 from qfbm_fast.cli import build_library, extend, fit, info, paths, pipe, plot, sample, verify
 from qfbm_fast.cli.exits import reporting
 from qfbm_fast.cli.options import examples

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from qfbm_fast._support.file_names import resolve_file
-from qfbm_fast._support.sizes import size_text
+from qfbm_fast._files.file_names import resolve_file
+from qfbm_fast._memory import size_text
 from qfbm_fast.cli import options
 from qfbm_fast.cli.messages import shape_text
 from qfbm_fast.sampling import catalogue, stream_file

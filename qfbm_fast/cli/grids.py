@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 import qfbm_fast as qf
-from qfbm_fast._support.file_names import resolve_file
+from qfbm_fast._files.file_names import resolve_file
 from qfbm_fast.cli.options import blaming
 
 _NETCDF_BEGINNINGS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from qfbm_fast._support.file_names import resolve_file
+from qfbm_fast._files.file_names import resolve_file
 from qfbm_fast.cli import options
 from qfbm_fast.cli.exits import ending_quietly_on_a_closed_pipe
 from qfbm_fast.cli.messages import show

@@ -5,8 +5,8 @@ import logging
 from collections.abc import Iterator
 from typing import Any
 
-from qfbm_fast._support.extras import import_extra
-from qfbm_fast._support.file_names import resolve_file
+from qfbm_fast._extras import import_extra
+from qfbm_fast._files.file_names import resolve_file
 from qfbm_fast.cli.messages import say
 from qfbm_fast.stores.errors import ClusterError
 

@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qfbm_fast import plot  # before Matplotlib, since it says how to install that
-from qfbm_fast._support import checks, memory
+from qfbm_fast import (
+    _checks,
+    _memory,
+    plot,  # before Matplotlib, since it says how to install that
+)
 from qfbm_fast.cli import options
 from qfbm_fast.cli.messages import counted, printable
 from qfbm_fast.plot.gif import GifWriter
@@ -41,7 +44,7 @@ class MapFlags(NamedTuple):
 def _index(store: StoreReader, axis: str, given: int | None) -> int:
     size = store.sizes.get(axis, 1)
     hint = f"The store has {counted(size, axis)}, counted from 0."
-    return 0 if given is None else checks.integer(f"--{axis}", given, 0, size - 1, hint)
+    return 0 if given is None else _checks.integer(f"--{axis}", given, 0, size - 1, hint)
 
 
 def _component(store: StoreReader, given: str | None) -> str | None:
@@ -58,10 +61,10 @@ def _time_indices(n_times: int, is_film: bool, flags: MapFlags) -> range:
     if is_film:
         options.refuse_given("is for a .png. A .gif takes --max-frames.", frame=flags.frame)
         most = _DEFAULT_FRAMES if flags.max_frames is None else flags.max_frames
-        stride = math.ceil(n_times / checks.integer("--max-frames", most, 1))
+        stride = math.ceil(n_times / _checks.integer("--max-frames", most, 1))
         return range(last % stride, n_times, stride)  # so that the film ends at the last time
     options.refuse_given("is for a .gif. A .png takes --frame.", max_frames=flags.max_frames)
-    index = last if flags.frame is None else checks.integer("--frame", flags.frame, -n_times, last)
+    index = last if flags.frame is None else _checks.integer("--frame", flags.frame, -n_times, last)
     return range(index % n_times, index % n_times + 1)
 
 
@@ -130,7 +133,7 @@ def draw_store(file: str, name: str, flags: MapFlags, overwrite: bool) -> str:
         raise ValueError(f"--projection must be mollweide, globe or region, got {projection!r}.")
     is_film = output.suffix == ".gif"
     maps = _Maps(store, flags, is_film)
-    memory.require(len(maps) * _FRAME_MEMORY, "This animation", "Lower --max-frames.")
+    _memory.require(len(maps) * _FRAME_MEMORY, "This animation", "Lower --max-frames.")
 
     figure = Figure(view_for(projection, store.grid).figure_size, layout="compressed")
     look: dict[str, Any] = {

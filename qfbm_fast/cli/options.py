@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from qfbm_fast._support.file_names import resolve_file
+from qfbm_fast._files.file_names import resolve_file
 
 if TYPE_CHECKING:
     from qfbm_fast.noise.seeds import Seed as ResolvedSeed

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qfbm_fast import plot  # before Matplotlib, since it says how to install that
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.file_names import resolve_file
+from qfbm_fast import (
+    _checks,
+    plot,  # before Matplotlib, since it says how to install that
+)
+from qfbm_fast._files.file_names import resolve_file
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.cli.messages import counted
 from qfbm_fast.stores.outputs import Output
 
@@ -76,7 +78,7 @@ def draw_paths(file: str, name: str, max_paths: int | None, overwrite: bool) -> 
     from matplotlib.figure import Figure
 
     output, location = Output(name, (".png",), overwrite), resolve_file(file)
-    most = _DEFAULT_PATHS if max_paths is None else checks.integer("--max-paths", max_paths, 1)
+    most = _DEFAULT_PATHS if max_paths is None else _checks.integer("--max-paths", max_paths, 1)
     read = _from_npy if location.suffix.lower() == ".npy" else _from_csv
     try:
         paths = read(location, most)

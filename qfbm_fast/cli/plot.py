@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from qfbm_fast._support.file_names import resolve_file
+from qfbm_fast._files.file_names import resolve_file
 from qfbm_fast.cli import options
 from qfbm_fast.cli.messages import say
 

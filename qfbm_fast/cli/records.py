@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import qfbm_fast as qf
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import Doubles, Floats
+from qfbm_fast import _checks
+from qfbm_fast._kernels.arrays import Doubles, Floats
 from qfbm_fast.cli import options
 from qfbm_fast.cli.messages import say
 from qfbm_fast.tables.series import Series, read_series
@@ -28,7 +28,7 @@ class FittedRecord:
 
     def future(self, n_steps: int) -> Any:
         """Return the sampler of the next values, in the units of a standard fBm."""
-        n_steps = checks.integer("n_steps", n_steps, 1)
+        n_steps = _checks.integer("n_steps", n_steps, 1)
         n_seen = self.series.values.size
         n_steps_seen = n_seen if self.increments else n_seen - 1
         history = (self.series.values - self._trend(0, n_seen)) / self.fit.scale
@@ -64,7 +64,7 @@ def fit_record(
             "wanders, such as a position or the log of a price."
         )
     if hurst is not None:
-        checks.hurst(hurst)
+        _checks.hurst(hurst)
     series = read_series(file, options.given_column(column), missing)
     say(f"Read {file}: {series}.")
     try:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import zeta
 
-from qfbm_fast._support import checks
+from qfbm_fast import _checks
 from qfbm_fast.cli import options
 from qfbm_fast.sphere.modes import check_lmax
 from qfbm_fast.sphere.spectrum import Spectrum
@@ -47,7 +47,7 @@ def _from_file(
 
 
 def _power_law(alpha: float, lmax: int) -> ChosenSpectrum:
-    alpha = checks.real("alpha", alpha)
+    alpha = _checks.real("alpha", alpha)
     with options.blaming(f"--alpha {alpha:g}"):
         spectrum = Spectrum.power_law(alpha, lmax)
     # With n = l + 1, the variance is the sum of (2n - 1) n^-alpha / 4π over n from 1 up.

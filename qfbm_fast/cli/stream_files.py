@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from qfbm_fast._support.file_names import resolve_file
+from qfbm_fast._files.file_names import resolve_file
 from qfbm_fast.cli.messages import say
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import specs
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast import _specs
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.sampling.frame_feed import FrameFeed
 from qfbm_fast.sampling.stream import Stream, feed_of, open_stream
 
@@ -26,7 +26,7 @@ class _OpenStream:
         self._feed, self._position = feed_of(stream), stream.position
         self.size = math.prod(self._feed.shape)
         self._lock = threading.Lock()  # threads that share a stream take turns
-        arguments = specs.describe(self._feed)
+        arguments = _specs.describe(self._feed)
         self._is_of_doubles = isinstance(self._feed, FrameFeed) and arguments["dtype"] == "float64"
         if arguments.get("block_steps", 1) != 1 or len(arguments.get("sources", [])) > 1:
             raise ValueError(

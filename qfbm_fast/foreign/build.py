@@ -12,9 +12,9 @@ import sysconfig
 import tempfile
 from pathlib import Path
 
-from qfbm_fast._support.destination import Destination, is_vacant
-from qfbm_fast._support.extras import import_extra
-from qfbm_fast._support.file_names import FileName, resolve_file
+from qfbm_fast._extras import import_extra
+from qfbm_fast._files.destination import Destination, is_vacant
+from qfbm_fast._files.file_names import FileName, resolve_file
 
 _HERE = Path(__file__).parent
 _LIBRARY, _HEADER, _MODULE = "libqfbm.so", "qfbm.h", "qfbm.f90"

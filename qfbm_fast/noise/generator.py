@@ -16,8 +16,8 @@ import math
 
 import numpy as np
 
-from qfbm_fast._support.jit import inline
-from qfbm_fast._support.simd import Vector, join_low_bits, multiply_add, reinterpret, splat, sqrt
+from qfbm_fast._kernels.jit import inline
+from qfbm_fast._kernels.simd import Vector, join_low_bits, multiply_add, reinterpret, splat, sqrt
 
 _Block = tuple[Vector, Vector, Vector, Vector]
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import numpy.random  # now, since NumPy would import it on first use, when a fork may come between
 
-from qfbm_fast._support import checks
+from qfbm_fast import _checks
 
 SeedLike: TypeAlias = (
     int | np.integer[Any] | tuple[int, ...] | np.random.SeedSequence | np.random.Generator | None
@@ -28,7 +28,7 @@ def resolve_seed(seed: SeedLike) -> Seed:
     if isinstance(seed, np.random.SeedSequence):
         seed = _unpack(seed)
     if isinstance(seed, int | np.integer):
-        return (checks.integer("seed", seed, 0, 2**128 - 1, _COLLISION),)
+        return (_checks.integer("seed", seed, 0, 2**128 - 1, _COLLISION),)
     if not isinstance(seed, tuple) or not seed:
         message = (
             "`seed` must be an integer, a tuple of integers, a SeedSequence, a Generator or None, "
@@ -45,7 +45,7 @@ def _check_part(place: int, part: Any) -> int:
     if type(part) is int and 0 <= part < 2**bits:
         return part
     name = f"`seed`[{place}]"
-    return checks.integer(name, part, 0, 2**bits - 1, _COLLISION)
+    return _checks.integer(name, part, 0, 2**bits - 1, _COLLISION)
 
 
 def _unpack(sequence: np.random.SeedSequence) -> Seed:

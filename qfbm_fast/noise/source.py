@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import ConstRows, Doubles, Floats, Indices, Row, Words
-from qfbm_fast._support.jit import helper
-from qfbm_fast._support.simd import (
+from qfbm_fast import _checks
+from qfbm_fast._kernels.arrays import ConstRows, Doubles, Floats, Indices, Row, Words
+from qfbm_fast._kernels.jit import helper
+from qfbm_fast._kernels.simd import (
     LANES,
     WIDE,
     first_wide,
@@ -62,21 +62,21 @@ def given(z: Doubles) -> Noise:
 
 def check_paths(n_paths: int | None, first_path: int) -> tuple[tuple[int, ...], range]:
     """Return the leading shape of a batch, and its path numbers."""
-    first = checks.integer("first_path", first_path, 0, 2**64 - 1)
+    first = _checks.integer("first_path", first_path, 0, 2**64 - 1)
     if n_paths is None:
         return (), range(first, first + 1)
-    count = checks.integer("n_paths", n_paths, 1, 2**63 - 1)
-    checks.integer(_END_OF_PATHS, first + count, 1, 2**64, "Path numbers have 64 bits.")
+    count = _checks.integer("n_paths", n_paths, 1, 2**63 - 1)
+    _checks.integer(_END_OF_PATHS, first + count, 1, 2**64, "Path numbers have 64 bits.")
     return (count,), range(first, first + count)
 
 
 def check_members(n_members: int | None, first_member: int) -> tuple[tuple[int, ...], range]:
     """Return the leading shape of an ensemble, and its member numbers."""
-    first = checks.integer("first_member", first_member, 0, MAX_MEMBERS - 1)
+    first = _checks.integer("first_member", first_member, 0, MAX_MEMBERS - 1)
     if n_members is None:
         return (), range(first, first + 1)
-    count = checks.integer("n_members", n_members, 1, MAX_MEMBERS)
-    checks.integer(_END_OF_MEMBERS, first + count, 1, MAX_MEMBERS)
+    count = _checks.integer("n_members", n_members, 1, MAX_MEMBERS)
+    _checks.integer(_END_OF_MEMBERS, first + count, 1, MAX_MEMBERS)
     return (count,), range(first, first + count)
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from qfbm_fast._support import checks, memory
-from qfbm_fast._support.arrays import Floats, Output, Row
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import kernel
-from qfbm_fast._support.reuse import Pool
-from qfbm_fast._support.simd import LANES
-from qfbm_fast._support.threads import per_call, pieces
+from qfbm_fast import _checks, _memory
+from qfbm_fast._kernels.arrays import Floats, Output, Row
+from qfbm_fast._kernels.jit import kernel
+from qfbm_fast._kernels.simd import LANES
+from qfbm_fast._kernels.threads import per_call, pieces
+from qfbm_fast._memory import Buffer
+from qfbm_fast._reuse import Pool
 from qfbm_fast.noise import source
 from qfbm_fast.noise.seeds import SeedLike, path_key
 from qfbm_fast.noise.source import PAIR_BLOCK, Noise, begin_along, draw_across, finish_along
@@ -101,13 +101,13 @@ def normals(
     >>> batch[2, :4].tolist() == qf.normals(4, seed=1, first_path=2).tolist()
     True
     """
-    n = checks.integer("n", n, 0, 2**49)
+    n = _checks.integer("n", n, 0, 2**49)
     batch, paths = source.check_paths(n_paths, first_path)
     if out is None:
         result = Buffer((*batch, n)).need("the result", "Draw fewer normals at a time.")
-        memory.require_all("This batch", [result])
+        _memory.require_all("This batch", [result])
         out = np.empty((*batch, n))
-    key, rows = path_key(seed), np.atleast_2d(checks.output(out, (*batch, n)))
+    key, rows = path_key(seed), np.atleast_2d(_checks.output(out, (*batch, n)))
     if n > 0:
         fill_normals(key, paths, rows)
     return out

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks, memory, specs
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast import _checks, _memory, _specs
+from qfbm_fast._kernels.arrays import Doubles
 
 MAX_STEPS = 2**48
 _SMALLEST_STEP = sys.float_info.min
@@ -35,20 +35,20 @@ class TimeAxis(Protocol):
         """The length of the shortest step."""
 
 
-@specs.part("equal_steps")
+@_specs.part("equal_steps")
 class EqualSteps:
     """Steps of one length. That length or the last time is given, and the other is derived."""
 
     dt: float
 
     def __init__(self, n_steps: int, t_max: float | None = None, dt: float | None = None) -> None:
-        self.n_steps = checks.integer("n_steps", n_steps, 1, MAX_STEPS)
+        self.n_steps = _checks.integer("n_steps", n_steps, 1, MAX_STEPS)
         self.given_dt = dt is not None
         if dt is None:
-            self.t_max = 1.0 if t_max is None else checks.positive("t_max", t_max)
+            self.t_max = 1.0 if t_max is None else _checks.positive("t_max", t_max)
             self.dt = self.t_max / self.n_steps
         elif t_max is None:
-            self.dt = checks.positive("dt", dt)
+            self.dt = _checks.positive("dt", dt)
             self.t_max = self.dt * self.n_steps
         else:
             raise ValueError(f"Give `t_max` or `dt`, not both, got `t_max={t_max}` and `dt={dt}`.")
@@ -72,7 +72,7 @@ class EqualSteps:
 
     def times(self, first: int = 0, stop: int | None = None) -> Doubles:
         stop = self.n_steps + 1 if stop is None else stop
-        memory.require(8 * (stop - first), "The array of times", "Time k is k * dt.")
+        _memory.require(8 * (stop - first), "The array of times", "Time k is k * dt.")
         times = np.arange(first, stop, dtype=np.float64)
         times *= self.dt
         if first <= self.n_steps < stop:
@@ -84,14 +84,14 @@ class EqualSteps:
         return np.broadcast_to(self.dt, stop - first)
 
 
-@specs.part("uneven_steps")
+@_specs.part("uneven_steps")
 class UnevenSteps:
     """Times that are given one by one."""
 
     dt = None
 
     def __init__(self, times: ArrayLike) -> None:
-        self._times = np.array(checks.real_array("times", times))
+        self._times = np.array(_checks.real_array("times", times))
         self._times.flags.writeable = False
         _check_times(self._times)
         self.n_steps = self._times.size - 1

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles
 
 # (largest lag, terms): the series is a power series in 1 / lag**2 with shrinking coefficients.
 _TIERS = ((math.inf, 3), (1024, 9), (8, 28))

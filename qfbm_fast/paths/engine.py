@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Floats, Indices, Row
-from qfbm_fast._support.buffers import Need
+from qfbm_fast._kernels.arrays import Doubles, Floats, Indices, Row
+from qfbm_fast._memory import Need
 from qfbm_fast.noise.source import Noise
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.laws.law import Law

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Floats, Output, Row
-from qfbm_fast._support.jit import helper, inline
-from qfbm_fast._support.simd import HALF, LANES, load, load_half, prefetch, store, transpose_halves
+from qfbm_fast._kernels.arrays import Doubles, Floats, Output, Row
+from qfbm_fast._kernels.jit import helper, inline
+from qfbm_fast._kernels.simd import HALF, LANES, load, load_half, prefetch, store, transpose_halves
 
 GROUP = 8  # steps that are summed apart, and then join the total at once
 _AHEAD = 256  # values; between blocks the hardware loses track of the output

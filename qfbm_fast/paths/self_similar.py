@@ -1,6 +1,6 @@
 """What the methods that are made for fBm on equal steps ask of a law and an axis."""
 
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.laws.law import Law
 

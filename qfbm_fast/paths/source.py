@@ -3,10 +3,10 @@
 from collections.abc import Hashable
 from typing import Any, Protocol, cast
 
-from qfbm_fast._support import specs
-from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.buffers import Need
-from qfbm_fast._support.reuse import ByteCache
+from qfbm_fast import _specs
+from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._memory import Need
+from qfbm_fast._reuse import ByteCache
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.engine import (
     Batch,
@@ -91,7 +91,7 @@ def sample_times(
     return source.axis.times(left_out + first, left_out + (n_times if stop is None else stop))
 
 
-@specs.part("paths")
+@_specs.part("paths")
 class PlannedPaths:
     """A law on a time axis, made by a method. It builds its engine on first use, and keeps it."""
 

@@ -1,6 +1,6 @@
 """Pictures of maps, paths and spectra, on Matplotlib axes. This needs the ``plot`` extra."""
 
-from qfbm_fast._support.extras import import_extra
+from qfbm_fast._extras import import_extra
 
 import_extra("matplotlib", "plot", "Plotting")
 

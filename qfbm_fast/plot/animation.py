@@ -8,8 +8,8 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast import _checks
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.plot.colours import DIVERGING, Colours, range_of
 from qfbm_fast.plot.gif import MILLISECONDS_PER_FRAME
 from qfbm_fast.plot.picture import Picture
@@ -33,7 +33,7 @@ def _titles(times: Any, n_maps: int) -> list[str]:
         return [f"t = {hours:.6g} h" for hours in np.asarray(times) / np.timedelta64(1, "h")]
     if kind in "UO":
         return [str(time) for time in np.asarray(times)]
-    numbers = checks.real_array("times", with_gaps("times", times))
+    numbers = _checks.real_array("times", with_gaps("times", times))
     return [f"t = {number:.6g} {unit_of(times)}".rstrip() for number in numbers]
 
 

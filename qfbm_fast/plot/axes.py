@@ -2,8 +2,8 @@
 
 from matplotlib.axes import Axes
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.extras import import_extra
+from qfbm_fast import _checks
+from qfbm_fast._extras import import_extra
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
@@ -12,7 +12,7 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
         # Importing pyplot picks a window system, which a caller with axes may not want.
         pyplot = import_extra("matplotlib.pyplot", "plot", "Plotting")
         return pyplot.subplots(figsize=size, layout="compressed")[1]
-    checks.instance("ax", ax, Axes, "Matplotlib axes")
+    _checks.instance("ax", ax, Axes, "Matplotlib axes")
     if ax.name != "rectilinear":
         raise ValueError(
             f"ax must be ordinary axes, got the projection {ax.name!r}. Make them without one: "

@@ -8,8 +8,8 @@ import matplotlib
 import numpy as np
 from matplotlib.colors import Colormap, ListedColormap, Normalize
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast import _checks
+from qfbm_fast._kernels.arrays import Doubles
 
 
 class _Default(str):
@@ -51,12 +51,12 @@ class Colours:
     def __init__(
         self, limit: float | None, vmin: float | None, vmax: float | None, cmap: Any
     ) -> None:
-        self._vmin = None if vmin is None else checks.real("vmin", vmin)
-        self._vmax = None if vmax is None else checks.real("vmax", vmax)
+        self._vmin = None if vmin is None else _checks.real("vmin", vmin)
+        self._vmax = None if vmax is None else _checks.real("vmax", vmax)
         if limit is not None:
             if vmin is not None or vmax is not None:
                 raise ValueError("Pass `limit`, or `vmin` and `vmax`, but not both.")
-            self._vmax = checks.positive("limit", limit)
+            self._vmax = _checks.positive("limit", limit)
             self._vmin = -self._vmax
         self._cmap = None if cmap is DIVERGING else matplotlib.colormaps.get_cmap(cmap)
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 
-from qfbm_fast._support import checks
+from qfbm_fast import _checks
 from qfbm_fast.plot.axes import axes_or_new
 from qfbm_fast.plot.values import unit_of, with_gaps
 from qfbm_fast.sphere.spectrum import Spectrum, check_spectrum
@@ -92,7 +92,7 @@ def _checked_times(times: Any) -> NDArray[Any]:
     """Return dates as they are, since Matplotlib draws them, and other times as numbers."""
     if getattr(getattr(times, "dtype", None), "kind", "") == "M":
         return np.asarray(times)
-    return checks.real_array("times", with_gaps("times", times))
+    return _checks.real_array("times", with_gaps("times", times))
 
 
 def spectrum(

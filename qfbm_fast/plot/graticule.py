@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib import patheffects
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast import _checks
+from qfbm_fast._kernels.arrays import Doubles
 
 # A faint white edge keeps a line in sight on dark colours.
 _EDGE = patheffects.withStroke(linewidth=1.4, foreground="white", alpha=0.3)
@@ -22,7 +22,7 @@ def check(graticule: bool | float, span: float) -> tuple[bool, float | None]:
     """Return whether the argument asks for lines, and the degrees between them if it says."""
     if isinstance(graticule, bool | np.bool_):
         return bool(graticule), None
-    step = checks.positive("graticule", graticule, unit="degrees")
+    step = _checks.positive("graticule", graticule, unit="degrees")
     if span / step > _MOST_LINES:
         raise ValueError(
             f"graticule must leave room between its lines, got a step of {step} degrees for a "

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast import _checks
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.plot import graticule as lines
 from qfbm_fast.plot.axes import axes_or_new
 from qfbm_fast.plot.colours import Scale
@@ -103,10 +103,10 @@ class Picture:
     def __init__(
         self, grid: Grid, view: View, *, colorbar: bool, label: str, graticule: bool | float
     ) -> None:
-        checks.instance("label", label, str, "a text")
+        _checks.instance("label", label, str, "a text")
         self._view = view
         self._label = label
-        self._has_colorbar = checks.flag("colorbar", colorbar)
+        self._has_colorbar = _checks.flag("colorbar", colorbar)
         self._has_graticule, self._graticule_step = lines.check(graticule, view.span)
 
         geometry, pixels = geometry_of(grid), view.pixels()

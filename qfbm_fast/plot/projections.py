@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles
 
 _Pair = tuple[Doubles, Doubles]
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import checks, units
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast import _checks, _units
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.sphere.grids.geometry import Grid
 from qfbm_fast.sphere.grids.labels import without_labels
 from qfbm_fast.sphere.missing import is_unseen
@@ -14,7 +14,7 @@ from qfbm_fast.sphere.missing import is_unseen
 def _quantity_in(values: Any) -> Any:
     """Return the quantity of astropy or Pint that values are, or that xarray wraps, or None."""
     inner = values.data if hasattr(values, "dims") and hasattr(values, "dtype") else values
-    return inner if units.has_unit(inner) else None
+    return inner if _units.has_unit(inner) else None
 
 
 def unit_of(values: Any) -> str:
@@ -43,7 +43,7 @@ def with_gaps(name: str, values: Any) -> Doubles:
         values = quantity.magnitude
     elif hasattr(quantity, "unit"):
         values = quantity.value
-    array = np.asarray(checks.numeric_array(name, values, "biuf", gaps=True), np.float64)
+    array = np.asarray(_checks.numeric_array(name, values, "biuf", gaps=True), np.float64)
     if np.isinf(array).any():
         raise ValueError(f"{name} must not be infinite. To leave a value out, make it NaN.")
     return np.where(is_unseen(array), np.nan, array)

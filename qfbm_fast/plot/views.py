@@ -11,8 +11,8 @@ from matplotlib.patches import Ellipse, Patch
 from matplotlib.ticker import MultipleLocator
 from numpy.typing import NDArray
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast import _checks
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.plot import graticule
 from qfbm_fast.plot.projections import Mollweide, Orthographic
 from qfbm_fast.sphere.grids.geometry import Box, Grid, check_grid, geometry_of
@@ -116,7 +116,7 @@ class WholeView(_OvalView):
     if_empty = "The grid is too small to be seen on a whole map. Use plot.region."
 
     def __init__(self, lon: float) -> None:
-        super().__init__(Mollweide(math.radians(checks.real("lon", lon, unit="degrees"))))
+        super().__init__(Mollweide(math.radians(_checks.real("lon", lon, unit="degrees"))))
 
     def draw_graticule(self, ax: Axes, step: float | None) -> None:
         step = step or _OVAL_STEP
@@ -145,14 +145,17 @@ class GlobeView(_OvalView):
     )
 
     def __init__(self, lat: float, lon: float) -> None:
-        lat, lon = checks.real("lat", lat, unit="degrees"), checks.real("lon", lon, unit="degrees")
+        lat, lon = (
+            _checks.real("lat", lat, unit="degrees"),
+            _checks.real("lon", lon, unit="degrees"),
+        )
         if abs(lat) > 90:
             raise ValueError(f"lat must be between -90 and 90 degrees, got {lat}.")
         super().__init__(Orthographic(math.radians(lat), math.radians(lon)))
 
 
 def _pair(name: str, value: Any, words: str) -> list[float]:
-    pair = checks.real_array(name, value, unit="degrees")
+    pair = _checks.real_array(name, value, unit="degrees")
     if pair.shape != (2,):
         raise ValueError(f"{name} must be a pair of degrees, {words}, got {value!r}.")
     return pair.tolist()

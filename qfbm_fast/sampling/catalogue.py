@@ -9,7 +9,7 @@ import pkgutil
 from collections.abc import Iterator
 from typing import Any
 
-from qfbm_fast._support import specs
+from qfbm_fast import _specs
 
 # The packages that define parts. Every module in them is searched, so a new one needs no entry.
 _SAMPLERS = "qfbm_fast.sampling"
@@ -40,9 +40,9 @@ def _module_names(spec: Any) -> Iterator[str]:
 
 def restore(spec: Any) -> Any:
     """Return the part that a spec describes."""
-    if not specs.is_known(spec):
+    if not _specs.is_known(spec):
         for name in _module_names(spec):
             importlib.import_module(name)
-            if specs.is_known(spec):
+            if _specs.is_known(spec):
                 break
-    return specs.restore(spec)
+    return _specs.restore(spec)

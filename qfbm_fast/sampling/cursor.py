@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Floats, Indices
-from qfbm_fast._support.buffers import Buffer, Need, odd_cache_lines
+from qfbm_fast._kernels.arrays import Doubles, Floats, Indices, odd_cache_lines
+from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.paths.engine import GRAIN, Batch, Use, Walker, WalkState
 from qfbm_fast.paths.source import PathSource, count_times
 

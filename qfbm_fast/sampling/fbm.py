@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from qfbm_fast._support import checks, specs
-from qfbm_fast._support.arrays import Floats
+from qfbm_fast import _checks, _specs
+from qfbm_fast._kernels.arrays import Floats
 from qfbm_fast.noise.seeds import SeedLike
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
@@ -19,8 +19,8 @@ from qfbm_fast.sampling.law_sampler import LawSampler, check_single
 from qfbm_fast.sampling.whole_paths import sample_paths
 
 
-@specs.public
-@specs.part("fbm")
+@_specs.public
+@_specs.part("fbm")
 class FBM(LawSampler):
     r"""A sampler of fractional Brownian motion, which starts at 0.
 
@@ -106,7 +106,7 @@ def _count_paths(hurst: Any, n_paths: int | None) -> int | None:
     if parameters.is_single(hurst):
         return n_paths
     if n_paths is not None:
-        parameters.check_count("hurst", hurst, checks.integer("n_paths", n_paths, 1), "paths")
+        parameters.check_count("hurst", hurst, _checks.integer("n_paths", n_paths, 1), "paths")
     return len(hurst)
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol
 
-from qfbm_fast._support.specs import Spec
+from qfbm_fast._specs import Spec
 from qfbm_fast.paths.engine import WalkState
 from qfbm_fast.sampling.cursor import Checkpoint
 

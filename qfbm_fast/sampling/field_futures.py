@@ -5,8 +5,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks, specs
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast import _checks, _specs
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.paths.conditioning.continued import ContinuedPaths
 from qfbm_fast.sampling.futures import check_length, frozen_copy, require_copies
 from qfbm_fast.sampling.mixture import Mixture, Term, mixture_of
@@ -14,7 +14,7 @@ from qfbm_fast.sampling.observed_fields import ModeWeights
 from qfbm_fast.sampling.process import Process
 
 
-@specs.part("field_future")
+@_specs.part("field_future")
 class FieldFuture(Process):
     """The exact law of the rest of a field, given the history of its coefficients.
 
@@ -28,8 +28,8 @@ class FieldFuture(Process):
         (term,) = mixture_of(process).terms
         source: Any = term.source
         self._spectrum, self._weights = term.spectrum, ModeWeights(term)
-        array = checks.numeric_array("coefficients", coefficients)
-        self._increments = checks.flag("increments", increments)
+        array = _checks.numeric_array("coefficients", coefficients)
+        self._increments = _checks.flag("increments", increments)
         if array.ndim != 2 or array.shape[1] != self._weights.n_modes:
             raise ValueError(
                 f"`coefficients` must have the shape (times seen, {self._weights.n_modes}), got "
@@ -39,7 +39,7 @@ class FieldFuture(Process):
         check_length("coefficients", len(array), source, self._increments)
         require_copies(array, 2)  # as they were given, and as paths
         self._process, self._coefficients = process, frozen_copy(array)
-        checks.finite("coefficients", self._coefficients)
+        _checks.finite("coefficients", self._coefficients)
         paths = self._weights.paths_of(self._coefficients)
         self._source = ContinuedPaths(
             source.law, source.axis, paths, self._weights.variants, self._increments, 0.0

@@ -4,7 +4,7 @@ from typing import Self, cast
 
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import specs
+from qfbm_fast import _specs
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.laws.ornstein_uhlenbeck import FractionalOrnsteinUhlenbeck
@@ -12,8 +12,8 @@ from qfbm_fast.paths.source import PlannedPaths
 from qfbm_fast.sampling.law_sampler import LawSampler, check_single
 
 
-@specs.public
-@specs.part("fou")
+@_specs.public
+@_specs.part("fou")
 class FOU(LawSampler):
     r"""A sampler of the fractional Ornstein-Uhlenbeck process, which a fBm :math:`B` drives.
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from qfbm_fast._support import checks, memory, specs
-from qfbm_fast._support.arrays import Floats
-from qfbm_fast._support.buffers import Buffer
+from qfbm_fast import _checks, _memory, _specs
+from qfbm_fast._kernels.arrays import Floats
+from qfbm_fast._memory import Buffer
 from qfbm_fast.noise.seeds import SeedLike, parse_seed, resolve_seed, seed_text
 from qfbm_fast.noise.source import MAX_MEMBERS
 from qfbm_fast.sampling.feed import checkpoint_data, checkpoint_from
@@ -17,14 +17,14 @@ from qfbm_fast.sampling.reading_plan import plan_reading
 from qfbm_fast.sampling.request import CoefficientRequest, Request
 
 
-@specs.part("frame_stream")
+@_specs.part("frame_stream")
 class FrameFeed:
     """The frames of one member of a process."""
 
     def __init__(self, request: Request, seed: SeedLike, member: int, dtype: DTypeLike) -> None:
         self._request = request
-        self._member = checks.integer("member", member, 0, MAX_MEMBERS - 1)
-        self._dtype = checks.float_dtype(dtype)
+        self._member = _checks.integer("member", member, 0, MAX_MEMBERS - 1)
+        self._dtype = _checks.float_dtype(dtype)
         self._seed = resolve_seed(seed)
         self.n_times, self.shape = request.n_times, request.frame_shape
         self._reader: FrameReader | None = None
@@ -52,15 +52,15 @@ class FrameFeed:
 
     def use(self, out: Any, threads: int) -> None:
         self._out = out  # as it was given, since that very object is yielded
-        self._target: Floats | None = None if out is None else checks.output(out, self.shape)
+        self._target: Floats | None = None if out is None else _checks.output(out, self.shape)
         if self._target is not None:
             self._dtype = self._target.dtype
         self._request.check_dtype(self._dtype)
         self._plan = plan_reading(
-            self._request, n_members=1, dtype=self._dtype, threads=checks.threads(threads)
+            self._request, n_members=1, dtype=self._dtype, threads=_checks.threads(threads)
         )
         frame = Buffer(self.shape, self._dtype).need("a frame", "Use a coarser `grid`.")
-        memory.require_all("This stream", [*self._plan.needs, frame])
+        _memory.require_all("This stream", [*self._plan.needs, frame])
 
     def _opened(self) -> FrameReader:
         if self._reader is None:
@@ -85,7 +85,7 @@ class FrameFeed:
     def keep(self, chosen: Any) -> None:
         raise ValueError("keep is for streams of paths. A stream of fields has one member.")
 
-    def progress(self, position: int) -> specs.Spec:
+    def progress(self, position: int) -> _specs.Spec:
         if not 0 < position < self.n_times:
             return {"checkpoints": [], "slot_factors": None}
         mixer = self._opened().mixer
@@ -93,7 +93,7 @@ class FrameFeed:
         factors = mixer.slot_factors() if any(checkpoints) else None
         return {"checkpoints": checkpoints, "slot_factors": factors}
 
-    def resume(self, progress: specs.Spec) -> None:
+    def resume(self, progress: _specs.Spec) -> None:
         if any(progress["checkpoints"]):
             checkpoints = [checkpoint_from(data) for data in progress["checkpoints"]]
             self._opened().mixer.resume(checkpoints, progress["slot_factors"])

@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks, memory, specs
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.time_labels import warn_unless_equal_steps
+from qfbm_fast import _checks, _memory, _specs
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._memory import Buffer
+from qfbm_fast._time_labels import warn_unless_equal_steps
 from qfbm_fast.paths.conditioning.continued import ContinuedPaths
 from qfbm_fast.paths.source import PlannedPaths, count_times
 from qfbm_fast.sampling.path_sampler import PathSampler
@@ -31,7 +31,7 @@ def check_length(name: str, n_seen: int, source: PlannedPaths, increments: bool)
 def require_copies(array: np.ndarray[Any, Any], count: int) -> None:
     """Check for the memory of some copies of a history."""
     need = Buffer((count, *array.shape)).need("copies of the history", "Pass a shorter history.")
-    memory.require_all("This future", [need])
+    _memory.require_all("This future", [need])
 
 
 def frozen_copy(array: np.ndarray[Any, Any]) -> Doubles:
@@ -41,7 +41,7 @@ def frozen_copy(array: np.ndarray[Any, Any]) -> Doubles:
     return copy
 
 
-@specs.part("future")
+@_specs.part("future")
 class Future(PathSampler):
     """The exact law of the rest of a path, given its history.
 
@@ -55,9 +55,9 @@ class Future(PathSampler):
         self, sampler: Sampler, history: ArrayLike, increments: bool, noise: float
     ) -> None:
         source: Any = source_of(sampler)
-        array = checks.numeric_array("history", history, gaps=True)
-        self._increments = checks.flag("increments", increments)
-        self._noise = checks.positive("noise", noise, or_zero=True)
+        array = _checks.numeric_array("history", history, gaps=True)
+        self._increments = _checks.flag("increments", increments)
+        self._noise = _checks.positive("noise", noise, or_zero=True)
         if array.ndim != 1:
             raise ValueError(
                 f"`history` must be one flat list of values, got shape {array.shape}. For several "
@@ -71,7 +71,7 @@ class Future(PathSampler):
             raise ValueError(
                 "`history` is all gaps (NaN). With nothing seen, use the sampler itself."
             )
-        checks.finite("history", np.where(gaps, 0.0, self._history))
+        _checks.finite("history", np.where(gaps, 0.0, self._history))
         if source.axis.dt is not None:
             warn_unless_equal_steps("history", history, 0, stacklevel=3)
         self._source = ContinuedPaths(

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
-from qfbm_fast._support import checks, memory
-from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.ranges import check_range
-from qfbm_fast._support.threads import spread
+from qfbm_fast import _checks, _memory
+from qfbm_fast._checks import check_range
+from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._kernels.threads import spread
+from qfbm_fast._memory import Buffer
 from qfbm_fast.noise.seeds import SeedLike, field_key
 from qfbm_fast.noise.source import check_members
 from qfbm_fast.noise.standard import fill_normals
@@ -81,15 +81,15 @@ def grf(
     check_spectrum(spectrum)
     check_grid(grid, spectrum.ambient_dim)
     leading, members = check_members(n_members, first_member)
-    threads = checks.threads(threads)
-    result = Buffer((*leading, *grid.shape), checks.float_dtype(dtype))
+    threads = _checks.threads(threads)
+    result = Buffer((*leading, *grid.shape), _checks.float_dtype(dtype))
     needs = []
     if out is None:
         fewer_members = "Ask for fewer members at a time, with `first_member`."
         way_out = fewer_members if len(members) > 1 else "Use a coarser grid."
         needs.append(result.need("the maps", way_out))
     else:
-        maps = checks.output(out, result.shape)
+        maps = _checks.output(out, result.shape)
     deviation = math.sqrt(spectrum.variance)
     if deviation > 0 and out is None:
         check_range(np.dtype(result.dtype), deviation, deviation)
@@ -102,7 +102,7 @@ def grf(
     one_row = Buffer((spectrum.n_modes,))
     needs.append(batch.need("the coefficients", "Use a lower lmax."))
     needs.append(one_row.need("the modes' degrees and deviations", "Use a lower lmax.").times(2))
-    memory.require_all("This sample", needs + synthesis.needs)
+    _memory.require_all("This sample", needs + synthesis.needs)
 
     key, drawn = field_key(seed), batch.empty()
     deviations = np.sqrt(spectrum.values)[spectrum.degrees]

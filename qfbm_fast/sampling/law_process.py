@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks, memory
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.lazy import cached_property
+from qfbm_fast import _checks, _memory
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._reuse import cached_property
 from qfbm_fast.paths.engine import Method
 from qfbm_fast.paths.laws import parameters
 from qfbm_fast.paths.source import PlannedPaths
@@ -117,12 +117,12 @@ class LawProcess(Process):
         law, spectrum = self._source.law, self._spectrum
         if law.n_variants == 1:
             return checked_covariance(law, s, t, 0) * spectrum.covariance(angle)
-        angle = checks.angles_between_points(angle)
+        angle = _checks.angles_between_points(angle)
         shape = np.broadcast_shapes(np.shape(s), np.shape(t), angle.shape)
         counts = modes.multiplicities(spectrum.lmax, spectrum.ambient_dim)
         shares = counts * (spectrum.values / modes.area(spectrum.ambient_dim))
         n_values = shares.size * np.broadcast(s, t).size
-        memory.require(8 * n_values, "This covariance", "Pass fewer times at once.")
+        _memory.require(8 * n_values, "This covariance", "Pass fewer times at once.")
         weights = [share * checked_covariance(law, s, t, l) for l, share in enumerate(shares)]
         angles = np.broadcast_to(angle, shape)
         return zonal.series(np.array(weights), angles, spectrum.ambient_dim)[()]

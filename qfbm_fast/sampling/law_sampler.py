@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import Doubles, Indices
+from qfbm_fast import _checks
+from qfbm_fast._kernels.arrays import Doubles, Indices
 from qfbm_fast.paths.engine import Method
 from qfbm_fast.paths.laws import parameters
 from qfbm_fast.paths.laws.law import Law
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 
 def check_times(name: str, value: ArrayLike) -> Doubles:
     """Check for times that are not negative."""
-    times = checks.real_array(name, value)
-    checks.positive(name, times.min(initial=0), or_zero=True)
+    times = _checks.real_array(name, value)
+    _checks.positive(name, times.min(initial=0), or_zero=True)
     return times
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks, memory
-from qfbm_fast._support.arrays import ConstRows, Doubles, Indices, Rows
-from qfbm_fast._support.jit import kernel
+from qfbm_fast import _checks, _memory
+from qfbm_fast._kernels.arrays import ConstRows, Doubles, Indices, Rows
+from qfbm_fast._kernels.jit import kernel
 
 # Each of these is in units of a correlation.
 _DEPENDENT = 1e-14  # a level with no more variance of its own is a combination of earlier ones
@@ -18,7 +18,7 @@ _TILE = 128  # columns that are mixed together: with a hundred levels, they stay
 
 def check_covariance(covariance: ArrayLike, lmax: int) -> Doubles:
     """Check for one square matrix, or one for each degree, and return a read-only copy."""
-    array = np.array(checks.real_array("covariance", covariance))
+    array = np.array(_checks.real_array("covariance", covariance))
     n = array.shape[-1] if array.ndim else 0
     if n == 0 or array.shape not in ((n, n), (lmax + 1, n, n)):
         raise ValueError(
@@ -32,7 +32,7 @@ def check_covariance(covariance: ArrayLike, lmax: int) -> Doubles:
 def level_factors(covariance: Doubles) -> Doubles:
     """Return the lower Cholesky factors (1 or lmax + 1, n, n) of a checked covariance."""
     matrices = covariance.reshape(-1, *covariance.shape[-2:])
-    memory.require(2 * matrices.nbytes, "The factor of this covariance", "Use fewer levels.")
+    _memory.require(2 * matrices.nbytes, "The factor of this covariance", "Use fewer levels.")
     factors = np.empty_like(matrices)
     for degree, matrix in enumerate(matrices):
         place = f" at degree l = {degree}" if covariance.ndim == 3 else ""

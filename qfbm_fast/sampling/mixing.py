@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Indices
-from qfbm_fast._support.buffers import Buffer
+from qfbm_fast._kernels.arrays import Doubles, Indices
+from qfbm_fast._memory import Buffer
 from qfbm_fast.noise import source as noise
 from qfbm_fast.noise.seeds import Seed, path_key
 from qfbm_fast.paths.engine import Batch

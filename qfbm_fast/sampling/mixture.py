@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Indices
-from qfbm_fast._support.lazy import cached_property
+from qfbm_fast._kernels.arrays import Doubles, Indices
+from qfbm_fast._reuse import cached_property
 from qfbm_fast.paths.source import PathSource, sample_times
 from qfbm_fast.sampling.levels import level_factors
 from qfbm_fast.sphere.modes import area, count_modes, multiplicities

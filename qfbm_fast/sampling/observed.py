@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks, memory
-from qfbm_fast._support.arrays import Doubles, Indices
-from qfbm_fast._support.buffers import Buffer
+from qfbm_fast import _checks, _memory
+from qfbm_fast._kernels.arrays import Doubles, Indices
+from qfbm_fast._memory import Buffer
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.conditioning.history import History, path_needs
 from qfbm_fast.paths.conditioning.model import Model
@@ -36,7 +36,7 @@ def checked_values(
     name: str, value: ArrayLike, last_axes: tuple[int, ...], n_paths_each: int, model: Model
 ) -> Doubles:
     """Check for finite numbers whose shape ends as given, and for the memory to whiten them."""
-    array = checks.numeric_array(name, value)
+    array = _checks.numeric_array(name, value)
     if array.shape[-len(last_axes) :] != last_axes:
         wanted = ", ".join(map(str, last_axes))
         raise ValueError(
@@ -49,8 +49,8 @@ def checked_values(
         *path_needs(n_paths, model.rule.n_modes, _FEWER_ROWS),
         *model.needs(0),
     ]
-    memory.require_all("to_normals", needs)
-    return checks.real_array(name, array)
+    _memory.require_all("to_normals", needs)
+    return _checks.real_array(name, array)
 
 
 def whitened(model: Model, paths: Doubles, variants: Indices, increments: bool) -> Doubles:
@@ -67,7 +67,7 @@ def whitened(model: Model, paths: Doubles, variants: Indices, increments: bool) 
 
 def normals_of_paths(source: PlannedPaths, values: ArrayLike, increments: bool) -> Doubles:
     """Check the arguments of a sampler's ``to_normals``, and return the normals."""
-    increments = checks.flag("increments", increments)
+    increments = _checks.flag("increments", increments)
     model = invertible_model(source, increments)
     paths = checked_values("values", values, (count_times(source, increments),), 1, model)
     return whitened(model, paths, np.zeros(math.prod(paths.shape[:-1]), np.int64), increments)

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks, memory
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.buffers import Buffer
+from qfbm_fast import _checks, _memory
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._memory import Buffer
 from qfbm_fast.paths.source import PlannedPaths, count_times
 from qfbm_fast.sampling.mixture import Term
 from qfbm_fast.sampling.observed import checked_values, invertible_model, whitened
@@ -22,7 +22,7 @@ class ModeWeights:
         spectrum = term.spectrum
         self.n_modes = spectrum.n_modes
         need = Buffer((3, self.n_modes)).need("the modes' weights", "Lower `lmax`.")
-        memory.require_all("This process", [need])
+        _memory.require_all("This process", [need])
         self._degrees = spectrum.degrees
         self.roots: Doubles = np.sqrt(spectrum.values)[self._degrees]
         self.variants = term.variants(np.arange(self.n_modes), self._degrees)
@@ -48,7 +48,7 @@ def normals_of_fields(
     source: PlannedPaths, weights: ModeWeights, coefficients: ArrayLike, increments: bool
 ) -> Doubles:
     """Check the arguments of a process's ``to_normals``, and return the normals."""
-    increments = checks.flag("increments", increments)
+    increments = _checks.flag("increments", increments)
     model = invertible_model(source, increments)
     last_axes = count_times(source, increments), weights.n_modes
     array = checked_values("coefficients", coefficients, last_axes, weights.n_modes, model)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import checks, memory, specs
-from qfbm_fast._support.arrays import Indices
-from qfbm_fast._support.buffers import Buffer, Need
+from qfbm_fast import _checks, _memory, _specs
+from qfbm_fast._kernels.arrays import Indices
+from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.noise import source as noise
 from qfbm_fast.noise.seeds import SeedLike, parse_seed, path_key, resolve_seed, seed_text
 from qfbm_fast.paths.engine import GRAIN
@@ -26,7 +26,7 @@ _STREAM_INSTEAD = (
 )
 
 
-@specs.part("path_stream")
+@_specs.part("path_stream")
 class PathFeed:
     """The blocks of some paths.
 
@@ -45,8 +45,8 @@ class PathFeed:
     ) -> None:
         self._sources = list(sources)
         self._leading, self._paths = noise.check_paths(n_paths, first_path)
-        self._increments = checks.flag("increments", increments)
-        self._block_steps = checks.integer("block_steps", block_steps, 1)
+        self._increments = _checks.flag("increments", increments)
+        self._block_steps = _checks.integer("block_steps", block_steps, 1)
         self._seed = resolve_seed(seed)
         self.n_times = count_times(sources[0], self._increments)
         self.shape = self._leading
@@ -95,10 +95,10 @@ class PathFeed:
     def use(self, out: Any, threads: int) -> None:
         if out is not None:
             raise ValueError("`out` is for streams of fields, and this one has paths.")
-        self._threads = checks.threads(threads)
+        self._threads = _checks.threads(threads)
         check_dtype(self._sources[0], np.dtype(np.float64))
         needs = [need for source in self._sources for need in self._needs(source)]
-        memory.require_all("This stream", needs)
+        _memory.require_all("This stream", needs)
 
     def _opened(self) -> list[Cursor]:
         if not self._cursors:
@@ -138,14 +138,14 @@ class PathFeed:
                 cursor.keep(rows)
             self._cursors = cursors
 
-    def progress(self, position: int) -> specs.Spec:
+    def progress(self, position: int) -> _specs.Spec:
         checkpoints = []
         if position < self.n_times and self.shape != (0,):
             for cursor, place in zip(self._opened(), self._positions(position), strict=True):
                 checkpoints.append(checkpoint_data(cursor.checkpoint(place)))
         return {"rows": self._rows, "checkpoints": checkpoints}
 
-    def resume(self, progress: specs.Spec) -> None:
+    def resume(self, progress: _specs.Spec) -> None:
         if progress["rows"] is not None:
             self.keep(progress["rows"])
         if any(progress["checkpoints"]):
@@ -162,7 +162,7 @@ def _kept_rows(rows: Any, shape: tuple[int, ...]) -> Indices:
     """Check for a mask over the rows of a stream of paths, or for their indices."""
     if not shape:
         raise ValueError("keep needs rows to choose from. Open the stream with n_paths.")
-    count, array = shape[0], checks.numeric_array("rows", rows, "biuf")
+    count, array = shape[0], _checks.numeric_array("rows", rows, "biuf")
     if array.dtype == bool and array.shape == (count,):
         return np.flatnonzero(array)
     if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):

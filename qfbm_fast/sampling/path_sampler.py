@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from qfbm_fast._support.arrays import Doubles, Floats
+from qfbm_fast._kernels.arrays import Doubles, Floats
 from qfbm_fast.noise.seeds import SeedLike
 from qfbm_fast.paths.source import PathSource
 from qfbm_fast.sampling.path_feed import PathFeed

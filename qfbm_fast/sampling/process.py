@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from qfbm_fast._support import specs
-from qfbm_fast._support.arrays import Floats
+from qfbm_fast import _specs
+from qfbm_fast._kernels.arrays import Floats
 from qfbm_fast.noise.seeds import SeedLike
 from qfbm_fast.sampling.frame_feed import FrameFeed
 from qfbm_fast.sampling.levels import check_covariance
@@ -345,7 +345,7 @@ class Process(Sampler):
         return Combination("gradient", [self])
 
 
-@specs.part("combination")
+@_specs.part("combination")
 class Combination(Process):
     """What one operation makes of other processes: "sum", "correlated", "curl" or "gradient"."""
 

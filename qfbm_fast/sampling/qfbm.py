@@ -4,7 +4,7 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import specs
+from qfbm_fast import _specs
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.circulant.method import Circulant
@@ -15,8 +15,8 @@ from qfbm_fast.sampling.law_process import LawProcess, check_by_degree
 from qfbm_fast.sphere.spectrum import Spectrum
 
 
-@specs.public
-@specs.part("qfbm")
+@_specs.public
+@_specs.part("qfbm")
 class QFBM(LawProcess):
     r"""A sampler of isotropic Q-fractional Brownian motion on a sphere (Lang and Müller).
 

@@ -4,7 +4,7 @@ from typing import Any, Self, cast
 
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import specs
+from qfbm_fast import _specs
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.laws.ornstein_uhlenbeck import FractionalOrnsteinUhlenbeck
@@ -13,8 +13,8 @@ from qfbm_fast.sampling.law_process import LawProcess, check_by_degree
 from qfbm_fast.sphere.spectrum import Spectrum
 
 
-@specs.public
-@specs.part("qfou")
+@_specs.public
+@_specs.part("qfou")
 class QFOU(LawProcess):
     r"""A sampler of an isotropic field that Q-fBm drives, and in which each degree decays.
 

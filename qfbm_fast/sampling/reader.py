@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Floats
+from qfbm_fast._kernels.arrays import Floats
 from qfbm_fast.noise.seeds import Seed
 from qfbm_fast.sampling.mixing import Mixer
 from qfbm_fast.sampling.reading_plan import ReadingPlan

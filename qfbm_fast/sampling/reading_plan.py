@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support.buffers import Buffer, Need, needs_of, total
-from qfbm_fast._support.compiling import require_compiler
-from qfbm_fast._support.lazy import cached_property
+from qfbm_fast._kernels.cache import require_compiler
+from qfbm_fast._memory import Buffer, Need, needs_of, total
+from qfbm_fast._reuse import cached_property
 from qfbm_fast.paths.engine import GRAIN
 from qfbm_fast.sampling.cursor import Blocks, batch_need
 from qfbm_fast.sampling.mixing import mixing_buffers

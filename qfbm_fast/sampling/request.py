@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.buffers import Need
-from qfbm_fast._support.ranges import check_range
+from qfbm_fast import _checks
+from qfbm_fast._checks import check_range
+from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._memory import Need
 from qfbm_fast.paths.source import count_times, sample_times
 from qfbm_fast.sampling.mixture import mixture_of
 from qfbm_fast.sphere.grids.geometry import check_grid, geometry_of
@@ -26,7 +26,7 @@ class Request:
         self.mixture = mixture_of(process)
         source = self.mixture.source
         self.map_shape = self._check_grid()
-        self.increments = checks.flag("increments", increments) or source.only_increments
+        self.increments = _checks.flag("increments", increments) or source.only_increments
         self.n_times = count_times(source, self.increments)
         #: The axes of a frame that come before those of its maps, with their lengths.
         self.frame_axes: dict[str, int] = {}

@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from qfbm_fast._support import checks, memory, specs
-from qfbm_fast._support.arrays import Floats
-from qfbm_fast._support.buffers import Buffer
+from qfbm_fast import _checks, _memory, _specs
+from qfbm_fast._kernels.arrays import Floats
+from qfbm_fast._memory import Buffer
 from qfbm_fast.noise.seeds import SeedLike, resolve_seed
 from qfbm_fast.noise.source import check_paths
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
@@ -21,8 +21,8 @@ from qfbm_fast.sampling.stream import Stream, open_stream
 from qfbm_fast.sampling.whole_paths import paths_from_normals, sample_paths
 
 
-@specs.public
-@specs.part("riemann_liouville")
+@_specs.public
+@_specs.part("riemann_liouville")
 class RiemannLiouville(LawSampler):
     r"""A sampler of the Riemann-Liouville process, and of the Brownian motion that drives it.
 
@@ -160,10 +160,10 @@ class RiemannLiouville(LawSampler):
         True
         """
         source = self._source
-        if not checks.flag("driver", driver):
+        if not _checks.flag("driver", driver):
             return sample_paths(source, n_paths, seed, first_path, increments, dtype, out, threads)
         leading, _ = check_paths(n_paths, first_path)
-        n_times = count_times(source, checks.flag("increments", increments))
+        n_times = count_times(source, _checks.flag("increments", increments))
         v, dw = _pair_of_outputs(out, (*leading, n_times), (*leading, self.n_steps), dtype)
         seed = resolve_seed(seed)  # once, so that both take the same normals
         sample_paths(source, n_paths, seed, first_path, increments, dtype, v, threads)
@@ -202,7 +202,7 @@ class RiemannLiouville(LawSampler):
         >>> dw.round(12)
         array([ 2., -6.])
         """
-        driver = checks.flag("driver", driver)
+        driver = _checks.flag("driver", driver)
         v = paths_from_normals(self._source, z, increments)
         return (v, paths_from_normals(self._driver(), z, True)) if driver else v
 
@@ -260,7 +260,7 @@ class RiemannLiouville(LawSampler):
         [(4, 3), (4, 4), (2, 2)]
         """
         sources = [self._source]
-        if checks.flag("driver", driver):
+        if _checks.flag("driver", driver):
             sources.append(self._driver())
         feed = PathFeed(sources, n_paths, seed, first_path, increments, block_steps)
         return open_stream(feed, start, None, threads)
@@ -271,15 +271,15 @@ def _pair_of_outputs(
 ) -> tuple[Floats, Floats]:
     """Return the arrays for V and dW, having checked both before either is written."""
     if out is None:
-        dtype = checks.float_dtype(dtype)
+        dtype = _checks.float_dtype(dtype)
         both = Buffer((math.prod(v_shape) + math.prod(dw_shape),), dtype)
         way_out = "Ask for fewer paths at a time (`first_path`), or use stream()."
-        memory.require_all("This sample", [both.need("the result", way_out)])
+        _memory.require_all("This sample", [both.need("the result", way_out)])
         return np.empty(v_shape, dtype), np.empty(dw_shape, dtype)
     if not isinstance(out, tuple | list) or len(out) != 2:
         raise TypeError("With `driver=True`, `out` must be a pair of arrays, (v, dw).")
-    checks.output(out[0], v_shape)
-    checks.output(out[1], dw_shape)
+    _checks.output(out[0], v_shape)
+    _checks.output(out[1], dw_shape)
     if np.shares_memory(out[0], out[1]):
         raise ValueError("The two arrays in `out` overlap. Give each its own memory.")
     return out[0], out[1]

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from qfbm_fast._support import specs
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast import _specs
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.paths.source import PathSource, sample_times
 from qfbm_fast.sampling import catalogue
 
@@ -21,7 +21,7 @@ class Sampler:
 
     def __getstate__(self) -> dict[str, Any]:
         others = {name: value for name, value in vars(self).items() if name not in self._DESCRIBED}
-        return {"_spec": specs.describe(self), **others}
+        return {"_spec": _specs.describe(self), **others}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         others = dict(state)

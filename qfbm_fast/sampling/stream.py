@@ -7,17 +7,17 @@ from typing import Any, NoReturn, TypeVar
 
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks, specs
-from qfbm_fast._support.arrays import Floats
-from qfbm_fast._support.file_names import resolve_file
-from qfbm_fast._support.version import __version__
+from qfbm_fast import _checks, _specs
+from qfbm_fast._files.file_names import resolve_file
+from qfbm_fast._kernels.arrays import Floats
+from qfbm_fast._version import __version__
 from qfbm_fast.sampling import catalogue, stream_file
 from qfbm_fast.sampling.feed import Feed
 
 T = TypeVar("T")
 
 
-@specs.public
+@_specs.public
 class Stream:
     """An iterator over a sample in time, which can be saved, loaded and pickled.
 
@@ -44,7 +44,7 @@ class Stream:
 
     def _begin(self, feed: Feed, start: int, out: Floats | None, threads: int) -> None:
         hint = "It counts the values to leave out, and cannot pass the end."
-        self._position = checks.integer("start", start, 0, feed.n_times, hint)
+        self._position = _checks.integer("start", start, 0, feed.n_times, hint)
         feed.use(out, threads)
         self._feed, self._threads = feed, threads
         self._closed = False
@@ -212,11 +212,11 @@ class Stream:
         self._check_open()
         self._alone(lambda: self._feed.keep(rows))
 
-    def _content(self) -> specs.Spec:
+    def _content(self) -> _specs.Spec:
         self._check_open()
         return {
             "software_version": __version__,
-            "feed": specs.describe(self._feed),
+            "feed": _specs.describe(self._feed),
             "position": self._position,
             **self._feed.progress(self._position),
         }
@@ -293,11 +293,13 @@ class Stream:
         stream._take_up(file, stream_file.read(file), out, threads)
         return stream
 
-    def _take_up(self, name: object, content: specs.Spec, out: Floats | None, threads: int) -> None:
+    def _take_up(
+        self, name: object, content: _specs.Spec, out: Floats | None, threads: int
+    ) -> None:
         mistakes = (AttributeError, IndexError, KeyError, TypeError, ValueError)
         try:
             feed = catalogue.restore(content["feed"])
-            position = checks.integer("position", content["position"], 0, feed.n_times)
+            position = _checks.integer("position", content["position"], 0, feed.n_times)
         except mistakes as error:
             raise stream_file.invalid(name, error) from None
         self._begin(feed, position, out, threads)  # these mistakes are the caller's

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import memory, specs
-from qfbm_fast._support.destination import Destination, is_vacant
+from qfbm_fast import _memory, _specs
+from qfbm_fast._files.destination import Destination, is_vacant
 
 FORMAT_VERSION = 1
 
@@ -37,9 +37,9 @@ def _stored(array: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
     return np.asarray(array, dtype, order="C")
 
 
-def encode(content: specs.Spec) -> Iterator[memoryview]:
+def encode(content: _specs.Spec) -> Iterator[memoryview]:
     """Yield the consecutive pieces of the file that holds a description."""
-    text, given = specs.to_json(content)
+    text, given = _specs.to_json(content)
     arrays = {name: _stored(array) for name, array in given.items()}
     table = [
         {"name": name, "dtype": array.dtype.str, "shape": array.shape}
@@ -76,7 +76,7 @@ def _check_prefix(name: object, beginning: bytes, size: int) -> None:
         raise refusal(name, f"it is {fate}: it has {size} bytes, not {expected}. {_TAKE_A_COPY}")
 
 
-def decode(name: object, data: bytearray) -> specs.Spec:
+def decode(name: object, data: bytearray) -> _specs.Spec:
     """Return the description in a file's bytes. Its arrays are views of those."""
     _check_prefix(name, bytes(data[: _PREFIX.size]), len(data))
     _, version, _, header_size = _PREFIX.unpack_from(data)
@@ -98,7 +98,7 @@ def decode(name: object, data: bytearray) -> specs.Spec:
             flat = np.frombuffer(body, entry["dtype"], math.prod(entry["shape"]), offset)
             arrays[entry["name"]] = flat.reshape(entry["shape"])
             offset += _padded(flat.nbytes)
-        return specs.from_json(json.dumps(header["stream"]), arrays)
+        return _specs.from_json(json.dumps(header["stream"]), arrays)
     except (KeyError, TypeError, ValueError) as error:
         raise invalid(name, error) from None
 
@@ -117,7 +117,7 @@ def is_stream_file(file: Path) -> bool:
         return opened.read(len(_MAGIC)) == _MAGIC
 
 
-def read(file: Path) -> specs.Spec:
+def read(file: Path) -> _specs.Spec:
     """Return the description in a file. A foreign file is refused without being read."""
     if file.is_dir():
         raise refusal(file, f"it is a folder. {_WHAT_OPENS_WHAT}")
@@ -125,7 +125,7 @@ def read(file: Path) -> specs.Spec:
         size = opened.seek(0, 2)
         opened.seek(0)
         _check_prefix(file, opened.read(_PREFIX.size), size)
-        memory.require(2 * size, "This stream", "Load it on a machine with more memory.")
+        _memory.require(2 * size, "This stream", "Load it on a machine with more memory.")
         opened.seek(0)
         data = bytearray(size)
         opened.readinto(data)
@@ -139,7 +139,7 @@ def _check_replaceable(file: Path) -> None:
         )
 
 
-def write(file: Path, content: specs.Spec) -> None:
+def write(file: Path, content: _specs.Spec) -> None:
     """Make a file appear whole, or not at all."""
     pieces = list(encode(content))
     n_bytes = sum(piece.nbytes for piece in pieces)

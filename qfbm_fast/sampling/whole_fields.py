@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from qfbm_fast._support import checks, memory
-from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.ranges import check_result
-from qfbm_fast._support.threads import chunks
+from qfbm_fast import _checks, _memory
+from qfbm_fast._checks import check_result
+from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._kernels.threads import chunks
+from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.noise import source as noise
 from qfbm_fast.noise.seeds import SeedLike, path_key, resolve_seed
 from qfbm_fast.paths.engine import Use
@@ -52,8 +52,8 @@ def sample_frames(
     """Check the arguments of a process's ``sample`` or ``coefficients``, and return the frames."""
     leading, members = noise.check_members(n_members, first_member)
     shape = (*leading, request.n_times, *request.frame_shape)
-    dtype, threads = checks.float_dtype(dtype), checks.threads(threads)
-    target = None if out is None else checks.output(out, shape)
+    dtype, threads = _checks.float_dtype(dtype), _checks.threads(threads)
+    target = None if out is None else _checks.output(out, shape)
     dtype = dtype if target is None else target.dtype
     request.check_dtype(dtype)
 
@@ -64,7 +64,7 @@ def sample_frames(
     needs = _path_needs(request, 1, threads) if paths_are_result else plan.needs
     if target is None:
         needs.append(Buffer(shape, dtype).need("the result", _IN_PIECES))
-    memory.require_all("This sample", needs)
+    _memory.require_all("This sample", needs)
 
     resolved = resolve_seed(seed)
     target = np.empty(shape, dtype) if target is None else target
@@ -83,7 +83,7 @@ def sample_frames(
 def coefficients_from_normals(request: CoefficientRequest, z: ArrayLike) -> Doubles:
     """Check the argument of a plain process's ``from_normals``, and return the coefficients."""
     source, n_modes, n_times = request.mixture.source, request.mixture.n_modes, request.n_times
-    array = checks.numeric_array("z", z)
+    array = _checks.numeric_array("z", z)
     if array.shape[-2:] != (n_modes, source.n_normals):
         raise ValueError(
             f"z must end in the shape (n_modes, n_normals) = {n_modes, source.n_normals}, "
@@ -95,12 +95,12 @@ def coefficients_from_normals(request: CoefficientRequest, z: ArrayLike) -> Doub
     needs = [
         *_path_needs(request, group, 1),
         Buffer((n_members, n_times, n_modes)).need("the result", _LESS_OF_Z),
-        Need("a copy of z in float64", checks.conversion_bytes(array), _LESS_OF_Z),
+        Need("a copy of z in float64", _checks.conversion_bytes(array), _LESS_OF_Z),
     ]
-    memory.require_all("This sample", needs)
+    _memory.require_all("This sample", needs)
     request.check_dtype(np.dtype(np.float64))
 
-    normals = checks.real_array("z", array).reshape(n_members, n_modes, source.n_normals)
+    normals = _checks.real_array("z", array).reshape(n_members, n_modes, source.n_normals)
     slots, out = _mode_slots(request), np.empty((n_members, n_times, n_modes))
     for rows in chunks(n_members, group):
         count = rows.stop - rows.start

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from qfbm_fast._support import checks, memory
-from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.ranges import check_range, check_result
-from qfbm_fast._support.threads import chunks
+from qfbm_fast import _checks, _memory
+from qfbm_fast._checks import check_range, check_result
+from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._kernels.threads import chunks
+from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.noise import source as noise
 from qfbm_fast.noise.seeds import SeedLike, path_key
 from qfbm_fast.paths.engine import Batch, Use
@@ -62,15 +62,15 @@ def sample_paths(
 ) -> Floats:
     """Check the arguments of a sampler's ``sample``, and return the paths."""
     leading, paths = noise.check_paths(n_paths, first_path)
-    increments, threads = checks.flag("increments", increments), checks.threads(threads)
-    shape, dtype = (*leading, count_times(source, increments)), checks.float_dtype(dtype)
+    increments, threads = _checks.flag("increments", increments), _checks.threads(threads)
+    shape, dtype = (*leading, count_times(source, increments)), _checks.float_dtype(dtype)
     if len(paths) * source.axis.n_steps > _TINY:
         needs = _needs(source, len(paths), threads, _IN_PIECES)
         if out is None:
             needs.append(Buffer(shape, dtype).need("the result", _IN_PIECES))
-        memory.require_all("This sample", needs)
+        _memory.require_all("This sample", needs)
     result = np.empty(shape, dtype) if out is None else out
-    target = result if out is None else checks.output(out, shape)
+    target = result if out is None else _checks.output(out, shape)
     check_dtype(source, target.dtype)
     key, by_path = path_key(seed), target if leading else target[None]
     for rows in chunks(len(paths), _MOST_ROWS):
@@ -82,7 +82,7 @@ def sample_paths(
 
 def paths_from_normals(source: PathSource, z: ArrayLike, increments: bool) -> Doubles:
     """Check the arguments of a sampler's ``from_normals``, and return the paths."""
-    increments, array = checks.flag("increments", increments), checks.numeric_array("z", z)
+    increments, array = _checks.flag("increments", increments), _checks.numeric_array("z", z)
     if array.shape[-1:] != (source.n_normals,):
         raise ValueError(
             f"z must have n_normals = {source.n_normals} values on its last axis, "
@@ -95,11 +95,11 @@ def paths_from_normals(source: PathSource, z: ArrayLike, increments: bool) -> Do
     needs = [
         *_needs(source, n_paths, 1, _FEWER_ROWS),
         Buffer((n_paths, n_times)).need("the result", _FEWER_ROWS),
-        Need("a copy of z in float64", checks.conversion_bytes(array), _FEWER_ROWS),
+        Need("a copy of z in float64", _checks.conversion_bytes(array), _FEWER_ROWS),
     ]
-    memory.require_all("This sample", needs)
+    _memory.require_all("This sample", needs)
     check_dtype(source, np.dtype(np.float64))
-    normals = checks.real_array("z", array).reshape(n_paths, source.n_normals)
+    normals = _checks.real_array("z", array).reshape(n_paths, source.n_normals)
     out = np.empty((n_paths, n_times))
     for rows in chunks(n_paths, _MOST_ROWS):
         batch = path_batch(source, noise.given(normals[rows]), increments, rows.start)

@@ -9,10 +9,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qfbm_fast._support import checks, memory
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.reuse import ByteCache
+from qfbm_fast import _checks, _memory
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._memory import Buffer, Need
+from qfbm_fast._reuse import ByteCache
 from qfbm_fast.sphere.modes import lmax_of
 from qfbm_fast.sphere.transforms.slots import Slots, slots_need
 
@@ -76,13 +76,13 @@ def to_alm(coefficients: ArrayLike) -> NDArray[np.complex128]:
     >>> qf.to_alm([1, 0, 2, 0]).real  # (0, 0), (1, 0), (1, 1)
     array([ 1.,  2., -0.])
     """
-    array = checks.numeric_array("coefficients", coefficients)
+    array = _checks.numeric_array("coefficients", coefficients)
     lmax = lmax_of("coefficients", array.shape, 3)
     n_slots = count_slots(lmax)
     result = Buffer((*array.shape[:-1], n_slots)).need("the a_lm", _FEWER_ROWS)
-    converted = Need("the coefficients as float64", checks.conversion_bytes(array), _FEWER_ROWS)
-    memory.require_all("This conversion", [result, converted, slots_need(n_slots)])
-    return alm_slots(lmax).pack(checks.real_array("coefficients", array)).view(np.complex128)
+    converted = Need("the coefficients as float64", _checks.conversion_bytes(array), _FEWER_ROWS)
+    _memory.require_all("This conversion", [result, converted, slots_need(n_slots)])
+    return alm_slots(lmax).pack(_checks.real_array("coefficients", array)).view(np.complex128)
 
 
 def from_alm(alm: ArrayLike) -> Doubles:
@@ -112,7 +112,7 @@ def from_alm(alm: ArrayLike) -> Doubles:
     >>> qf.from_alm(qf.to_alm([1, 2, 3, 4]))
     array([1., 2., 3., 4.])
     """
-    array = checks.numeric_array("alm", alm, "iufc")
+    array = _checks.numeric_array("alm", alm, "iufc")
     count = array.shape[-1] if array.ndim else 0
     lmax = (math.isqrt(8 * count + 1) - 3) // 2
     if count == 0 or (lmax + 1) * (lmax + 2) != 2 * count:
@@ -125,8 +125,8 @@ def from_alm(alm: ArrayLike) -> Doubles:
         result.need("the coefficients", _FEWER_ROWS),
         slots_need(2 * count).times(2),  # and its inverse
     ]
-    memory.require_all("This conversion", needs)
-    checks.finite("alm", array)
+    _memory.require_all("This conversion", needs)
+    _checks.finite("alm", array)
     modes, factors = alm_slots(lmax)
     used = np.flatnonzero(factors)
     slot_of_mode = np.empty_like(used)

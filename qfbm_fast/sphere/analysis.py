@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks, memory
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.buffers import Buffer, Need
+from qfbm_fast import _checks, _memory
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.sphere.alm import from_alm, to_alm
 from qfbm_fast.sphere.grids.geometry import Grid, Quadrature, check_grid, geometry_of
 from qfbm_fast.sphere.grids.labels import without_labels
@@ -110,7 +110,7 @@ def analyze(maps: ArrayLike, grid: Grid, lmax: int) -> Doubles:
     check_grid(grid)
     lmax = check_lmax(lmax, 3)
     quadrature = geometry_of(grid).quadrature(lmax)
-    array = checks.numeric_array("maps", without_labels("maps", maps, grid))
+    array = _checks.numeric_array("maps", without_labels("maps", maps, grid))
     n_axes = len(grid.shape)
     if array.shape[-n_axes:] != grid.shape:
         raise ValueError(f"maps must end in the grid's shape {grid.shape}, got {array.shape}.")
@@ -120,12 +120,12 @@ def analyze(maps: ArrayLike, grid: Grid, lmax: int) -> Doubles:
     work = Buffer((_WORKING_MAPS, *grid.shape), np.float64)
     needs = [
         Need("the coefficients", result.nbytes, "Pass fewer maps."),
-        Need("the maps in float64", checks.conversion_bytes(array), "Pass fewer maps."),
+        Need("the maps in float64", _checks.conversion_bytes(array), "Pass fewer maps."),
         Need("the work on one map", work.nbytes, "Use a coarser grid."),
     ]
-    memory.require_all("This analysis", needs)
+    _memory.require_all("This analysis", needs)
 
-    array = checks.real_array("maps", array)
+    array = _checks.real_array("maps", array)
     coefficients = result.empty()
     for index in np.ndindex(leading):
         coefficients[index] = _analyze_one(array[index], quadrature, lmax)

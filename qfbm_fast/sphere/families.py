@@ -11,8 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast import _checks
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.sphere.modes import area
 
 Falloff = Callable[[Doubles], Doubles]  # log(A_l / A_0), from log(eigenvalue * length²)
@@ -31,7 +31,7 @@ _NODES = 12
 
 def check_length(value: float) -> float:
     """Check for a correlation length in radians, and warn if it seems to be in another unit."""
-    length = checks.positive("length", value, unit="radians")
+    length = _checks.positive("length", value, unit="radians")
     if length < _SHORTEST:
         raise ValueError(f"The length must be at least {_SHORTEST} radians, got {length}.")
     if length > math.pi:

@@ -16,9 +16,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from qfbm_fast._support.arrays import ConstRows, Doubles, Row, Rows
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import helper, kernel
+from qfbm_fast._kernels.arrays import ConstRows, Doubles, Row, Rows
+from qfbm_fast._kernels.jit import helper, kernel
+from qfbm_fast._memory import Buffer
 from qfbm_fast.sphere.modes import count_modes, multiplicities
 
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from qfbm_fast._support import checks
+from qfbm_fast import _checks
 
 MAX_MODES = 2**32 - 1  # a path's 64-bit number holds its member and its mode, in 32 bits each
 MAX_AMBIENT_DIM = 400
@@ -16,7 +16,7 @@ MAX_AMBIENT_DIM = 400
 def check_ambient_dim(value: int) -> int:
     """Check for the dimension of a space around a sphere."""
     hint = "2 is the circle and 3 the ordinary sphere; far higher, the area underflows."
-    return checks.integer("ambient_dim", value, 2, MAX_AMBIENT_DIM, hint)
+    return _checks.integer("ambient_dim", value, 2, MAX_AMBIENT_DIM, hint)
 
 
 def area(ambient_dim: int) -> float:
@@ -57,7 +57,7 @@ def largest_lmax(n_modes: int, ambient_dim: int) -> int:
 
 def check_lmax(value: int, ambient_dim: int) -> int:
     """Check for a last degree whose modes can all be numbered."""
-    lmax = checks.integer("lmax", value, 0)
+    lmax = _checks.integer("lmax", value, 0)
     if count_modes(lmax, ambient_dim) > MAX_MODES:
         raise ValueError(
             f"`lmax` must be at most {largest_lmax(MAX_MODES, ambient_dim)} for ambient_dim "

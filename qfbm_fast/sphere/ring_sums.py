@@ -10,8 +10,8 @@ import ducc0
 import numpy as np
 from numpy.typing import NDArray
 
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.threads import chunks, per_call
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.threads import chunks, per_call
 from qfbm_fast.sphere.grids.geometry import Rings
 from qfbm_fast.sphere.grids.regular import ring_weights
 

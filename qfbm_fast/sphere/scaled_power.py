@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.sphere import modes, zonal
 
 

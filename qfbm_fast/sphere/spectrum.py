@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qfbm_fast._support import checks, memory, specs
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.buffers import Buffer
+from qfbm_fast import _checks, _memory, _specs
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._memory import Buffer
 from qfbm_fast.sphere import families, modes, zonal
 from qfbm_fast.sphere.scaled_power import ScaledPower, with_variance
 
@@ -21,12 +21,12 @@ def _check_size(lmax: int, ambient_dim: int, n_arrays: int = _ARRAYS_FOR_VALUES)
     """Check a spectrum's size, and that there is room for some arrays with a value per degree."""
     ambient_dim = modes.check_ambient_dim(ambient_dim)
     lmax = modes.check_lmax(lmax, ambient_dim)
-    memory.require(Buffer((n_arrays, lmax + 1)).nbytes, "This spectrum", _LOWER_LMAX)
+    _memory.require(Buffer((n_arrays, lmax + 1)).nbytes, "This spectrum", _LOWER_LMAX)
     return lmax, ambient_dim
 
 
-@specs.public
-@specs.part("spectrum")
+@_specs.public
+@_specs.part("spectrum")
 class Spectrum:
     """An angular power spectrum: each harmonic of degree l has the variance A_l. Immutable.
 
@@ -51,7 +51,7 @@ class Spectrum:
     """
 
     def __init__(self, values: ArrayLike, *, ambient_dim: int = 3) -> None:
-        array = checks.numeric_array("values", values)
+        array = _checks.numeric_array("values", values)
         if array.ndim != 1 or array.size == 0:
             raise ValueError(
                 f"values must be a flat list A_0, ..., A_lmax, got shape {array.shape}."
@@ -102,8 +102,8 @@ class Spectrum:
         >>> qf.Spectrum.power_law(2, 1).values
         array([1.  , 0.25])
         """
-        alpha = checks.real("alpha", alpha)
-        scale = checks.positive("scale", scale, or_zero=True)
+        alpha = _checks.real("alpha", alpha)
+        scale = _checks.positive("scale", scale, or_zero=True)
         lmax, ambient_dim = _check_size(lmax, ambient_dim)
         with np.errstate(over="ignore", invalid="ignore"):  # the constructor names the degree
             return cls(scale * np.arange(1.0, lmax + 2) ** -alpha, ambient_dim=ambient_dim)
@@ -152,9 +152,9 @@ class Spectrum:
         >>> round(qf.Spectrum.matern(smoothness=1.5, length=0.1, lmax=31).variance, 2)
         0.97
         """
-        smoothness = checks.positive("smoothness", smoothness)
+        smoothness = _checks.positive("smoothness", smoothness)
         length = families.check_length(length)
-        variance = checks.positive("variance", variance)
+        variance = _checks.positive("variance", variance)
         lmax, ambient_dim = _check_size(lmax, ambient_dim)
         values = families.matern_values(smoothness, length, lmax, ambient_dim)
         return cls(with_variance(values, variance), ambient_dim=ambient_dim)
@@ -199,7 +199,7 @@ class Spectrum:
         array([1.  , 0.61])
         """
         length = families.check_length(length)
-        variance = checks.positive("variance", variance)
+        variance = _checks.positive("variance", variance)
         lmax, ambient_dim = _check_size(lmax, ambient_dim)
         values = families.gaussian_values(length, lmax, ambient_dim)
         return cls(with_variance(values, variance), ambient_dim=ambient_dim)
@@ -238,7 +238,7 @@ class Spectrum:
         >>> qf.Spectrum.from_covariance(np.cos, 2).values.round(6)  # 4π / 3 at l = 1
         array([0.     , 4.18879, 0.     ])
         """
-        checks.instance("function", function, Callable, "a function of the angle")
+        _checks.instance("function", function, Callable, "a function of the angle")
         lmax, ambient_dim = _check_size(lmax, ambient_dim, _ARRAYS_FOR_QUADRATURE)
         return cls(zonal.expand(function, lmax, ambient_dim), ambient_dim=ambient_dim)
 
@@ -266,7 +266,7 @@ class Spectrum:
     def degrees(self) -> NDArray[np.int64]:
         """The degree l of each mode, of shape ``(n_modes,)``."""
         n_bytes = Buffer((self.n_modes,), np.int64).nbytes
-        memory.require(n_bytes, "The array of degrees", _LOWER_LMAX)
+        _memory.require(n_bytes, "The array of degrees", _LOWER_LMAX)
         return np.repeat(
             np.arange(self.lmax + 1), modes.multiplicities(self.lmax, self.ambient_dim)
         )
@@ -309,7 +309,7 @@ class Spectrum:
         >>> qf.Spectrum([0, 4 * np.pi / 3]).covariance([0, np.pi / 3]).round(6)  # the cosine
         array([1. , 0.5])
         """
-        return self._power().covariance(checks.angles_between_points(angle))
+        return self._power().covariance(_checks.angles_between_points(angle))
 
     def truncated(self, lmax: int) -> "Spectrum":
         """Return the spectrum without its higher degrees.
@@ -335,7 +335,7 @@ class Spectrum:
         >>> qf.Spectrum([3, 2, 1]).truncated(1).values
         array([3., 2.])
         """
-        lmax = checks.integer("lmax", lmax, 0, self.lmax, "The spectrum ends there.")
+        lmax = _checks.integer("lmax", lmax, 0, self.lmax, "The spectrum ends there.")
         return Spectrum(self._values[: lmax + 1], ambient_dim=self.ambient_dim)
 
     def normalized(self, variance: float = 1.0) -> "Spectrum":
@@ -362,7 +362,7 @@ class Spectrum:
         >>> round(qf.Spectrum.power_law(3, 10).normalized(4).variance, 12)
         4.0
         """
-        variance = checks.positive("variance", variance)
+        variance = _checks.positive("variance", variance)
         if not self._values.any():
             raise ValueError(
                 f"A spectrum that is all zero cannot be scaled to variance {variance}."
@@ -408,4 +408,4 @@ def _check_degree_labels(values: Any) -> None:
 
 def check_spectrum(spectrum: Spectrum) -> None:
     """Check for a spectrum."""
-    checks.instance("spectrum", spectrum, Spectrum, "a Spectrum, such as Spectrum(values)")
+    _checks.instance("spectrum", spectrum, Spectrum, "a Spectrum, such as Spectrum(values)")

@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks, memory
-from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.buffers import Buffer, Need, total
-from qfbm_fast._support.ranges import check_range
-from qfbm_fast._support.reuse import ByteCache
-from qfbm_fast._support.threads import chunks
+from qfbm_fast import _checks, _memory
+from qfbm_fast._checks import check_range
+from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._kernels.threads import chunks
+from qfbm_fast._memory import Buffer, Need, total
+from qfbm_fast._reuse import ByteCache
 from qfbm_fast.sphere.grids import Grid, check_grid
 from qfbm_fast.sphere.modes import area, lmax_of
 from qfbm_fast.sphere.transforms.transform import Transform, check_derivatives, plans_for
@@ -75,7 +75,7 @@ def synthesis_for(
 def refuse_huge_grid(what: str, grid: Grid, needs: list[Need]) -> None:
     """Check the needs that are known before a transform is planned, if planning would be costly."""
     if math.prod(grid.shape) > _HUGE_GRID:
-        memory.require_all(what, needs)
+        _memory.require_all(what, needs)
 
 
 def synthesize(
@@ -132,22 +132,22 @@ def synthesize(
     array([0.488603, 0.488603])
     """
     check_grid(grid)
-    threads, array = checks.threads(threads), checks.numeric_array("coefficients", coefficients)
+    threads, array = _checks.threads(threads), _checks.numeric_array("coefficients", coefficients)
     check_derivatives(grid, () if derivative is None else (derivative,))
     lmax, leading = lmax_of("coefficients", array.shape, grid.ambient_dim), array.shape[:-1]
     map_shape = grid.shape if derivative is None else (2, *grid.shape)
     result = Buffer((*leading, *map_shape))
     fewer_rows = "Pass fewer rows of coefficients at a time."
-    needs = [Need("the coefficients as float64", checks.conversion_bytes(array), fewer_rows)]
+    needs = [Need("the coefficients as float64", _checks.conversion_bytes(array), fewer_rows)]
     if out is None:
         needs.append(result.need("the maps", fewer_rows))
     else:
-        maps = checks.output(out, result.shape)
+        maps = _checks.output(out, result.shape)
         if np.may_share_memory(maps, array) and np.shares_memory(maps, array):
             raise ValueError("`out` shares memory with `coefficients`. Pass a copy of one of them.")
     refuse_huge_grid("This synthesis", grid, needs)
     synthesis = synthesis_for(grid, lmax, math.prod(leading), threads, derivative)
-    memory.require_all("This synthesis", needs + synthesis.needs)
+    _memory.require_all("This synthesis", needs + synthesis.needs)
     array = np.require(array, np.float64, ["C_CONTIGUOUS", "ALIGNED"])
     if out is None:
         maps = np.empty(result.shape)
@@ -165,7 +165,7 @@ def _largest_norm(coefficients: Doubles) -> float:
     squares = np.einsum("...i,...i", coefficients, coefficients).max(initial=0)  # never warns
     if 0 < squares < math.inf:  # the usual case, in one pass
         return math.sqrt(squares)
-    checks.finite("coefficients", coefficients)
+    _checks.finite("coefficients", coefficients)
     # The squares have left the range of float64. A bound will do.
     largest = max(coefficients.max(initial=0), -coefficients.min(initial=0))
     return float(largest) * math.sqrt(coefficients.shape[-1])

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast import _checks
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.sphere.modes import area
 
 _NODES = 32  # Gauss-Legendre nodes on each panel, enough for 16 radians of phase
@@ -53,7 +53,7 @@ def _evaluate(function: Callable[[Any], Any], angles: Doubles) -> Doubles:
         result = function(flat.copy())
     except (TypeError, ValueError):  # written for one angle at a time, with math or an if
         result = [function(angle) for angle in flat.tolist()]
-    values = checks.numeric_array("the function's result", result, "biuf").astype(np.float64)
+    values = _checks.numeric_array("the function's result", result, "biuf").astype(np.float64)
     if values.shape not in (flat.shape, ()):
         raise ValueError(
             f"function must return one value for each angle, got shape {values.shape} "

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qfbm_fast._support import memory
-from qfbm_fast._support.arrays import Floats
-from qfbm_fast._support.buffers import Buffer, Need, total
-from qfbm_fast._support.sizes import size_text
+from qfbm_fast import _memory
+from qfbm_fast._kernels.arrays import Floats
+from qfbm_fast._memory import Buffer, Need, size_text, total
 from qfbm_fast.sampling.reader import FrameReader
 from qfbm_fast.sampling.reading_plan import ReadingPlan, members_together, plan_reading
 from qfbm_fast.stores.run import Run
@@ -141,10 +140,10 @@ def within_budget(
     if total(needs) > budget:
         raise MemoryError(
             f"This run needs {size_text(total(needs) * _ROUNDING_UP)} of memory, but `max_memory` "
-            f"is {size_text(budget)}. {memory.culprit(needs, budget)} Or raise `max_memory`."
+            f"is {size_text(budget)}. {_memory.culprit(needs, budget)} Or raise `max_memory`."
         )
     if here:
-        memory.require_all("This run", needs)
+        _memory.require_all("This run", needs)
     return plan
 
 
@@ -197,7 +196,7 @@ def compare_with_run(
     tolerance = 0 if exactly else _ROUNDING[run.dtype.name]
     plan, needs = plan_chunks(chunking, 1, _BUDGET_FOR_COMPARING)
     way_out = "Use a machine with more memory, or choose another name for the output."
-    memory.require(total(needs), "Computing a store's run again, to compare the two,", way_out)
+    _memory.require(total(needs), "Computing a store's run again, to compare the two,", way_out)
     for chunk in compute_chunks(chunking, plan, places):
         stored = read(chunk.place)
         if stored is None:

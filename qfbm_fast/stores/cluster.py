@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support.extras import import_extra
-from qfbm_fast._support.locks import Lock
-from qfbm_fast._support.threads import chunks
+from qfbm_fast._extras import import_extra
+from qfbm_fast._files.locks import Lock
+from qfbm_fast._kernels.threads import chunks
 from qfbm_fast.stores import tasks
 from qfbm_fast.stores.chunking import Chunking, Mask, Place, ceil_divide, within_budget
 from qfbm_fast.stores.errors import ClusterError

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support.version import __version__
+from qfbm_fast._version import __version__
 from qfbm_fast.noise.seeds import parse_seed
 from qfbm_fast.paths.circulant.method import Circulant
 from qfbm_fast.paths.crmd.method import CRMD

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from qfbm_fast._support import memory
-from qfbm_fast._support.buffers import Need
-from qfbm_fast._support.extras import import_extra
-from qfbm_fast._support.file_names import FileName, resolve_file
+from qfbm_fast import _memory
+from qfbm_fast._extras import import_extra
+from qfbm_fast._files.file_names import FileName, resolve_file
+from qfbm_fast._memory import Need
 from qfbm_fast.noise.seeds import SeedLike
 from qfbm_fast.sampling.process import Process
 from qfbm_fast.sampling.reading_plan import ReadingPlan, plan_reading
@@ -192,7 +192,7 @@ def to_xarray(
     labels = Labels.checked(name, units, epoch, time_unit, time_first=False)
     run = Run.checked(process, grid, n_members, seed, increments, dtype, labels)
     contents, chunking = Contents(run), _lazy_chunks(run)
-    memory.require_all("This dataset, with the work on one chunk,", _needs(contents, chunking))
+    _memory.require_all("This dataset, with the work on one chunk,", _needs(contents, chunking))
     chunks = dask_array.core.normalize_chunks(chunking.stored_shape, contents.field.shape)
     lazy = dask_array.map_blocks(
         _ChunkMaker(chunking),

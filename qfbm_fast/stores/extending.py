@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.destination import Destination
-from qfbm_fast._support.file_names import FileName, resolve_file
+from qfbm_fast import _checks
+from qfbm_fast._files.destination import Destination
+from qfbm_fast._files.file_names import FileName, resolve_file
 from qfbm_fast.stores.growth import grown
 from qfbm_fast.stores.reading import open_store
 from qfbm_fast.stores.workers import checked_workers, complete
@@ -80,7 +80,7 @@ def extend(
     """
     location = resolve_file(path)
     workers = checked_workers(threads, max_memory, client)
-    progress = checks.flag("progress", progress)
+    progress = _checks.flag("progress", progress)
     if n_members is None and n_steps is None:
         raise ValueError("Give the new total: `n_members`, `n_steps` or both.")
     _check_format(location)

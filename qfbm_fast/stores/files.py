@@ -7,9 +7,9 @@ from typing import Any, BinaryIO, ClassVar
 
 import numpy as np
 
-from qfbm_fast._support import disk
-from qfbm_fast._support.arrays import Floats
-from qfbm_fast._support.destination import Destination
+from qfbm_fast._files import disk
+from qfbm_fast._files.destination import Destination
+from qfbm_fast._kernels.arrays import Floats
 from qfbm_fast.stores.chunking import Chunk, Chunking, Mask
 
 

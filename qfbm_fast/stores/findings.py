@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from enum import Enum
 
-from qfbm_fast._support import specs
+from qfbm_fast import _specs
 
 
 class State(Enum):
@@ -16,7 +16,7 @@ class State(Enum):
     CHANGED = "changed"  # it reads well, but another program has put other values there
 
 
-@specs.public
+@_specs.public
 @dataclass(frozen=True)
 class Verification:
     """What `verify` found. It is true if the store is whole, so ``if verify(path):`` works.

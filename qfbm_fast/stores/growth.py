@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from qfbm_fast._support import checks, specs
+from qfbm_fast import _checks, _specs
 from qfbm_fast.noise.source import check_members
 from qfbm_fast.stores.run import Run, restore_run
 
 
-def _parts(spec: Any) -> Iterator[specs.Spec]:
+def _parts(spec: Any) -> Iterator[_specs.Spec]:
     """Yield a spec and all the specs within it."""
     if isinstance(spec, dict):
         yield spec
@@ -23,7 +23,7 @@ def with_totals(run: Run, n_members: int | None, n_steps: int) -> Run:
     """Return a run with other numbers of members and steps, and all else as it is."""
     if n_steps == run.request.mixture.source.axis.n_steps:
         return replace(run, n_members=n_members)
-    spec = specs.describe(replace(run, n_members=n_members))
+    spec = _specs.describe(replace(run, n_members=n_members))
     for part in _parts(spec["process"]):
         if "n_steps" in part:
             part["n_steps"] = n_steps
@@ -48,7 +48,7 @@ def grown(run: Run, n_members: Any, n_steps: Any) -> Run:
 
 
 def _total(name: str, value: Any, present: int) -> int:
-    total = checks.integer(name, value, 1)
+    total = _checks.integer(name, value, 1)
     if total < present:
         raise ValueError(
             f"`{name}` is the new total, and must be at least the store's {present}, got {total}. "
@@ -58,7 +58,7 @@ def _total(name: str, value: Any, present: int) -> int:
 
 
 def _check_longer_run_begins_with(run: Run) -> None:
-    sources = [specs.describe(term.source) for term in run.request.mixture.terms]
+    sources = [_specs.describe(term.source) for term in run.request.mixture.terms]
     for part in _parts(sources):
         if part["kind"] == "uneven_steps":
             raise ValueError(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import checks
+from qfbm_fast import _checks
 
 Epoch = str | datetime.date | np.datetime64
 
@@ -54,7 +54,7 @@ class Labels:
                 raise ValueError(
                     f"`time_unit` must be one of {', '.join(TIME_UNITS)}, got {time_unit!r}."
                 )
-        return cls(name, units, epoch, time_unit, checks.flag("time_first", time_first))
+        return cls(name, units, epoch, time_unit, _checks.flag("time_first", time_first))
 
     def date(self, time: float) -> datetime.datetime | None:
         """Return the date of a time, or None if there is no epoch."""
@@ -72,7 +72,7 @@ class Labels:
 
 def _check_name(name: Any) -> None:
     """Check for a name that NetCDF, Zarr and every file system allow."""
-    checks.instance("name", name, str, "text")
+    _checks.instance("name", name, str, "text")
     # Some file systems ignore case, and in Zarr each variable is a folder.
     if name.casefold() in _TAKEN or name.casefold().startswith(SPEC_PREFIX):
         taken = ", ".join(sorted(_TAKEN))
@@ -96,7 +96,7 @@ def _check_name(name: Any) -> None:
 
 
 def _check_units(units: Any) -> None:
-    checks.instance("units", units, str, "text, such as 'K' or 'm s-1'")
+    _checks.instance("units", units, str, "text, such as 'K' or 'm s-1'")
     if not units.strip() or not units.isprintable():
         raise ValueError(
             f"`units` must be one line of text, such as 'K' or 'm s-1', got {units!r}."
@@ -110,7 +110,7 @@ def _check_units(units: Any) -> None:
 
 def _as_datetime(epoch: Any) -> datetime.datetime:
     """Return an epoch in UTC. One without a time zone is taken to be in UTC, as CF does."""
-    checks.instance("epoch", epoch, Epoch, "a date, or text such as '2024-01-01 06:00'")
+    _checks.instance("epoch", epoch, Epoch, "a date, or text such as '2024-01-01 06:00'")
     try:
         if isinstance(epoch, np.datetime64):
             text = str(epoch.astype("datetime64[us]"))

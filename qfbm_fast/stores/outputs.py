@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.destination import Destination, is_vacant
-from qfbm_fast._support.file_names import FileName, resolve_file
+from qfbm_fast import _checks
+from qfbm_fast._files.destination import Destination, is_vacant
+from qfbm_fast._files.file_names import FileName, resolve_file
 from qfbm_fast.stores import csv_marks
 from qfbm_fast.stores.errors import ForeignChange, LostParameters
 from qfbm_fast.stores.marks import NPY_MAGIC, NotAStore, begins_with
@@ -75,7 +75,7 @@ class Output(Destination):
 
     def __init__(self, path: FileName, suffixes: tuple[str, ...], overwrite: bool) -> None:
         location = resolve_file(path)
-        self.overwrite = checks.flag("overwrite", overwrite)
+        self.overwrite = _checks.flag("overwrite", overwrite)
         self.suffix = location.suffix.lower()
         if self.suffix not in suffixes:
             raise ValueError(

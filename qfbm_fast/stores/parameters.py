@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import specs
+from qfbm_fast import _specs
 from qfbm_fast.noise.seeds import seed_text
 from qfbm_fast.stores.run import Run
 
@@ -18,16 +18,16 @@ _NO_MATTER = ("time_given_by", "planner")
 _LENGTHS_OF_TIME = ("t_max", "dt")
 
 
-def only_paths(run: Run) -> specs.Spec | None:
+def only_paths(run: Run) -> _specs.Spec | None:
     """Return the spec of a plain process's paths; None for a combined or a continued process."""
     mixture = run.request.mixture
     if not mixture.is_plain or mixture.derivatives:
         return None
-    spec: specs.Spec = specs.describe(mixture.source)
+    spec: _specs.Spec = _specs.describe(mixture.source)
     return spec if spec["kind"] == "paths" else None
 
 
-def _scalars(spec: specs.Spec) -> dict[str, Any]:
+def _scalars(spec: _specs.Spec) -> dict[str, Any]:
     return {
         name: value
         for name, value in spec.items()
@@ -44,7 +44,7 @@ def scalar_parameters(run: Run) -> dict[str, Any]:
     axis = mixture.source.axis
     values: dict[str, Any] = {"seed": seed_text(run.seed)}
     if paths is None:
-        values["process"] = specs.describe(run.request.process)["kind"]
+        values["process"] = _specs.describe(run.request.process)["kind"]
     else:
         if paths["law"]["kind"] != FBM_LAW:
             values["law"] = paths["law"]["kind"]
@@ -54,7 +54,7 @@ def scalar_parameters(run: Run) -> dict[str, Any]:
         values["time_given_by"] = "times"
     else:
         values["dt"] = axis.dt
-        values["time_given_by"] = "dt" if "dt" in specs.describe(axis) else "t_max"
+        values["time_given_by"] = "dt" if "dt" in _specs.describe(axis) else "t_max"
     values["increments"] = run.request.increments
     if paths is not None:
         values |= {"method": paths["method"]["kind"], **_scalars(paths["method"])}
@@ -80,7 +80,7 @@ def differences(run: Run, stored: Run, *, ignore_seed: bool) -> dict[str, str]:
             continue
         if new != old:
             found[name] = _unequal(name, new, old)
-    processes = specs.describe(run.request.process), specs.describe(stored.request.process)
+    processes = _specs.describe(run.request.process), _specs.describe(stored.request.process)
     for name, message in _spec_differences("process", *processes):
         found.setdefault(name, message)
     if not _same_points(run, stored):
@@ -125,7 +125,7 @@ def _same_array(new: Any, old: Any) -> bool:
 
 def _same_points(run: Run, stored: Run) -> bool:
     """Compare grids that are given by arrays. The others differ in a root attribute, if at all."""
-    arguments = specs.describe(run.request.grid).values()
+    arguments = _specs.describe(run.request.grid).values()
     if not any(isinstance(argument, np.ndarray | list) for argument in arguments):
         return True
     return run.geometry.has_points_of(stored.geometry)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support import memory
-from qfbm_fast._support.arrays import Floats
-from qfbm_fast._support.file_names import FileName
+from qfbm_fast import _memory
+from qfbm_fast._files.file_names import FileName
+from qfbm_fast._kernels.arrays import Floats
 from qfbm_fast.noise.seeds import Seed
 from qfbm_fast.noise.source import check_paths
 from qfbm_fast.paths.source import count_times, sample_times
@@ -74,7 +74,7 @@ def _path_after_path(paths: Paths, count: int, advance: _Advance) -> Iterator[Fl
 
 def _write_csv(file: Path, paths: Paths, count: int, advance: _Advance) -> None:
     way_out = "Write .npy, which takes a few paths at a time, or lower `n_paths`."
-    memory.require(_CELL_MEMORY * count, "A row of this table", way_out)
+    _memory.require(_CELL_MEMORY * count, "A row of this table", way_out)
     stream = paths.stream(count, 0, max(1, _CELLS_AT_A_TIME // count))
     with file.open("w", encoding="ascii") as opened:
         opened.write(",".join(["time", *(f"path_{number}" for number in range(count))]) + "\n")

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from qfbm_fast._support.file_names import FileName, resolve_file
+from qfbm_fast._files.file_names import FileName, resolve_file
 from qfbm_fast.sampling.stream_file import is_stream_file
 from qfbm_fast.stores.contents import Contents
 from qfbm_fast.stores.findings import Verification

@@ -1,7 +1,7 @@
 """Take up a Zarr store that is unfinished or damaged."""
 
-from qfbm_fast._support.destination import Destination
-from qfbm_fast._support.locks import Lock
+from qfbm_fast._files.destination import Destination
+from qfbm_fast._files.locks import Lock
 from qfbm_fast.stores.chunking import compare_with_run, marked
 from qfbm_fast.stores.contents import Contents
 from qfbm_fast.stores.marks import not_a_store

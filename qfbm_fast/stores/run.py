@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from qfbm_fast._support import checks, specs
+from qfbm_fast import _checks, _specs
 from qfbm_fast.noise.seeds import Seed, SeedLike, parse_seed, resolve_seed, seed_text
 from qfbm_fast.noise.source import check_members
 from qfbm_fast.sampling import catalogue
@@ -19,7 +19,7 @@ from qfbm_fast.stores.labels import Labels
 T = TypeVar("T")
 
 
-@specs.part("run")
+@_specs.part("run")
 @dataclass(frozen=True, eq=False)
 class Run:
     """The checked arguments of `write` that decide what a store holds, with the seed resolved."""
@@ -41,7 +41,7 @@ class Run:
         dtype: DTypeLike,
         labels: Labels,
     ) -> "Run":
-        request, dtype = Request(process, grid, increments), checks.float_dtype(dtype)
+        request, dtype = Request(process, grid, increments), _checks.float_dtype(dtype)
         request.check_dtype(dtype)
         labels.date(request.mixture.source.axis.t_max)  # the last date must exist
         _, members = check_members(n_members, 0)
@@ -75,7 +75,7 @@ class Run:
         return cls.checked(process, grid, n_members, parse_seed(seed), increments, dtype, checked)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore_run, (specs.describe(self),)  # Dask's tasks hold a run
+        return restore_run, (_specs.describe(self),)  # Dask's tasks hold a run
 
     @property
     def geometry(self) -> Geometry:
@@ -132,7 +132,7 @@ class Run:
         return stored.reshape(*stored.shape[:2], *self.request.frame_shape)
 
 
-def restore_run(spec: specs.Spec) -> Run:
+def restore_run(spec: _specs.Spec) -> Run:
     """Return the run that a spec describes."""
     run = catalogue.restore(spec)
     if not isinstance(run, Run):

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import ClassVar, Protocol
 
-from qfbm_fast._support.destination import Destination
+from qfbm_fast._files.destination import Destination
 from qfbm_fast.stores.chunking import Chunk, Chunking, Mask
 from qfbm_fast.stores.files import NpySink
 from qfbm_fast.stores.netcdf.sink import NetcdfSink

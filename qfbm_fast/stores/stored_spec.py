@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import specs
+from qfbm_fast import _specs
 from qfbm_fast.stores import variables
 from qfbm_fast.stores.labels import SPEC_PREFIX
 from qfbm_fast.stores.run import Run, restore_run
@@ -76,7 +76,7 @@ class _Shelf:
 def store_spec(run: Run, existing: Mapping[str, Variable]) -> tuple[str, dict[str, Variable]]:
     """Return a run's spec as text, and the variables that it needs beyond the existing ones."""
     shelf = _Shelf(existing)
-    text, _ = specs.to_json(shelf.replace_arrays("run", specs.describe(run)))
+    text, _ = _specs.to_json(shelf.replace_arrays("run", _specs.describe(run)))
     return text, shelf.added
 
 
@@ -96,4 +96,4 @@ def run_from_spec(text: str, read: Callable[[str], Array]) -> Run:
 
     arrays: dict[str, Array] = {}
     plain_text = json.dumps(json.loads(text, object_hook=fetch))
-    return restore_run(specs.from_json(plain_text, arrays))
+    return restore_run(_specs.from_json(plain_text, arrays))

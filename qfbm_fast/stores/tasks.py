@@ -7,8 +7,8 @@ whole chunks that no other task has, and skips those that are there, so a task m
 from pathlib import Path
 from typing import NamedTuple
 
-from qfbm_fast._support.extras import import_extra
-from qfbm_fast._support.locks import bears_signature
+from qfbm_fast._extras import import_extra
+from qfbm_fast._files.locks import bears_signature
 from qfbm_fast.stores.chunking import Place, compute_chunks, rehearse, within_budget
 from qfbm_fast.stores.errors import ClusterError
 from qfbm_fast.stores.growth import with_totals

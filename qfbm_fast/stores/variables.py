@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support.threads import chunks
+from qfbm_fast._kernels.threads import chunks
 from qfbm_fast.stores.parameters import FBM_LAW, only_paths
 from qfbm_fast.stores.run import Run
 

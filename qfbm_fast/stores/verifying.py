@@ -1,7 +1,7 @@
 """Read a whole store, to see whether any of it is missing or damaged."""
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.file_names import FileName, resolve_file
+from qfbm_fast import _checks
+from qfbm_fast._files.file_names import FileName, resolve_file
 from qfbm_fast.stores.findings import Verification
 from qfbm_fast.stores.reading import open_store
 
@@ -45,5 +45,5 @@ def verify(path: FileName, *, progress: bool = False) -> Verification:
     >>> found.whole, found.missing, found.damaged
     (False, 1, 0)
     """
-    progress = checks.flag("progress", progress)
+    progress = _checks.flag("progress", progress)
     return open_store(resolve_file(path)).verify(progress)

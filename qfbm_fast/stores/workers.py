@@ -5,9 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Protocol
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.locks import Lock
-from qfbm_fast._support.sizes import parse_size
+from qfbm_fast import _checks
+from qfbm_fast._files.locks import Lock
+from qfbm_fast._memory import parse_size
 from qfbm_fast.stores.chunking import (
     Chunking,
     Mask,
@@ -58,7 +58,7 @@ class ThisProcess:
 
 def checked_workers(threads: Any, max_memory: Any, client: Any) -> Workers:
     """Check the arguments that say with what means to compute."""
-    threads, budget = checks.threads(threads), parse_size("max_memory", max_memory)
+    threads, budget = _checks.threads(threads), parse_size("max_memory", max_memory)
     return ThisProcess(threads, budget) if client is None else Cluster(client, threads, budget)
 
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.destination import is_vacant
-from qfbm_fast._support.file_names import FileName
+from qfbm_fast import _checks
+from qfbm_fast._files.destination import is_vacant
+from qfbm_fast._files.file_names import FileName
 from qfbm_fast.noise.seeds import SeedLike
 from qfbm_fast.sampling.process import Process
 from qfbm_fast.sphere.grids.geometry import Grid
@@ -125,7 +125,7 @@ def write(
     ('time', 'lat', 'lon') K 2024-01-02T00
     """
     output = Output(path, tuple(SINKS), overwrite)
-    resume, progress = checks.flag("resume", resume), checks.flag("progress", progress)
+    resume, progress = _checks.flag("resume", resume), _checks.flag("progress", progress)
     labels = Labels.checked(name, units, epoch, time_unit, time_first)
     _check_format_allows(output, labels, resume, uses_cluster=client is not None)
     workers = checked_workers(threads, max_memory, client)

@@ -7,7 +7,7 @@ An axis is still seen when it is repeated for a second data set, shuffled, or ha
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles
 
 _MOST = 0.7  # noise rises at half of its steps, and a power law has under half of them alike
 _NEARLY_ALL = 0.95  # a smooth spectrum may rise evenly for a good part of the way, but not so far

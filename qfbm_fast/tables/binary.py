@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.extras import import_extra
+from qfbm_fast._extras import import_extra
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.tables.table import USUAL_COLUMNS, Subject, Table
 
 _MAX_COLUMNS = 1000

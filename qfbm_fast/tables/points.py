@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.file_names import FileName
+from qfbm_fast._files.file_names import FileName
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.sphere.grids import Points
 from qfbm_fast.tables.reader import read_table, reading
 from qfbm_fast.tables.table import Subject, Table, plain_name

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qfbm_fast._support import memory
-from qfbm_fast._support.file_names import FileName, resolve_file
+from qfbm_fast import _memory
+from qfbm_fast._files.file_names import FileName, resolve_file
 from qfbm_fast.tables import binary
 from qfbm_fast.tables.table import Subject, Table
 from qfbm_fast.tables.text import read_text
@@ -84,5 +84,5 @@ def read_table(path: FileName, subject: Subject) -> Table:
     for pattern, kind in _NOT_TABLES.items():
         if re.match(pattern, content):
             raise ValueError(f"it is {kind}.")
-    memory.require(_MEMORY_PER_BYTE * len(content), f"Reading {os.fsdecode(path)}", _KEEP_LESS)
+    _memory.require(_MEMORY_PER_BYTE * len(content), f"Reading {os.fsdecode(path)}", _KEEP_LESS)
     return read_text(content, subject)

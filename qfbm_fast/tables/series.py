@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.file_names import FileName
+from qfbm_fast._files.file_names import FileName
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.tables import numbers, times
 from qfbm_fast.tables.dates import parse_date
 from qfbm_fast.tables.reader import read_table, reading

@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.file_names import FileName
+from qfbm_fast import _checks
+from qfbm_fast._files.file_names import FileName
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.sphere.modes import MAX_MODES, check_lmax, largest_lmax
 from qfbm_fast.sphere.spectrum import Spectrum
 from qfbm_fast.tables import columns, degrees, names
@@ -35,7 +35,7 @@ class SpectrumFile:
         if convention is not None:
             check_convention(convention)
         if column is not None and not isinstance(column, str):
-            column = checks.integer("column", column, 0)
+            column = _checks.integer("column", column, 0)
         with reading(path, "a spectrum"):
             self.table = table = read_table(path, _SPECTRA)
             axis, self.value_columns = degrees.split_columns(table)
@@ -127,7 +127,7 @@ class SpectrumFile:
 
     def checked_spectrum(self, lmax: int | None, clip_negative: bool) -> Spectrum:
         """Return A_0, ..., A_lmax. Errors leave out the file's name."""
-        clip_negative = checks.flag("clip_negative", clip_negative)
+        clip_negative = _checks.flag("clip_negative", clip_negative)
         values = self._values_up_to(lmax)
         if not np.isfinite(values).all():
             raise self._bad_value(~np.isfinite(values), "is not a finite number. Mend it")

@@ -9,7 +9,7 @@ import itertools
 import re
 from collections.abc import Callable, Iterator
 
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.tables import numbers
 from qfbm_fast.tables.headers import find_header, is_pandas_header
 from qfbm_fast.tables.rows import BLANKS, Row, decode, empty_lines, read_rows, split

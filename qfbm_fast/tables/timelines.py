@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles
 
 _ROUNDING = 0.15  # of a step: months as decimal years with two places are off by up to 0.12
 _SHORTEST_MONTH = np.timedelta64(25, "D")  # from one month's last business day to the next's

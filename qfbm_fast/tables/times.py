@@ -7,7 +7,7 @@ from typing import get_args
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.tables import timelines
 from qfbm_fast.tables.dates import Date, Order, is_clock, parse_date
 from qfbm_fast.tables.table import Table, names_row_numbers, plain_name

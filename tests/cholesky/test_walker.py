@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast._support.buffers import total
+from qfbm_fast._memory import total
 from qfbm_fast.noise import source as noise
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky import groups, modes

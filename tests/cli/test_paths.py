@@ -31,7 +31,7 @@ def test_paths_with_a_rate(qfbm):
 
 
 def test_a_row_too_long_for_the_memory_is_refused_before_any_work(qfbm, monkeypatch, tmp_path):
-    monkeypatch.setattr("qfbm_fast._support.machine.available", lambda: 2**25)
+    monkeypatch.setattr("qfbm_fast._machine.available", lambda: 2**25)
     assert "Write .npy" in qfbm("paths --hurst 0.5 --steps 1 --paths 600000 -o a.csv", 2)
     assert not any(tmp_path.iterdir())
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast._support import specs
+from qfbm_fast import _specs
 from qfbm_fast.sphere.grids import Grid, geometry_of
 from qfbm_fast.sphere.grids.points import ScatteredGeometry
 from qfbm_fast.sphere.grids.stored import grid_from_store
@@ -22,8 +22,8 @@ PARTS = GRIDS | {"Spectrum": qf.Spectrum([1, 2], ambient_dim=4)}
 
 @pytest.mark.parametrize("name", PARTS)
 def test_a_spec_remakes_the_part_exactly(name):
-    text, arrays = specs.to_json(specs.describe(PARTS[name]))
-    assert specs.restore(specs.from_json(text, arrays)) == PARTS[name]
+    text, arrays = _specs.to_json(_specs.describe(PARTS[name]))
+    assert _specs.restore(_specs.from_json(text, arrays)) == PARTS[name]
 
 
 @pytest.mark.parametrize("name", PARTS)

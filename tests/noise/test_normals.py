@@ -4,7 +4,7 @@ import pytest
 import scipy.stats
 
 import qfbm_fast as qf
-from qfbm_fast._support.simd import LANES, load, store
+from qfbm_fast._kernels.simd import LANES, load, store
 from qfbm_fast.noise import generator
 from tests import twins
 

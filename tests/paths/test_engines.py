@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast._support import threads
+from qfbm_fast._kernels import threads
 from qfbm_fast.noise import source
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.circulant.first_rows import fill_first_rows, lag_tables

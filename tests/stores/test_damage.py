@@ -12,7 +12,7 @@ import xarray
 import zarr
 
 import qfbm_fast as qf
-from qfbm_fast._support import disk
+from qfbm_fast._files import disk
 from qfbm_fast.stores.reading import StoreReader
 from tests.helpers import assert_equal
 from tests.stores.helpers import (

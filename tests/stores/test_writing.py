@@ -8,7 +8,7 @@ import pytest
 import xarray
 
 import qfbm_fast as qf
-from qfbm_fast._support.sizes import parse_size
+from qfbm_fast._memory import parse_size
 from qfbm_fast.sampling.reader import FrameReader
 from tests.helpers import METHODS, assert_equal
 from tests.stores.helpers import GRID, PROCESS, SPECTRUM, field, remade

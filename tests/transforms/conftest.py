@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qfbm_fast._support.buffers import Buffer
+from qfbm_fast._memory import Buffer
 from qfbm_fast.sphere.transforms import batched, matrix, rings
 from qfbm_fast.sphere.transforms.tables import TABLES
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast._support.buffers import total
+from qfbm_fast._memory import total
 from qfbm_fast.sphere.grids import geometry_of
 from qfbm_fast.sphere.transforms.on_rings import MAX_BATCHED_LMAX
 from qfbm_fast.sphere.transforms.transform import plans_for

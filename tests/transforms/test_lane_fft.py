@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from qfbm_fast._support.arrays import Row
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import kernel
+from qfbm_fast._kernels.arrays import Row
+from qfbm_fast._kernels.jit import kernel
+from qfbm_fast._memory import Buffer
 from qfbm_fast.sphere.transforms.lane_fft import LaneFFT, has_lane_fft, make_lane_fft, sum_waves
 from qfbm_fast.sphere.transforms.lanes import GROUP
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast._support.buffers import Buffer, total
+from qfbm_fast._memory import Buffer, total
 from qfbm_fast.sphere.grids import geometry_of
 from qfbm_fast.sphere.transforms import rings
 from qfbm_fast.sphere.transforms.tables import TABLES

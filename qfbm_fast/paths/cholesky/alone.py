@@ -10,9 +10,9 @@ It takes one register of modes at a time: on AVX2, the sums of two do not fit in
 import math
 from typing import NamedTuple
 
-from qfbm_fast._support.arrays import Output, Row
-from qfbm_fast._support.jit import inline, kernel
-from qfbm_fast._support.simd import (
+from qfbm_fast._kernels.arrays import Output, Row
+from qfbm_fast._kernels.jit import inline, kernel
+from qfbm_fast._kernels.simd import (
     HALF,
     REGISTER,
     Vector,

@@ -11,10 +11,9 @@ so a path's bits do not depend on its neighbours.
 
 from typing import NamedTuple
 
-from qfbm_fast._support.arrays import Row, Rows
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import helper, inline
-from qfbm_fast._support.simd import (
+from qfbm_fast._kernels.arrays import Row, Rows
+from qfbm_fast._kernels.jit import helper, inline
+from qfbm_fast._kernels.simd import (
     HALF,
     LANES,
     WIDE,
@@ -27,6 +26,7 @@ from qfbm_fast._support.simd import (
     multiply_add,
     store,
 )
+from qfbm_fast._memory import Buffer
 
 BLOCK = LANES  # steps
 TOGETHER = 4  # rows. With WIDE lanes each, their sums fill eight of AVX2's sixteen registers.

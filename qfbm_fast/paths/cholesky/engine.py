@@ -7,9 +7,9 @@ from typing import cast
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Floats, Indices
-from qfbm_fast._support.buffers import Buffer, Need, needs_of, total
-from qfbm_fast._support.threads import chunks, spread
+from qfbm_fast._kernels.arrays import Doubles, Floats, Indices
+from qfbm_fast._kernels.threads import chunks, spread
+from qfbm_fast._memory import Buffer, Need, needs_of, total
 from qfbm_fast.paths.cholesky.groups import (
     Group,
     Mover,

@@ -4,10 +4,10 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Row, Rows
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import kernel
-from qfbm_fast._support.threads import per_call, pieces
+from qfbm_fast._kernels.arrays import Doubles, Row, Rows
+from qfbm_fast._kernels.jit import kernel
+from qfbm_fast._kernels.threads import per_call, pieces
+from qfbm_fast._memory import Buffer
 from qfbm_fast.paths.cholesky import modes
 from qfbm_fast.paths.cholesky.alone import walk_alone
 from qfbm_fast.paths.cholesky.blocks import BLOCK

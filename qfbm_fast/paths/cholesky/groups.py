@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Floats, Indices
-from qfbm_fast._support.buffers import Buffer, aligned_empty
-from qfbm_fast._support.reuse import Pool
-from qfbm_fast._support.threads import per_call, pieces
+from qfbm_fast._kernels.arrays import Doubles, Floats, Indices, aligned_empty
+from qfbm_fast._kernels.threads import per_call, pieces
+from qfbm_fast._memory import Buffer
+from qfbm_fast._reuse import Pool
 from qfbm_fast.paths.cholesky.blocks import BLOCK, TOGETHER, Table, table_buffers
 from qfbm_fast.paths.cholesky.recursion import Gains, Recursion, Sizes
 from qfbm_fast.paths.cholesky.walking import STRETCH, Paths, Scratch, Task, scratch_buffers

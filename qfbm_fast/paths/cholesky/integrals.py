@@ -7,7 +7,7 @@ step's *input*. The inputs of two steps are correlated through the memory modes:
 
 import math
 
-from qfbm_fast._support.jit import helper
+from qfbm_fast._kernels.jit import helper
 
 FORGOTTEN = 40.0  # exp(-x) is lost beside 1 from here on
 _NEGLIGIBLE = 1e-17  # a term of a series, relative to the sum

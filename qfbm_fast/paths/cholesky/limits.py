@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky.modes import SHORTEST_STEP, SLOWEST_STATIONARY
 from qfbm_fast.paths.laws.driven import Driven

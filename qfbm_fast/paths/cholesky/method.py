@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from qfbm_fast._support import specs
+from qfbm_fast import _specs
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.engine import Plan
 from qfbm_fast.paths.laws.law import Law
 
 
-@specs.public
-@specs.part("cholesky")
+@_specs.public
+@_specs.part("cholesky")
 @dataclass(frozen=True)
 class Cholesky:
     """The Cholesky method: exact and causal, so that it streams in little memory.

@@ -11,9 +11,9 @@ that fill arrays are compiled helpers, for kernels. `scratch` is an array of `SC
 import math
 from typing import NamedTuple
 
-from qfbm_fast._support.arrays import Row, Rows
-from qfbm_fast._support.jit import helper
-from qfbm_fast._support.simd import HALF
+from qfbm_fast._kernels.arrays import Row, Rows
+from qfbm_fast._kernels.jit import helper
+from qfbm_fast._kernels.simd import HALF
 from qfbm_fast.paths.cholesky import quadrature
 from qfbm_fast.paths.cholesky.integrals import FORGOTTEN, step_reads, step_variance, step_writes
 from qfbm_fast.paths.cholesky.quadrature import gauss_rule, radau_rule

@@ -6,10 +6,9 @@ common loops, which keeps the vectors full however short the stretch is.
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Indices, Row, Words
-from qfbm_fast._support.buffers import Buffer, aligned_empty
-from qfbm_fast._support.jit import helper, kernel
-from qfbm_fast._support.simd import (
+from qfbm_fast._kernels.arrays import Indices, Row, Words, aligned_empty
+from qfbm_fast._kernels.jit import helper, kernel
+from qfbm_fast._kernels.simd import (
     LANES,
     WIDE,
     first_wide,
@@ -20,6 +19,7 @@ from qfbm_fast._support.simd import (
     splat,
     store,
 )
+from qfbm_fast._memory import Buffer
 from qfbm_fast.noise.generator import philox, rotate, squared_radius
 from qfbm_fast.noise.source import Noise
 

@@ -7,8 +7,8 @@ for each of its paths.
 
 import math
 
-from qfbm_fast._support.arrays import Row, Rows
-from qfbm_fast._support.jit import helper, summing
+from qfbm_fast._kernels.arrays import Row, Rows
+from qfbm_fast._kernels.jit import helper, summing
 
 SCRATCH_ROWS = 3  # each at least as long as the list of points
 _ROUNDING = 2.0**-53

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Protocol
 
 from numba.extending import overload
 
-from qfbm_fast._support.arrays import Doubles, Row, Rows
-from qfbm_fast._support.buffers import Buffer
+from qfbm_fast._kernels.arrays import Doubles, Row, Rows
+from qfbm_fast._memory import Buffer
 from qfbm_fast.paths.cholesky.blocks import Table
 
 #: A named tuple of float64 arrays. Stream files keep them under their names. Its class has the

@@ -12,9 +12,9 @@ Time is in units of the step.
 import math
 from typing import NamedTuple
 
-from qfbm_fast._support.arrays import Row, Rows
-from qfbm_fast._support.jit import inline
-from qfbm_fast._support.simd import (
+from qfbm_fast._kernels.arrays import Row, Rows
+from qfbm_fast._kernels.jit import inline
+from qfbm_fast._kernels.simd import (
     HALF,
     first_lane,
     load,

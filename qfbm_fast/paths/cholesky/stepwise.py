@@ -9,10 +9,9 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Row
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import helper, inline
-from qfbm_fast._support.simd import (
+from qfbm_fast._kernels.arrays import Doubles, Row
+from qfbm_fast._kernels.jit import helper, inline
+from qfbm_fast._kernels.simd import (
     HALF,
     load_half,
     multiply_add,
@@ -20,6 +19,7 @@ from qfbm_fast._support.simd import (
     sum_lanes,
     zero_half,
 )
+from qfbm_fast._memory import Buffer
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky.blocks import (
     BLOCK,

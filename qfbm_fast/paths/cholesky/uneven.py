@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Row, Rows
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import kernel
-from qfbm_fast._support.lazy import cached_property
-from qfbm_fast._support.threads import per_call, pieces
+from qfbm_fast._kernels.arrays import Doubles, Row, Rows
+from qfbm_fast._kernels.jit import kernel
+from qfbm_fast._kernels.threads import per_call, pieces
+from qfbm_fast._memory import Buffer
+from qfbm_fast._reuse import cached_property
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky import modes, stepwise
 from qfbm_fast.paths.cholesky.blocks import BLOCK, Table

@@ -17,11 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Output, Row, Rows
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import helper, kernel
-from qfbm_fast._support.lazy import cached_property
-from qfbm_fast._support.simd import load_one
+from qfbm_fast._kernels.arrays import Doubles, Output, Row, Rows
+from qfbm_fast._kernels.jit import helper, kernel
+from qfbm_fast._kernels.simd import load_one
+from qfbm_fast._memory import Buffer
+from qfbm_fast._reuse import cached_property
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky import limits, modes, stepwise
 from qfbm_fast.paths.cholesky.blocks import BLOCK, Table

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Floats, Indices
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.simd import HALF
-from qfbm_fast._support.threads import chunks, spread
+from qfbm_fast._kernels.arrays import Floats, Indices
+from qfbm_fast._kernels.simd import HALF
+from qfbm_fast._kernels.threads import chunks, spread
+from qfbm_fast._memory import Buffer
 from qfbm_fast.paths.cholesky.groups import (
     Group,
     Mover,

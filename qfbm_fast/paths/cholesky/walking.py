@@ -8,10 +8,10 @@ from collections.abc import Callable
 from types import FunctionType
 from typing import NamedTuple
 
-from qfbm_fast._support.arrays import Indices, Output, Row, Rows, Words
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import inline, kernel
-from qfbm_fast._support.simd import HALF, load, load_one, prefetch, store, sum_lanes
+from qfbm_fast._kernels.arrays import Indices, Output, Row, Rows, Words
+from qfbm_fast._kernels.jit import inline, kernel
+from qfbm_fast._kernels.simd import HALF, load, load_one, prefetch, store, sum_lanes
+from qfbm_fast._memory import Buffer
 from qfbm_fast.noise.source import Noise
 from qfbm_fast.paths.cholesky.blocks import (
     BLOCK,

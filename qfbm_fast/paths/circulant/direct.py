@@ -3,11 +3,11 @@
 import functools
 import math
 
-from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.reuse import Pool
-from qfbm_fast._support.simd import HALF, LANES
-from qfbm_fast._support.threads import pieces, spread
+from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._kernels.simd import HALF, LANES
+from qfbm_fast._kernels.threads import pieces, spread
+from qfbm_fast._memory import Buffer, Need
+from qfbm_fast._reuse import Pool
 from qfbm_fast.noise.source import PAIR_BLOCK
 from qfbm_fast.paths.circulant.direct_kernels import BLOCK, TINY, draw_spectra, emit_rows
 from qfbm_fast.paths.circulant.embedding import to_amplitudes

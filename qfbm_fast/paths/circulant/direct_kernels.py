@@ -1,8 +1,8 @@
 """The kernels before and after a transform that fits in the cache."""
 
-from qfbm_fast._support.arrays import Indices, Output, Row, Rows
-from qfbm_fast._support.jit import kernel
-from qfbm_fast._support.simd import HALF, LANES, interleave, load, store
+from qfbm_fast._kernels.arrays import Indices, Output, Row, Rows
+from qfbm_fast._kernels.jit import kernel
+from qfbm_fast._kernels.simd import HALF, LANES, interleave, load, store
 from qfbm_fast.noise.source import PAIR_BLOCK, Noise, draw_across, draw_along
 from qfbm_fast.paths.output import emit_across, emit_along, transpose_square
 

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.threads import pieces
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.threads import pieces
 from qfbm_fast.paths.covariance import autocovariance
 
 _PIECE = 2**15  # eigenvalues that stay in the cache over several passes

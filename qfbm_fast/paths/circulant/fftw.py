@@ -6,8 +6,8 @@ Both take a lock of pyfftw's. A child that was forked while another thread held 
 import weakref
 from typing import Any
 
-from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.lock import NO_FORK
+from qfbm_fast._kernels.lock import NO_FORK
+from qfbm_fast._memory import Buffer, Need
 
 
 def plan_need(n_reals: int) -> Need:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Indices, Row, Rows
-from qfbm_fast._support.jit import helper, kernel
+from qfbm_fast._kernels.arrays import Indices, Row, Rows
+from qfbm_fast._kernels.jit import helper, kernel
 
 # The series needs fewer terms at longer lags: this many up to lag 8, up to lag 1024, and beyond.
 _NEAR_LAG, _NEAR_TERMS = 8, 28

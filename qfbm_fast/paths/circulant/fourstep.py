@@ -20,11 +20,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.buffers import Buffer, Need, odd_cache_lines, total
-from qfbm_fast._support.reuse import Pool
-from qfbm_fast._support.simd import LANES
-from qfbm_fast._support.threads import per_call, pieces, spread
+from qfbm_fast._kernels.arrays import Doubles, Floats, odd_cache_lines
+from qfbm_fast._kernels.simd import LANES
+from qfbm_fast._kernels.threads import per_call, pieces, spread
+from qfbm_fast._memory import Buffer, Need, total
+from qfbm_fast._reuse import Pool
 from qfbm_fast.noise.source import PAIR_BLOCK
 from qfbm_fast.paths.circulant import fourstep_kernels as kernels
 from qfbm_fast.paths.circulant.embedding import first_row, to_amplitudes

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from qfbm_fast._support.arrays import ComplexRow, ComplexRows, Output, Row, Rows
-from qfbm_fast._support.jit import kernel
-from qfbm_fast._support.simd import (
+from qfbm_fast._kernels.arrays import ComplexRow, ComplexRows, Output, Row, Rows
+from qfbm_fast._kernels.jit import kernel
+from qfbm_fast._kernels.simd import (
     LANES,
     interleave,
     load,

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from qfbm_fast._support import specs
+from qfbm_fast import _specs
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.circulant.plan import CirculantPlan
 from qfbm_fast.paths.engine import Plan
 from qfbm_fast.paths.laws.law import Law
 
 
-@specs.public
-@specs.part("circulant")
+@_specs.public
+@_specs.part("circulant")
 @dataclass(frozen=True, kw_only=True)
 class Circulant:
     """Circulant embedding: exact, in O(n log n) time, with whole paths in memory.

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Hashable
 
-from qfbm_fast._support.buffers import Need
+from qfbm_fast._memory import Need
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.circulant.direct import DirectSizes
 from qfbm_fast.paths.circulant.embedding import half_size

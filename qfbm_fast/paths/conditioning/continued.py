@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import memory, specs
-from qfbm_fast._support.arrays import Doubles, Floats, Indices
-from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.compiling import require_compiler
+from qfbm_fast import _memory, _specs
+from qfbm_fast._kernels.arrays import Doubles, Floats, Indices
+from qfbm_fast._kernels.cache import require_compiler
+from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.noise import source as noise_source
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.conditioning import tables
@@ -22,7 +22,7 @@ _FEWER_PATHS = "Ask for fewer paths or members at a time."
 _FEWER_STEPS = "Give the sampler a lower `n_steps`."
 
 
-@specs.part("continued_paths")
+@_specs.part("continued_paths")
 class ContinuedPaths:
     """The rest of a law's paths, given their beginnings. It has a variant for each of those.
 
@@ -123,7 +123,7 @@ class ContinuedPaths:
     def _new_result(self, what: str) -> Doubles:
         result = Buffer((self.n_variants, self.n_steps))
         needs = self.needs(Use(self.n_variants, 1, walks=False, time_major=False))
-        memory.require_all(what, [*needs, result.need("the result", _FEWER_STEPS)])
+        _memory.require_all(what, [*needs, result.need("the result", _FEWER_STEPS)])
         return result.empty()
 
     def means(self) -> Doubles:

@@ -5,8 +5,8 @@ to come. The level may be uncertain too, after noise or a gap. Its error has a v
 covariance with each mode, called a link.
 """
 
-from qfbm_fast._support.jit import helper
-from qfbm_fast._support.simd import HALF, load_half, load_one, multiply_add, store, zero_half
+from qfbm_fast._kernels.jit import helper
+from qfbm_fast._kernels.simd import HALF, load_half, load_one, multiply_add, store, zero_half
 from qfbm_fast.paths.conditioning.state import Filter, dot, shrink
 
 

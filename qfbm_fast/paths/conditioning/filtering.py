@@ -6,8 +6,8 @@ After `set_law` and `begin`, each step is `predict`, then the caller's use of th
 
 import math
 
-from qfbm_fast._support.arrays import Rows
-from qfbm_fast._support.jit import helper, inline
+from qfbm_fast._kernels.arrays import Rows
+from qfbm_fast._kernels.jit import helper, inline
 from qfbm_fast.paths.cholesky.integrals import step_reads, step_variance, step_writes
 from qfbm_fast.paths.cholesky.modes import Rule, equal_modes, uneven_modes
 from qfbm_fast.paths.conditioning import dense, schur

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Indices
-from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.threads import per_call, pieces
+from qfbm_fast._kernels.arrays import Doubles, Indices
+from qfbm_fast._kernels.threads import per_call, pieces
+from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.paths.conditioning import schur, tables
 from qfbm_fast.paths.conditioning.model import Model
 from qfbm_fast.paths.conditioning.state import GAP_NOISE, Filters

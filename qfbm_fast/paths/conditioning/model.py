@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.threads import per_call, pieces
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.threads import per_call, pieces
+from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky import modes
 from qfbm_fast.paths.conditioning import tables

@@ -13,8 +13,8 @@ This form holds if values are observed, or else if the level does not fade.
 
 from typing import Any
 
-from qfbm_fast._support.jit import helper, inline
-from qfbm_fast._support.simd import HALF, load_half, multiply_add, store, sum_lanes, zero_half
+from qfbm_fast._kernels.jit import helper, inline
+from qfbm_fast._kernels.simd import HALF, load_half, multiply_add, store, sum_lanes, zero_half
 from qfbm_fast.paths.conditioning.state import Filter, dot, shrink
 
 # The two forms were measured to break even at 0.8. Near that, the dense one's digits decide.

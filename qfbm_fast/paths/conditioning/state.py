@@ -5,10 +5,9 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qfbm_fast._support.arrays import Doubles, Layout, Row, Rows
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import inline
-from qfbm_fast._support.simd import (
+from qfbm_fast._kernels.arrays import Doubles, Layout, Row, Rows
+from qfbm_fast._kernels.jit import inline
+from qfbm_fast._kernels.simd import (
     HALF,
     load_half,
     multiply_add,
@@ -16,6 +15,7 @@ from qfbm_fast._support.simd import (
     sum_lanes,
     zero_half,
 )
+from qfbm_fast._memory import Buffer
 
 #: A missing value is one with this variance of noise. Were it infinite, the fast modes would decay
 #: to subnormal numbers in a long gap, on which many CPUs are very slow.

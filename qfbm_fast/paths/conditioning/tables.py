@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from qfbm_fast._support.arrays import ConstRows, Indices, Output, Row, Rows, Words
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import inline, kernel
-from qfbm_fast._support.simd import HALF, load_half, store
+from qfbm_fast._kernels.arrays import ConstRows, Indices, Output, Row, Rows, Words
+from qfbm_fast._kernels.jit import inline, kernel
+from qfbm_fast._kernels.simd import HALF, load_half, store
+from qfbm_fast._memory import Buffer
 from qfbm_fast.noise.source import Noise
 from qfbm_fast.paths.cholesky.integrals import stationary_variance
 from qfbm_fast.paths.cholesky.modes import Rule

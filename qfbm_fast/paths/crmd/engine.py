@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from qfbm_fast._support.arrays import Doubles, Floats, Indices
-from qfbm_fast._support.reuse import Pool
-from qfbm_fast._support.threads import per_call, pieces, spread
+from qfbm_fast._kernels.arrays import Doubles, Floats, Indices
+from qfbm_fast._kernels.threads import per_call, pieces, spread
+from qfbm_fast._reuse import Pool
 from qfbm_fast.paths.crmd.sizes import TreeSizes
 from qfbm_fast.paths.crmd.skeleton import pack_levels
 from qfbm_fast.paths.crmd.walk import Route, Scratch, Tree, advance

@@ -17,9 +17,9 @@ The three matrices of each level are packed in the order in which they are read:
 rows, each band column by column. A band of C ends at its last diagonal entry.
 """
 
-from qfbm_fast._support.arrays import Row
-from qfbm_fast._support.jit import helper, inline
-from qfbm_fast._support.simd import (
+from qfbm_fast._kernels.arrays import Row
+from qfbm_fast._kernels.jit import helper, inline
+from qfbm_fast._kernels.simd import (
     HALF,
     LANES,
     load,

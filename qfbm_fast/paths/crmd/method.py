@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from qfbm_fast._support import checks, specs
+from qfbm_fast import _checks, _specs
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.crmd.plan import CRMDPlan
 from qfbm_fast.paths.engine import Plan
@@ -14,8 +14,8 @@ MAX_EXACT_LEVELS = 12
 _GO_EXACT = "For exact paths, use `method=Circulant()` or `method=Cholesky()`."
 
 
-@specs.public
-@specs.part("crmd")
+@_specs.public
+@_specs.part("crmd")
 @dataclass(frozen=True, init=False)
 class CRMD:
     """Conditionalized random midpoint displacement: approximate, in O(n) time.
@@ -63,9 +63,9 @@ class CRMD:
     exact_levels: int
 
     def __init__(self, mu: int, *, nu: int | None = None, exact_levels: int = 0) -> None:
-        mu = checks.integer("mu", mu, 1, MAX_WINDOW, _GO_EXACT)
-        nu = (mu + 1) // 2 if nu is None else checks.integer("nu", nu, 1, MAX_WINDOW, _GO_EXACT)
-        exact_levels = checks.integer("exact_levels", exact_levels, 0, MAX_EXACT_LEVELS, _GO_EXACT)
+        mu = _checks.integer("mu", mu, 1, MAX_WINDOW, _GO_EXACT)
+        nu = (mu + 1) // 2 if nu is None else _checks.integer("nu", nu, 1, MAX_WINDOW, _GO_EXACT)
+        exact_levels = _checks.integer("exact_levels", exact_levels, 0, MAX_EXACT_LEVELS, _GO_EXACT)
         for name, value in ("mu", mu), ("nu", nu), ("exact_levels", exact_levels):
             object.__setattr__(self, name, value)  # the class is frozen
 

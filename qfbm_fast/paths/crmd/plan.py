@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Hashable
 
-from qfbm_fast._support.buffers import Buffer, Need
+from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.crmd.engine import CRMDEngine
 from qfbm_fast.paths.crmd.sizes import TreeSizes

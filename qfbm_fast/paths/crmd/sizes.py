@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.simd import HALF, LANES
+from qfbm_fast._kernels.simd import HALF, LANES
+from qfbm_fast._memory import Buffer
 from qfbm_fast.noise.source import PAIR_BLOCK
 from qfbm_fast.paths.crmd.skeleton import packed_size
 from qfbm_fast.paths.crmd.walk import Route, Scratch

@@ -4,9 +4,9 @@ import numpy as np
 import scipy  # its linalg loads on first use
 from numpy.lib.stride_tricks import sliding_window_view
 
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.simd import HALF
-from qfbm_fast._support.threads import pieces
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.simd import HALF
+from qfbm_fast._kernels.threads import pieces
 from qfbm_fast.paths.covariance import autocovariance
 from qfbm_fast.paths.crmd.exact_splits import BAND
 from qfbm_fast.paths.crmd.weights import cholesky

@@ -6,9 +6,9 @@ side: value i of a path is at i * LANES + lane.
 
 from typing import NamedTuple
 
-from qfbm_fast._support.arrays import Row, Rows
-from qfbm_fast._support.jit import helper, inline, summing
-from qfbm_fast._support.simd import (
+from qfbm_fast._kernels.arrays import Row, Rows
+from qfbm_fast._kernels.jit import helper, inline, summing
+from qfbm_fast._kernels.simd import (
     HALF,
     LANES,
     halves,

@@ -8,9 +8,9 @@ walk; a stream just keeps its state between calls.
 
 from typing import NamedTuple
 
-from qfbm_fast._support.arrays import Indices, Output, Row, Rows
-from qfbm_fast._support.jit import helper, inline, kernel
-from qfbm_fast._support.simd import LANES, load, store
+from qfbm_fast._kernels.arrays import Indices, Output, Row, Rows
+from qfbm_fast._kernels.jit import helper, inline, kernel
+from qfbm_fast._kernels.simd import LANES, load, store
 from qfbm_fast.noise.source import Noise, draw_across, draw_along
 from qfbm_fast.paths.crmd.exact_splits import split_exactly
 from qfbm_fast.paths.crmd.splits import Filter, Run, Windows, split_across, split_along

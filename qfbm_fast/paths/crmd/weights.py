@@ -11,10 +11,9 @@ One Cholesky factor serves a whole family, so the set-up takes O((mu + nu)^3) op
 import numpy as np
 import scipy  # its linalg loads on first use
 
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.buffers import aligned_zeros
-from qfbm_fast._support.simd import LANES
-from qfbm_fast._support.threads import pieces
+from qfbm_fast._kernels.arrays import Doubles, aligned_zeros
+from qfbm_fast._kernels.simd import LANES
+from qfbm_fast._kernels.threads import pieces
 from qfbm_fast.paths.covariance import autocovariance
 from qfbm_fast.paths.crmd.splits import Filter, Windows
 

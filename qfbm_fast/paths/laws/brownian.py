@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qfbm_fast._support import specs
-from qfbm_fast._support.arrays import Doubles, Indices
+from qfbm_fast import _specs
+from qfbm_fast._kernels.arrays import Doubles, Indices
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.covariance import fbm_covariance
 from qfbm_fast.paths.laws import parameters
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from qfbm_fast.paths.cholesky.recursion import Recursion
 
 
-@specs.part("fractional_brownian")
+@_specs.part("fractional_brownian")
 class FractionalBrownian:
     """The law with the covariance (s^2H + t^2H - |t - s|^2H) / 2."""
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles
 
 
 class Driven(NamedTuple):

@@ -12,9 +12,9 @@ import math
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Indices, Row
-from qfbm_fast._support.jit import helper, kernel
-from qfbm_fast._support.threads import per_call, pieces
+from qfbm_fast._kernels.arrays import Doubles, Indices, Row
+from qfbm_fast._kernels.jit import helper, kernel
+from qfbm_fast._kernels.threads import per_call, pieces
 from qfbm_fast.paths.cholesky.integrals import (
     FORGOTTEN,
     stationary_variance,

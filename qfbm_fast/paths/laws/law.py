@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from qfbm_fast._support.arrays import Doubles, Indices
+from qfbm_fast._kernels.arrays import Doubles, Indices
 from qfbm_fast.paths.axis import TimeAxis
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import checks, specs
-from qfbm_fast._support.arrays import Doubles, Indices
+from qfbm_fast import _checks, _specs
+from qfbm_fast._kernels.arrays import Doubles, Indices
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky.choice import driven_recursion
 from qfbm_fast.paths.cholesky.recursion import Recursion
@@ -14,7 +14,7 @@ from qfbm_fast.paths.laws.driven import Driven
 from qfbm_fast.paths.laws.driven_covariance import driven_covariance
 
 
-@specs.part("fractional_ornstein_uhlenbeck")
+@_specs.part("fractional_ornstein_uhlenbeck")
 class FractionalOrnsteinUhlenbeck:
     """The solution of du = -rate * u dt + dB, from u(0) = 0 or stationary."""
 
@@ -23,8 +23,8 @@ class FractionalOrnsteinUhlenbeck:
     ) -> None:
         # As they were given: numbers, or arrays.
         self.hurst, self.rate = parameters.hurst(hurst), parameters.rate(rate)
-        self.stationary = checks.flag("stationary", stationary)
-        self.normalized = checks.flag("normalized", normalized)
+        self.stationary = _checks.flag("stationary", stationary)
+        self.normalized = _checks.flag("normalized", normalized)
         self._check_together()
         self.n_variants = max(np.size(self.hurst), np.size(self.rate))
         hursts, rates = np.full(self.n_variants, self.hurst), np.full(self.n_variants, self.rate)

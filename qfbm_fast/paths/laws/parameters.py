@@ -4,8 +4,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast import _checks
+from qfbm_fast._kernels.arrays import Doubles
 
 Parameter: TypeAlias = float | Doubles
 
@@ -17,7 +17,7 @@ def is_single(value: Any) -> bool:
 
 def flat_array(name: str, value: Any) -> Doubles:
     """Check for a flat list of finite numbers, and return a read-only copy of it."""
-    array = np.array(checks.real_array(name, value))
+    array = np.array(_checks.real_array(name, value))
     if array.ndim != 1 or array.size == 0:
         raise ValueError(
             f"`{name}` must be a number or a flat list of numbers, got shape {array.shape}."
@@ -29,7 +29,7 @@ def flat_array(name: str, value: Any) -> Doubles:
 def hurst(value: Any) -> Parameter:
     """Check for a Hurst index, or a list of them."""
     if is_single(value):
-        return checks.hurst(value)
+        return _checks.hurst(value)
     array = flat_array("hurst", value)
     outside = np.flatnonzero((array <= 0) | (array >= 1))
     if outside.size:
@@ -43,7 +43,7 @@ def hurst(value: Any) -> Parameter:
 def rate(value: Any) -> Parameter:
     """Check for a rate of decay, or a list of them."""
     if is_single(value):
-        return checks.positive("rate", value, or_zero=True)
+        return _checks.positive("rate", value, or_zero=True)
     array = flat_array("rate", value)
     negative = np.flatnonzero(array < 0)
     if negative.size:

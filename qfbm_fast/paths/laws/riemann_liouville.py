@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import checks, specs
-from qfbm_fast._support.arrays import Doubles, Indices
+from qfbm_fast import _checks, _specs
+from qfbm_fast._kernels.arrays import Doubles, Indices
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky.recursion import Recursion
 from qfbm_fast.paths.cholesky.volterra import VolterraRecursion
 
 
-@specs.part("riemann_liouville_law")
+@_specs.part("riemann_liouville_law")
 class RiemannLiouvilleLaw:
     """V(t) = √(2H) ∫ (t - r)^(H - 1/2) dW(r), for H <= 1/2.
 
@@ -24,7 +24,7 @@ class RiemannLiouvilleLaw:
     starts_at_zero = True
 
     def __init__(self, hurst: Any) -> None:
-        self.hurst = checks.hurst(hurst)
+        self.hurst = _checks.hurst(hurst)
         if self.hurst > 0.5:
             raise ValueError(
                 f"`hurst` must be at most 0.5 for the Riemann-Liouville process, got {self.hurst}. "

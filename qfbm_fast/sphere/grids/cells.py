@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.sphere.grids.places import SAME_ANGLE, east_of, wrapped
 
 # An axis reaches a pole, or closes around the sphere, if the gap that is left is at most this many

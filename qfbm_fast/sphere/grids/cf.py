@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support import checks, units
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast import _checks, _units
+from qfbm_fast._kernels.arrays import Doubles
 
 LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
 LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
@@ -73,17 +73,17 @@ def pair_in_degrees(lat: Any, lon: Any) -> tuple[Doubles, Doubles]:
             "values if the labels are wrong."
         )
     return (
-        checks.real_array("lat", lat, unit="degrees"),
-        checks.real_array("lon", lon, unit="degrees"),
+        _checks.real_array("lat", lat, unit="degrees"),
+        _checks.real_array("lon", lon, unit="degrees"),
     )
 
 
 def coordinate_in_degrees(role: str, variable: Any) -> Doubles:
     """Return a coordinate of xarray in degrees. As in any CF file, its units say what it is in."""
     if not _RADIANS.fullmatch(str(variable.attrs.get("units", "")).strip()):
-        units.require_label(role, variable, "degrees")
-        return checks.real_array(role, variable, unit="degrees")
-    radians = checks.real_array(role, variable.values)
+        _units.require_label(role, variable, "degrees")
+        return _checks.real_array(role, variable, unit="degrees")
+    radians = _checks.real_array(role, variable.values)
     # float32 rounds π / 2 up, which would put a pole beyond itself.
     is_pole = abs(radians) == np.float32(np.pi / 2)
     return np.where(is_pole & (role == "lat"), 90 * np.sign(radians), np.degrees(radians))

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qfbm_fast._support import checks, memory
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.threads import chunks
+from qfbm_fast import _checks, _memory
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.threads import chunks
 from qfbm_fast.sphere.grids import cf
 from qfbm_fast.sphere.grids.cells import Sectors
 from qfbm_fast.sphere.grids.places import to_vectors, wrapped
@@ -229,7 +229,7 @@ def geometry_of(grid: Grid) -> Geometry:
 
 def check_grid(grid: Grid, ambient_dim: int | None = None) -> None:
     """Check for a grid, on the sphere of a spectrum if its ambient_dim is given."""
-    checks.instance("grid", grid, Grid, "a grid, such as a GaussLegendre, LatLon or Healpix")
+    _checks.instance("grid", grid, Grid, "a grid, such as a GaussLegendre, LatLon or Healpix")
     if ambient_dim is not None and ambient_dim != grid.ambient_dim:
         raise ValueError(
             f"`grid` must have the spectrum's `ambient_dim`, {ambient_dim}, got {grid} with "
@@ -248,4 +248,4 @@ def too_coarse(lmax: int, highest: int, reason: str) -> ValueError:
 def require_doubles(count: int) -> None:
     """Refuse to make an array on a grid if that many float64 numbers do not fit in memory."""
     n_bytes = count * np.dtype(np.float64).itemsize
-    memory.require(n_bytes, "An array on this grid", "Use a grid with fewer points.")
+    _memory.require(n_bytes, "An array on this grid", "Use a grid with fewer points.")

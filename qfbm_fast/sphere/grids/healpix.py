@@ -6,8 +6,8 @@ from typing import ClassVar
 import ducc0
 import numpy as np
 
-from qfbm_fast._support import checks, specs
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast import _checks, _specs
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.sphere.grids import cf
 from qfbm_fast.sphere.grids.geometry import (
     WHOLE_SPHERE,
@@ -98,8 +98,8 @@ class HealpixGeometry(Geometry):
         return WHOLE_SPHERE
 
 
-@specs.public
-@specs.part("healpix")
+@_specs.public
+@_specs.part("healpix")
 @dataclass(frozen=True)
 class Healpix(Grid):
     """The centres of HEALPix pixels, in healpy's order.
@@ -129,8 +129,8 @@ class Healpix(Grid):
     nested: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "nside", checks.integer("nside", self.nside, 1, _MAX_NSIDE))
-        object.__setattr__(self, "nested", checks.flag("nested", self.nested))
+        object.__setattr__(self, "nside", _checks.integer("nside", self.nside, 1, _MAX_NSIDE))
+        object.__setattr__(self, "nested", _checks.flag("nested", self.nested))
         if self.nested and not _is_power_of_two(self.nside):
             raise ValueError(f"`nside` must be a power of two in NESTED order, got {self.nside}.")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import checks
+from qfbm_fast import _checks
 from qfbm_fast.sphere.grids.geometry import Grid, geometry_of
 from qfbm_fast.sphere.grids.healpix import Healpix
 from qfbm_fast.sphere.grids.points import Points
@@ -23,7 +23,7 @@ def _whole_grid(attributes: Mapping[str, Any]) -> Healpix:
         nside = attributes["healpix_nside"]
     else:
         level = attributes.get("refinement_level")
-        nside = 2 ** checks.integer("the HEALPix refinement_level", level, 0, _MAX_LEVEL)
+        nside = 2 ** _checks.integer("the HEALPix refinement_level", level, 0, _MAX_LEVEL)
     return Healpix(nside, nested=_IS_NESTED[str(scheme).lower()])
 
 
@@ -53,7 +53,7 @@ def healpix_of(variables: Mapping[Any, Any], sizes: Mapping[Any, int]) -> Grid |
             raise ValueError(f"it names {grid}, but has no healpix_index and no axis of that size.")
         return grid
 
-    pixels = checks.numeric_array("the healpix_index", indices[0].values, "iu").astype(np.int64)
+    pixels = _checks.numeric_array("the healpix_index", indices[0].values, "iu").astype(np.int64)
     if pixels.size == n_pixels and np.array_equal(pixels, np.arange(n_pixels)):
         return grid
     if pixels.size == 0 or pixels.min() < 0 or pixels.max() >= n_pixels:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import checks
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast import _checks
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.sphere.grids import cf
 from qfbm_fast.sphere.grids.geometry import Geometry, Grid, geometry_of
 from qfbm_fast.sphere.grids.healpix_files import healpix_of
@@ -106,7 +106,7 @@ def _values_of_table(name: str, table: Any, grid: Grid) -> Any:
         for level in index.names:
             role = cf.role_of(level, {})
             if role is not None:
-                labels = checks.real_array(role, index.get_level_values(level), unit="degrees")
+                labels = _checks.real_array(role, index.get_level_values(level), unit="degrees")
                 labels = labels.reshape(along_this_axis)
                 mismatch = first_mismatch(role, labels, lat, lon, _rounding_of(labels, geometry))
                 if mismatch:

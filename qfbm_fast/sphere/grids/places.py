@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles
 
 # Angles that differ by less than this many degrees are taken for the same. It is a hundredth of a
 # millimetre on the Earth, and covers the rounding in an axis made by numpy.arange or linspace.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks, specs
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.lazy import cached_property
+from qfbm_fast import _checks, _specs
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import cf, places
 from qfbm_fast.sphere.grids.geometry import Cells, Geometry, Grid
 from qfbm_fast.sphere.modes import check_ambient_dim
@@ -66,8 +66,8 @@ def _in_order_of(lat: Any, lon: Any) -> Any:
     return lon
 
 
-@specs.public
-@specs.part("points")
+@_specs.public
+@_specs.part("points")
 class Points(Grid):
     """Any points: on S² by latitude and longitude, or on any sphere by `from_vectors`.
 
@@ -134,7 +134,7 @@ class Points(Grid):
         >>> qf.Points.from_vectors([[0, 0, 2], [1, 0, 1]]).lat
         array([90., 45.])
         """
-        x = checks.real_array("x", x)
+        x = _checks.real_array("x", x)
         if x.ndim != 2 or len(x) == 0 or x.shape[1] < 2:
             raise ValueError(f"x must have shape (n >= 1, ambient_dim >= 2), got {x.shape}.")
         check_ambient_dim(x.shape[1])

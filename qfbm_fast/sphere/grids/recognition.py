@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.extras import import_extra
-from qfbm_fast._support.file_names import resolve_file
+from qfbm_fast._extras import import_extra
+from qfbm_fast._files.file_names import resolve_file
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.sphere.grids import cf
 from qfbm_fast.sphere.grids.geometry import Grid, geometry_of
 from qfbm_fast.sphere.grids.healpix import Healpix

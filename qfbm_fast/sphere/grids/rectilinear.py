@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qfbm_fast._support import specs
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.lazy import cached_property
+from qfbm_fast import _specs
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import cf, places
 from qfbm_fast.sphere.grids.cells import Bands, Sectors
 from qfbm_fast.sphere.grids.geometry import Box, Cells, Geometry, Grid, Quadrature, Rings
@@ -114,8 +114,8 @@ def _checked_axis(name: str, degrees: Doubles) -> Doubles:
     return axis
 
 
-@specs.public
-@specs.part("rectilinear")
+@_specs.public
+@_specs.part("rectilinear")
 class Rectilinear(Grid):
     """Every pair of a latitude and a longitude from two axes, which are kept as they are given.
 

@@ -8,9 +8,9 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfbm_fast._support import checks, specs
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.lazy import cached_property
+from qfbm_fast import _checks, _specs
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids.cells import Bands
 from qfbm_fast.sphere.grids.geometry import (
     WHOLE_SPHERE,
@@ -91,8 +91,8 @@ class ReducedGeometry(Geometry):
         return WHOLE_SPHERE
 
 
-@specs.public
-@specs.part("reduced_gaussian")
+@_specs.public
+@_specs.part("reduced_gaussian")
 @dataclass(frozen=True, init=False, repr=False)
 class ReducedGaussian(Grid):
     """Rings at the Gauss-Legendre nodes, each with its own number of points.
@@ -123,14 +123,14 @@ class ReducedGaussian(Grid):
     points_per_ring: tuple[int, ...]
 
     def __init__(self, points_per_ring: ArrayLike) -> None:
-        counts = checks.numeric_array("points_per_ring", points_per_ring)
+        counts = _checks.numeric_array("points_per_ring", points_per_ring)
         if counts.ndim != 1 or counts.size == 0:
             raise ValueError(
                 f"points_per_ring must be a flat list with a number for each ring, got shape "
                 f"{counts.shape}. For a grid such as O96, use ReducedGaussian.octahedral(96)."
             )
         checked = tuple(
-            checks.integer(f"points_per_ring[{ring}]", count, 1, _MAX_RING)
+            _checks.integer(f"points_per_ring[{ring}]", count, 1, _MAX_RING)
             for ring, count in enumerate(counts.tolist())
         )
         object.__setattr__(self, "points_per_ring", checked)
@@ -162,7 +162,7 @@ class ReducedGaussian(Grid):
         >>> qf.ReducedGaussian.octahedral(96).shape
         (40320,)
         """
-        return cls(_octahedral_counts(checks.integer("n", n, 1, _MAX_OCTAHEDRAL)))
+        return cls(_octahedral_counts(_checks.integer("n", n, 1, _MAX_OCTAHEDRAL)))
 
     def __qfbm_geometry__(self) -> ReducedGeometry:
         return ReducedGeometry(self.points_per_ring)

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import ducc0
 import numpy as np
 
-from qfbm_fast._support import checks, specs
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.lazy import cached_property
+from qfbm_fast import _checks, _specs
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids.geometry import (
     WHOLE_SPHERE,
     Box,
@@ -111,8 +111,8 @@ class RegularGrid(Grid):
     def __qfbm_geometry__(self) -> RegularGeometry: ...
 
     def _set_axes(self, n_lat: int, n_lon: int) -> None:
-        object.__setattr__(self, "n_lat", checks.integer("n_lat", n_lat, 1, _MAX_AXIS))
-        object.__setattr__(self, "n_lon", checks.integer("n_lon", n_lon, 1, _MAX_AXIS))
+        object.__setattr__(self, "n_lat", _checks.integer("n_lat", n_lat, 1, _MAX_AXIS))
+        object.__setattr__(self, "n_lon", _checks.integer("n_lon", n_lon, 1, _MAX_AXIS))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -135,8 +135,8 @@ class RegularGrid(Grid):
         return self.__qfbm_geometry__().weights()
 
 
-@specs.public
-@specs.part("gauss_legendre")
+@_specs.public
+@_specs.part("gauss_legendre")
 @dataclass(frozen=True, init=False)
 class GaussLegendre(RegularGrid):
     """Rings at the Gauss-Legendre nodes, from north to south.
@@ -169,7 +169,7 @@ class GaussLegendre(RegularGrid):
 
     def __init__(self, n_lat: int, n_lon: int | None = None) -> None:
         if n_lon is None:
-            n_lon = 2 * checks.integer("n_lat", n_lat, 1)
+            n_lon = 2 * _checks.integer("n_lat", n_lat, 1)
         self._set_axes(n_lat, n_lon)
 
     def __qfbm_geometry__(self) -> RegularGeometry:
@@ -177,8 +177,8 @@ class GaussLegendre(RegularGrid):
         return RegularGeometry(self.n_lat, self.n_lon, "GL", attributes)
 
 
-@specs.public
-@specs.part("lat_lon")
+@_specs.public
+@_specs.part("lat_lon")
 @dataclass(frozen=True)
 class LatLon(RegularGrid):
     """The whole sphere in equal steps of latitude and of longitude.
@@ -215,9 +215,9 @@ class LatLon(RegularGrid):
 
     def __post_init__(self) -> None:
         self._set_axes(self.n_lat, self.n_lon)
-        object.__setattr__(self, "poles", checks.flag("poles", self.poles))
+        object.__setattr__(self, "poles", _checks.flag("poles", self.poles))
         if self.poles:
-            checks.integer("n_lat", self.n_lat, 2, hint="For the equator alone, pass poles=False.")
+            _checks.integer("n_lat", self.n_lat, 2, hint="For the equator alone, pass poles=False.")
 
     def __qfbm_geometry__(self) -> RegularGeometry:
         attributes = {

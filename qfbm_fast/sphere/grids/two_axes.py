@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.sphere.grids import cf
 from qfbm_fast.sphere.grids.cells import Bands, Sectors
 from qfbm_fast.sphere.grids.geometry import Axes, Box, Cells, Geometry, Rings

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.sphere.grids.cells import Bands, Sectors
 from qfbm_fast.sphere.grids.geometry import Quadrature, Rings, require_doubles, too_coarse
 from qfbm_fast.sphere.grids.places import SAME_ANGLE

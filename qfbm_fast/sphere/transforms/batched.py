@@ -15,9 +15,9 @@ from typing import ClassVar, NamedTuple
 import ducc0
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.threads import chunks, pieces, spread, stop_if_abandoned
+from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._kernels.threads import chunks, pieces, spread, stop_if_abandoned
+from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.sphere.grids import Grid, Rings
 from qfbm_fast.sphere.transforms import fourier, legendre, legendre_tables, ring_tables
 from qfbm_fast.sphere.transforms.ducc import call_ducc

@@ -11,9 +11,9 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qfbm_fast._support.arrays import Floats, Indices, Layout, Row, Rows
-from qfbm_fast._support.jit import helper, inline, kernel
-from qfbm_fast._support.simd import Vector, load_half, load_one, multiply_add, store, zero_half
+from qfbm_fast._kernels.arrays import Floats, Indices, Layout, Row, Rows
+from qfbm_fast._kernels.jit import helper, inline, kernel
+from qfbm_fast._kernels.simd import Vector, load_half, load_one, multiply_add, store, zero_half
 from qfbm_fast.sphere.transforms.lane_fft import LaneFFT, sum_waves
 from qfbm_fast.sphere.transforms.lanes import GROUP, lane_offsets, load_transposed
 from qfbm_fast.sphere.transforms.legendre import PARITIES, WAVES

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Indices, Row
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import helper, inline
-from qfbm_fast._support.simd import REGISTER, Vector, load_one, load_register, multiply_add, store
+from qfbm_fast._kernels.arrays import Indices, Row
+from qfbm_fast._kernels.jit import helper, inline
+from qfbm_fast._kernels.simd import REGISTER, Vector, load_one, load_register, multiply_add, store
+from qfbm_fast._memory import Buffer
 from qfbm_fast.sphere.transforms.lanes import GROUP
 
 _COMPLEX = 2 * GROUP  # doubles of one complex number for all lanes: real parts, then imaginary ones

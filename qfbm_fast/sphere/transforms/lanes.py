@@ -1,8 +1,8 @@
 """What the transforms' kernels do in registers: transpose a square, and sum a strip of products."""
 
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.jit import inline
-from qfbm_fast._support.simd import (
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.jit import inline
+from qfbm_fast._kernels.simd import (
     HALF,
     Vector,
     load_half,

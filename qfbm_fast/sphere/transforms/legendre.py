@@ -30,9 +30,9 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qfbm_fast._support.arrays import Indices, Layout, Row, Rows
-from qfbm_fast._support.jit import helper, inline, kernel
-from qfbm_fast._support.simd import (
+from qfbm_fast._kernels.arrays import Indices, Layout, Row, Rows
+from qfbm_fast._kernels.jit import helper, inline, kernel
+from qfbm_fast._kernels.simd import (
     HALF,
     WIDE,
     Vector,

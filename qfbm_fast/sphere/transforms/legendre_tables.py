@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Row, Rows
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import helper, kernel
+from qfbm_fast._kernels.arrays import Doubles, Row, Rows
+from qfbm_fast._kernels.jit import helper, kernel
+from qfbm_fast._memory import Buffer
 from qfbm_fast.sphere.transforms.lanes import GROUP, STRIP
 from qfbm_fast.sphere.transforms.legendre import (
     BAND,

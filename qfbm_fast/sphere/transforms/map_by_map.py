@@ -12,10 +12,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.lazy import cached_property
-from qfbm_fast._support.threads import pieces, spread
+from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._kernels.threads import pieces, spread
+from qfbm_fast._memory import Buffer, Need
+from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.alm import alm_slots, count_slots, wind_slots
 from qfbm_fast.sphere.grids import Grid
 from qfbm_fast.sphere.transforms.slots import slots_need

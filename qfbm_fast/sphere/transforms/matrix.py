@@ -6,10 +6,10 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.lazy import cached_property
-from qfbm_fast._support.threads import pieces, spread
+from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._kernels.threads import pieces, spread
+from qfbm_fast._memory import Buffer, Need
+from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import Grid, geometry_of
 from qfbm_fast.sphere.hypersphere import Basis, basis_buffers, sort_s2_modes
 from qfbm_fast.sphere.modes import count_modes

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles, Floats, Row, Rows
-from qfbm_fast._support.buffers import Buffer
-from qfbm_fast._support.jit import kernel
-from qfbm_fast._support.simd import HALF, WIDE, load_half, multiply_add, prefetch, store
-from qfbm_fast._support.threads import pieces
+from qfbm_fast._kernels.arrays import Doubles, Floats, Row, Rows
+from qfbm_fast._kernels.jit import kernel
+from qfbm_fast._kernels.simd import HALF, WIDE, load_half, multiply_add, prefetch, store
+from qfbm_fast._kernels.threads import pieces
+from qfbm_fast._memory import Buffer
 from qfbm_fast.sphere.transforms.lanes import STRIP, add_products, lane_offsets
 from qfbm_fast.sphere.transforms.slots import AnyRows
 from qfbm_fast.sphere.transforms.workspaces import Workspace

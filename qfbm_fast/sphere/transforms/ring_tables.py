@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.threads import chunks
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.threads import chunks
+from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.sphere.grids import Rings
 from qfbm_fast.sphere.transforms import lane_fft
 from qfbm_fast.sphere.transforms.fourier import Picks, SomeRings

@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 import ducc0
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.threads import pieces, spread
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.threads import pieces, spread
+from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.sphere.grids import Rings
 from qfbm_fast.sphere.grids.geometry import Axes
 from qfbm_fast.sphere.transforms.ducc import call_ducc

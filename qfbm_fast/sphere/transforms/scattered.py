@@ -6,9 +6,9 @@ from typing import Any
 import ducc0
 import numpy as np
 
-from qfbm_fast._support.arrays import Doubles
-from qfbm_fast._support.buffers import Buffer, Need
-from qfbm_fast._support.threads import chunks
+from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.threads import chunks
+from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.sphere.grids import geometry_of
 from qfbm_fast.sphere.transforms.ducc import call_ducc
 from qfbm_fast.sphere.transforms.map_by_map import MapByMap, MapByMapPlan

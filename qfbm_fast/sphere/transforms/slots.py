@@ -9,8 +9,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qfbm_fast._support.arrays import Doubles, Layout
-from qfbm_fast._support.buffers import Buffer, Need
+from qfbm_fast._kernels.arrays import Doubles, Layout
+from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.sphere.transforms.tables import LOWER_LMAX
 
 # How kernels see the slots of some maps.

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from qfbm_fast._support.reuse import ByteCache
+from qfbm_fast._reuse import ByteCache
 
 TABLES: ByteCache[Any] = ByteCache(64 * 2**20)
 

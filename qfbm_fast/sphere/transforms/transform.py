@@ -5,8 +5,8 @@ import math
 from collections.abc import Sequence
 from typing import Protocol
 
-from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.buffers import Need
+from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._memory import Need
 from qfbm_fast.sphere.grids import Grid, geometry_of
 from qfbm_fast.sphere.modes import count_modes
 from qfbm_fast.sphere.transforms import matrix

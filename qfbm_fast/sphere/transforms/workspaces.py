@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from qfbm_fast._support.buffers import Buffer, Need
+from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.sphere.transforms.tables import TABLES
 
 Workspace: TypeAlias = dict[str, np.ndarray[Any, Any]]

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast._support import interrupts
-from qfbm_fast._support.extras import import_extra
+from qfbm_fast._extras import import_extra
+from qfbm_fast._files import interrupts
 
 # NetCDF's own hidden attribute, in which the libraries that made a file name themselves. We add the
 # checksum of the field there, since no reader shows it and no copy takes it along.

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qfbm_fast._support.threads import chunks
+from qfbm_fast._kernels.threads import chunks
 from qfbm_fast.stores.chunking import CHUNK_BYTES, Chunking, Place, compare_with_run
 from qfbm_fast.stores.contents import Contents, contents_of_store
 from qfbm_fast.stores.errors import ForeignChange, LostParameters

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 import google_crc32c
 import numpy as np
 
-from qfbm_fast._support import disk
-from qfbm_fast._support.destination import Destination
+from qfbm_fast._files import disk
+from qfbm_fast._files.destination import Destination
 from qfbm_fast.stores.chunking import Chunk, Chunking, Mask, ceil_divide
 from qfbm_fast.stores.contents import Contents
 from qfbm_fast.stores.netcdf import hdf5

@@ -20,7 +20,7 @@ from typing import Any
 import google_crc32c
 import numpy as np
 
-from qfbm_fast._support import disk
+from qfbm_fast._files import disk
 from qfbm_fast.stores.chunking import ceil_divide
 from qfbm_fast.stores.findings import State
 from qfbm_fast.stores.variables import Variable

@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from qfbm_fast._support.lazy import cached_property
+from qfbm_fast._reuse import cached_property
 from qfbm_fast.stores.contents import Contents
 from qfbm_fast.stores.errors import ForeignChange, LostParameters
 from qfbm_fast.stores.findings import Verification, conclude

@@ -14,8 +14,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from qfbm_fast._support import disk, interrupts
-from qfbm_fast._support.destination import Destination, is_vacant
+from qfbm_fast._files import disk, interrupts
+from qfbm_fast._files.destination import Destination, is_vacant
 from qfbm_fast.stores.chunking import Chunk, Chunking, Mask, Place, marked
 from qfbm_fast.stores.contents import Contents
 from qfbm_fast.stores.findings import State

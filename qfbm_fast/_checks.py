@@ -12,11 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from qfbm_fast._support import units
-from qfbm_fast._support.arrays import Doubles, Floats
-from qfbm_fast._support.units import AngleUnit
+from qfbm_fast import _units
+from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._units import AngleUnit
 
 _DTYPE_OF_OUT = "the dtype of `out`"
+# The deviations that a dtype can hold, by its size. No value comes near 16 deviations.
+_RANGES = {4: (1e-35, 1e37), 8: (1e-310, 1e307)}
+
 HALF_TURN = 3.142  # π, however it was rounded
 
 
@@ -44,8 +47,8 @@ def _single(name: str, value: Any, unit: AngleUnit | None = None) -> Any:
     if isinstance(value, np.timedelta64):  # NumPy counts it among the integers
         hint = "Divide it by the unit that you work in, such as numpy.timedelta64(1, 'h')."
         raise TypeError(_must_be(name, "a plain number", reprlib.repr(value), hint))
-    if getattr(value, "shape", None) == () or units.has_unit(value):
-        array = np.asarray(units.stripped(_subject(name), value, unit, gaps=False))
+    if getattr(value, "shape", None) == () or _units.has_unit(value):
+        array = np.asarray(_units.stripped(_subject(name), value, unit, gaps=False))
         if array.ndim == 0 and array.dtype.kind in "iuf":
             return array.item()
     return value
@@ -152,7 +155,7 @@ def numeric_array(
     instead of being refused.
     """
     subject = _subject(name)
-    plain = units.stripped(subject, value, unit, gaps)
+    plain = _units.stripped(subject, value, unit, gaps)
     try:
         array = np.asarray(plain)
     except ValueError as error:
@@ -221,3 +224,25 @@ def output(out: Any, shape: tuple[int, ...]) -> Floats:
     if not out.flags.aligned:
         raise ValueError("`out` must be aligned for its dtype. Make it with numpy.empty.")
     return np.asarray(out)
+
+
+def check_range(
+    dtype: np.dtype[Any], smallest: float, largest: float, argument: str = "dtype"
+) -> None:
+    """Check that a dtype, which an argument set, can hold values with these deviations."""
+    low, high = _RANGES[dtype.itemsize]
+    if low < smallest and largest < high:
+        return
+    way_out = "Use float64, or other units." if dtype == np.float32 else "Use other units."
+    raise ValueError(
+        f"`{argument}` {dtype.name} cannot hold values with deviations from {smallest:.3g} to "
+        f"{largest:.3g}. {way_out}"
+    )
+
+
+def check_result(values: Doubles) -> None:
+    """Check that the caller's own normals have not made the result overflow."""
+    if not (np.isfinite(values.max(initial=0)) and np.isfinite(values.min(initial=0))):
+        raise ValueError(
+            "The result overflows float64 for these `z`. Scale them, or use other units."
+        )

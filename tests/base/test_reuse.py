@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from qfbm_fast._support.reuse import ByteCache
+from qfbm_fast._reuse import ByteCache
 from tests.helpers import interrupt_at
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from qfbm_fast._support.file_names import resolve_file
+from qfbm_fast._files.file_names import resolve_file
 
 
 @pytest.mark.parametrize("kind", [str, Path, str.encode])

@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from qfbm_fast._support.threads import pieces, spread
+from qfbm_fast._kernels.threads import pieces, spread
 
 
 @pytest.mark.parametrize("count", [1, 2, 17, 1000, 10**12 + 1])

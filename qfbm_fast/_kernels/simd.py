@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from qfbm_fast._support.cpu import cpu_features
+from qfbm_fast._kernels.cpu import cpu_features
 
 LANES = 16
 HALF = LANES // 2

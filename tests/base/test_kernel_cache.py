@@ -14,14 +14,14 @@ from tests.helpers import ROOT, python
 # A kernel that compiles quickly. Like the real ones, it calls a helper in another file, and has a
 # variant for each dtype.
 HELPER = """
-from qfbm_fast._support.jit import helper
+from qfbm_fast._kernels.jit import helper
 @helper
 def scaled(x): return 2 * x
 """
 KERNEL = """
 import numpy as np
-from qfbm_fast._support.arrays import Output
-from qfbm_fast._support.jit import kernel
+from qfbm_fast._kernels.arrays import Output
+from qfbm_fast._kernels.jit import kernel
 from qfbm_fast.new.callee import scaled
 @kernel
 def fill(x: int, out: Output) -> None: out[0, 0] = scaled(x)

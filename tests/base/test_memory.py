@@ -3,7 +3,7 @@ import sys
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast._support import machine
+from qfbm_fast import _machine
 from tests.helpers import peak_bytes, python
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
@@ -82,4 +82,4 @@ def test_a_containers_cap_is_seen(tmp_path, membership, folder, names):
     (group / names[0]).write_text("1000\n")
     (group / names[1]).write_text("700\n")
     (group / "memory.stat").write_text(f"anon 1\n{names[2]}inactive_file 50\n")
-    assert list(machine.control_groups(tmp_path / "cgroup", tmp_path)) == [350]
+    assert list(_machine.control_groups(tmp_path / "cgroup", tmp_path)) == [350]

@@ -11,7 +11,7 @@ import xarray as xr
 from astropy.utils.masked import Masked
 
 import qfbm_fast as qf
-from qfbm_fast._support import checks
+from qfbm_fast import _checks
 
 Quantity = pint.get_application_registry().Quantity
 RIGHT_ANGLE = np.array([np.pi / 2])
@@ -36,7 +36,7 @@ def labelled(values, units):
     ],
 )
 def test_angles_are_converted(angle):
-    assert checks.real_array("lat", angle, unit="degrees") == pytest.approx([90], rel=1e-15)
+    assert _checks.real_array("lat", angle, unit="degrees") == pytest.approx([90], rel=1e-15)
     assert qf.Points(lat=angle, lon=[0]).lat == pytest.approx([90], rel=1e-15)
 
 
@@ -45,7 +45,7 @@ def test_angles_are_converted(angle):
 )
 def test_what_is_no_angle_is_refused_as_one(length):
     with pytest.raises(ValueError, match="length is an angle in radians"):
-        checks.positive("length", length, unit="radians")
+        _checks.positive("length", length, unit="radians")
 
 
 @pytest.mark.parametrize(
@@ -134,7 +134,7 @@ MASKED = np.ma.array([1.0, 2.0], mask=[False, True])
 def test_masks_are_refused_or_become_gaps(rows):
     with pytest.raises(ValueError, match="z has masked values"):
         qf.FBM(1, 0.7).from_normals(rows)
-    np.testing.assert_array_equal(checks.numeric_array("data", rows, gaps=True), [[1, np.nan]])
+    np.testing.assert_array_equal(_checks.numeric_array("data", rows, gaps=True), [[1, np.nan]])
 
 
 def test_a_masked_out_is_filled_and_keeps_its_mask():
@@ -144,6 +144,6 @@ def test_a_masked_out_is_filled_and_keeps_its_mask():
 
 
 def test_labelled_data_stay_in_their_one_unit():
-    assert checks.real_array("maps", [labelled([3], "K")] * 2).tolist() == [[3], [3]]
+    assert _checks.real_array("maps", [labelled([3], "K")] * 2).tolist() == [[3], [3]]
     with pytest.raises(ValueError, match="mixes values in the units"):
-        checks.real_array("maps", [labelled([3], "K"), labelled([4], "m")])
+        _checks.real_array("maps", [labelled([3], "K"), labelled([4], "m")])

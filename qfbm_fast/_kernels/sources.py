@@ -14,7 +14,7 @@ _PACKAGE = "qfbm_fast"
 _ROOT = Path(__file__).parent.parent
 
 # What this module imports serves to compile and to cache, and never becomes part of a kernel.
-_COMPILER = f"{_PACKAGE}._support.jit"
+_COMPILER = f"{_PACKAGE}._kernels.jit"
 
 # The package uses absolute imports only. A pattern finds them many times faster than a parser, and
 # every new process has to look. A test compares the two on every file.

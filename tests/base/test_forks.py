@@ -65,11 +65,11 @@ def test_200_forks_beside_two_sampling_threads():
 
 @pytest.mark.parametrize(
     "lock",
-    ["qfbm_fast._support.lock.NO_FORK", "numba.core.compiler_lock.global_compiler_lock"],
+    ["qfbm_fast._kernels.lock.NO_FORK", "numba.core.compiler_lock.global_compiler_lock"],
 )
 def test_a_fork_waits_for_a_thread_that_holds_a_lock(lock):
     code = f"""
-        import os, threading, time, numba, qfbm_fast._support.jit
+        import os, threading, time, numba, qfbm_fast._kernels.jit
         inside, finished = threading.Event(), threading.Event()
         def hold():
             with {lock}:

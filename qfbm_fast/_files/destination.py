@@ -6,9 +6,9 @@ import shutil
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from qfbm_fast._support import disk, interrupts
-from qfbm_fast._support.locks import Lock
-from qfbm_fast._support.sizes import size_text
+from qfbm_fast._files import disk, interrupts
+from qfbm_fast._files.locks import Lock
+from qfbm_fast._memory import size_text
 
 
 def is_vacant(location: Path) -> bool:

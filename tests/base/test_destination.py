@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from qfbm_fast._support import disk, interrupts
-from qfbm_fast._support.destination import Destination
+from qfbm_fast._files import disk, interrupts
+from qfbm_fast._files.destination import Destination
 from tests.helpers import python
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX locks and signals")
@@ -104,7 +104,7 @@ def test_a_forked_child_does_not_keep_the_lock_of_a_dead_parent(tmp_path):
     code = """
         import os
         from pathlib import Path
-        from qfbm_fast._support.destination import Destination
+        from qfbm_fast._files.destination import Destination
         destination = Destination(Path("a.txt"), print)
         reading, writing = os.pipe()
         if os.fork() == 0:

@@ -21,10 +21,10 @@ from typing import Any
 import numba
 from numba.core.compiler_lock import global_compiler_lock
 
-from qfbm_fast._support.cpu import cpu_features, cpu_name
-from qfbm_fast._support.lock import NO_FORK, hold_at_fork
-from qfbm_fast._support.sources import source_digest
-from qfbm_fast._support.threads import stop_if_abandoned
+from qfbm_fast._kernels.cpu import cpu_features, cpu_name
+from qfbm_fast._kernels.lock import NO_FORK, hold_at_fork
+from qfbm_fast._kernels.sources import source_digest
+from qfbm_fast._kernels.threads import stop_if_abandoned
 
 Function = Callable[..., Any]
 

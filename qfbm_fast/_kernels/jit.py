@@ -11,8 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from qfbm_fast._support.arrays import Layout
-from qfbm_fast._support.compiling import compile_kernel
+from qfbm_fast._kernels.arrays import Layout
+from qfbm_fast._kernels.cache import compile_kernel
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -2,7 +2,7 @@
 
 import ast
 
-from qfbm_fast._support.sources import direct_imports
+from qfbm_fast._kernels.sources import direct_imports
 from tests.helpers import ROOT
 
 FILES = {
@@ -23,6 +23,6 @@ def parsed_imports(file):
 
 
 def test_the_pattern_finds_every_import_that_the_parser_does():
-    assert "qfbm_fast._support.jit" in direct_imports("qfbm_fast.noise.generator")
+    assert "qfbm_fast._kernels.jit" in direct_imports("qfbm_fast.noise.generator")
     for module, file in FILES.items():
         assert parsed_imports(file) <= direct_imports(module), module

@@ -1,0 +1,1 @@
+"""Name, lock and replace files without losing any."""

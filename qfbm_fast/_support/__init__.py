@@ -1,1 +1,0 @@
-"""What every layer needs: argument checks, memory, threads and the kernel compiler."""
