@@ -82,7 +82,7 @@ def test_every_cached_kernel_loads_without_setting_up_the_compiler():
     count = load_every_kernel()
     code = """
         import sys
-        from tests.support.test_kernel_cache import load_every_kernel
+        from tests.base.test_kernel_cache import load_every_kernel
         print(load_every_kernel(), "numba.np.arraymath" in sys.modules)
     """
     assert count > 20

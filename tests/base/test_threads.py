@@ -56,7 +56,7 @@ def test_no_room_for_threads_is_said_before_any_work(monkeypatch):
         start(thread)
 
     monkeypatch.setattr(threading.Thread, "start", start_only_two)
-    with pytest.raises(OSError, match=r"no room for 8 threads.*Lower threads"):
+    with pytest.raises(OSError, match=r"no room for 8 threads.*Lower `threads`"):
         spread(parts.append, 100, 8)
     assert not parts
     assert not any(thread.is_alive() for thread in started)

@@ -44,7 +44,7 @@ def test_angles_are_converted(angle):
     "length", [500 * u.km, 0.1 * u.one, Quantity(500, "km"), Quantity(0.1), labelled(500, "km")]
 )
 def test_what_is_no_angle_is_refused_as_one(length):
-    with pytest.raises(ValueError, match="length is an angle in radians"):
+    with pytest.raises(ValueError, match="`length` is an angle in radians"):
         _checks.positive("length", length, unit="radians")
 
 
@@ -132,7 +132,7 @@ MASKED = np.ma.array([1.0, 2.0], mask=[False, True])
     [MASKED[None], [MASKED], collections.deque([list(MASKED)]), Masked([[1, 2]], mask=[[0, 1]])],
 )
 def test_masks_are_refused_or_become_gaps(rows):
-    with pytest.raises(ValueError, match="z has masked values"):
+    with pytest.raises(ValueError, match="`z` has masked values"):
         qf.FBM(1, 0.7).from_normals(rows)
     np.testing.assert_array_equal(_checks.numeric_array("data", rows, gaps=True), [[1, np.nan]])
 

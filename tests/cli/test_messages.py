@@ -40,7 +40,7 @@ COMMANDS = typer.main.get_command(app).commands
         (f"{SAMPLE} --t-max 1 --dt 1 -o a.zarr", "not both"),
         (f"{SAMPLE} --grid healpix -o a.zarr", "--grid must be"),
         (f"{SAMPLE} --grid 0x3 -o a.zarr", "--grid 0x3"),
-        ("sample --matern 0 1 --lmax 4 --hurst 0.5 --steps 5 -o a.zarr", "In --matern, smooth"),
+        ("sample --matern 0 1 --lmax 4 --hurst 0.5 --steps 5 -o a.zarr", "In --matern, `smooth"),
         (f"{SAMPLE} --scheduler nonsense -o a.zarr", "--scheduler must be"),
         (f"{SAMPLE} --seed x -o a.zarr", "--seed must be"),
         (f"{SAMPLE} --dtype int -o a.zarr", "--dtype must be"),

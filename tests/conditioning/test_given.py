@@ -172,7 +172,7 @@ def test_the_history_is_copied_and_a_mask_marks_gaps():
 @pytest.mark.parametrize(
     ("history", "options", "error", "message"),
     [
-        (np.zeros(12), {}, ValueError, "has 12 values.*run has 11.*n_steps must count"),
+        (np.zeros(12), {}, ValueError, "has 12 values.*run has 11.*`n_steps` must count"),
         (np.zeros(11), {}, ValueError, "no future is left"),
         (np.zeros(10), {"increments": True}, ValueError, "10 increments.*no future is left"),
         ([], {}, ValueError, "empty"),
@@ -182,10 +182,10 @@ def test_the_history_is_copied_and_a_mask_marks_gaps():
         ([0, np.nan, np.inf], {}, ValueError, "finite, got inf at index 2"),
         ([0, 1e308], {}, ValueError, "too large"),
         (["0", "1"], {}, TypeError, "real numbers"),
-        ([0, 1], {"noise": -1}, ValueError, "noise must be"),
-        ([0, 1], {"noise": np.nan}, ValueError, "noise must be"),
+        ([0, 1], {"noise": -1}, ValueError, "`noise` must be"),
+        ([0, 1], {"noise": np.nan}, ValueError, "`noise` must be"),
         ([0, 1], {"noise": 1e120}, ValueError, "too large"),
-        ([0, 1], {"noise": True}, TypeError, "noise must be a real number"),
+        ([0, 1], {"noise": True}, TypeError, "`noise` must be a real number"),
         ([0, 1], {"increments": 1}, TypeError, "True or False"),
     ],
 )

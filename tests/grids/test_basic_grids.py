@@ -61,7 +61,7 @@ def test_points_are_values_of_their_own():
         (lambda: qf.Points(lat=[91], lon=[0]), "swapped"),
         (lambda: qf.Points(lat=[0, 1], lon=[0, 1, 2]), "one shape"),
         (lambda: qf.Points(lat=[], lon=[]), "at least one"),
-        (lambda: qf.Points(lat=[0], lon=[np.nan]), "lon must be finite"),
+        (lambda: qf.Points(lat=[0], lon=[np.nan]), "`lon` must be finite"),
         (lambda: qf.Points.from_vectors([[1, 0], [0, 0]]), "zero vector in row 1"),
         (lambda: qf.Points.from_vectors([1, 0, 0]), "shape"),
     ],

@@ -75,13 +75,13 @@ def test_o96_is_ecmwfs():
         (lambda: qf.Rectilinear(lat=[90.00001], lon=LON), "rounding"),
         (lambda: qf.Rectilinear(lat=[[0, 1]], lon=LON), "use Points"),
         (lambda: qf.Rectilinear(lat=[], lon=LON), "n >= 1"),
-        (lambda: qf.Rectilinear(lat=LAT, lon=[0, np.nan]), "lon must be finite"),
+        (lambda: qf.Rectilinear(lat=LAT, lon=[0, np.nan]), "`lon` must be finite"),
         (lambda: qf.Rectilinear(lat=np.ma.masked_equal(LAT, 0), lon=LON), "masked"),
         (lambda: qf.ReducedGaussian(96), r"octahedral\(96\)"),
         (lambda: qf.ReducedGaussian([]), "flat list"),
         (lambda: qf.ReducedGaussian([4, 0]), r"points_per_ring\[1\] must be between 1"),
         (lambda: qf.ReducedGaussian([4.5, 4]), "must be an integer"),
-        (lambda: qf.ReducedGaussian.octahedral(0), "n must be between 1"),
+        (lambda: qf.ReducedGaussian.octahedral(0), "`n` must be between 1"),
     ],
 )
 def test_bad_input(call, message):

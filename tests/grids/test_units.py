@@ -26,7 +26,7 @@ def labelled(values, units):
 def test_radians_become_degrees(kind, with_unit):
     grid = kind(lat=with_unit([np.pi / 2, 0], "radian"), lon=with_unit([30, 60], "degree"))
     assert_equal([grid.lat, grid.lon], [[90, 0], [30, 60]])
-    with pytest.raises(ValueError, match="lon is an angle"):
+    with pytest.raises(ValueError, match="`lon` is an angle"):
         kind(lat=[0, 1], lon=with_unit([30, 60], "km"))
 
 
@@ -37,7 +37,7 @@ def test_degrees_become_radians(with_unit):
     for family, options in (qf.Spectrum.matern, {"smoothness": 1}), (qf.Spectrum.gaussian, {}):
         found = family(length=with_unit(18.0, "degree"), lmax=5, **options)
         assert_equal(found.values, family(length=np.pi / 10, lmax=5, **options).values)
-        with pytest.raises(ValueError, match="length is an angle"):
+        with pytest.raises(ValueError, match="`length` is an angle"):
             family(length=with_unit(0.5, "km"), lmax=5, **options)
 
 

@@ -39,7 +39,7 @@ def test_other_laws_and_uneven_times_are_sent_to_the_cholesky_method(method):
 
 
 def test_crmd_refuses_several_hursts():
-    with pytest.raises(ValueError, match="CRMD takes one hurst for all paths, got 2"):
+    with pytest.raises(ValueError, match="CRMD takes one `hurst` for all paths, got 2"):
         planned(4, [0.3, 0.7], qf.CRMD(3))
 
 

@@ -147,7 +147,7 @@ GRID, ZEROS = qf.Healpix(1), np.zeros(12)
         (lambda: plot.mollweide(ZEROS, GRID, limit=1, vmin=0), "not both"),
         (lambda: plot.mollweide(ZEROS, GRID, vmin=1, vmax=1), "from 1 to 1"),
         (lambda: plot.mollweide(ZEROS, GRID, vmin=1), "from 1 to 0"),
-        (lambda: plot.mollweide(ZEROS, GRID, vmin=np.nan), "vmin must be finite"),
+        (lambda: plot.mollweide(ZEROS, GRID, vmin=np.nan), "`vmin` must be finite"),
         (lambda: plot.mollweide(ZEROS + 1e308, GRID), "fits in a float"),
         (lambda: plot.mollweide(ZEROS, GRID, cmap="nothing"), "nothing"),
         (lambda: plot.mollweide(ZEROS, GRID, graticule=1e-3), "larger step"),

@@ -78,13 +78,13 @@ SAMPLER = qf.FBM(8, 0.5)
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda: qf.FBM(0, 0.5), ValueError, r"n_steps must be between 1 and 2\*\*48, got 0"),
+        (lambda: qf.FBM(0, 0.5), ValueError, r"`n_steps` must be between 1 and 2\*\*48, got 0"),
         (lambda: qf.FBM(2**48 + 1, 0.5), ValueError, "n_steps"),
-        (lambda: qf.FBM(8.0, 0.5), TypeError, "n_steps must be an integer, got 8.0"),
+        (lambda: qf.FBM(8.0, 0.5), TypeError, "`n_steps` must be an integer, got 8.0"),
         (lambda: qf.FBM(8, "0.5"), TypeError, "hurst"),
         (lambda: qf.FBM(8, 0.5, t_max=1, dt=1), ValueError, "not both"),
-        (lambda: qf.FBM(8, 0.5, t_max=0), ValueError, "t_max must be positive"),
-        (lambda: qf.FBM(8, 0.5, dt=np.inf), ValueError, "dt must be finite"),
+        (lambda: qf.FBM(8, 0.5, t_max=0), ValueError, "`t_max` must be positive"),
+        (lambda: qf.FBM(8, 0.5, dt=np.inf), ValueError, "`dt` must be finite"),
         (lambda: qf.FBM(8, 0.5, dt=1e308), ValueError, "unit of time"),
         (lambda: qf.FBM(8, 0.5, method="crmd"), TypeError, "method"),
         (lambda: qf.FBM(8, 0.5, method=qf.Circulant), TypeError, "method"),
@@ -99,7 +99,7 @@ SAMPLER = qf.FBM(8, 0.5)
         (lambda: SAMPLER.sample(threads=0), ValueError, "threads"),
         (lambda: SAMPLER.sample(increments="no"), TypeError, "increments"),
         (lambda: SAMPLER.sample(out=np.empty(8)), ValueError, r"shape \(9,\)"),
-        (lambda: SAMPLER.sample(out=np.empty(9, int)), ValueError, "dtype of out"),
+        (lambda: SAMPLER.sample(out=np.empty(9, int)), ValueError, "dtype of `out`"),
         (lambda: SAMPLER.sample(out=np.broadcast_to(0.0, 9)), ValueError, "read-only"),
         (lambda: SAMPLER.from_normals(np.zeros(8)), ValueError, "n_normals = 16"),
         (lambda: SAMPLER.from_normals([0] * 15 + [np.nan]), ValueError, "nan at index 15"),
@@ -121,7 +121,7 @@ def test_bad_input(call, error, message):
 
 @pytest.mark.parametrize("hurst", [0, 1, 1.2, np.nan])
 def test_hurst_is_not_clamped(hurst):
-    with pytest.raises(ValueError, match="hurst must be strictly between 0 and 1"):
+    with pytest.raises(ValueError, match="`hurst` must be strictly between 0 and 1"):
         qf.fbm(8, hurst)
 
 

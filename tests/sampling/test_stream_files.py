@@ -78,7 +78,7 @@ def test_every_cut_and_every_changed_byte_is_refused(file):
         (b"\n\x01\0\0\0", b"\n\x02\0\0\0", "later format version 2.*Upgrade"),
         (b'"cholesky"', b'"teleport"', "'teleport'.*Upgrade"),
         (b'"spec_version": 1', b'"spec_version": 9', "version 9.*Upgrade"),
-        (b'"position": 100', b'"position": -10', "position must be"),
+        (b'"position": 100', b'"position": -10', "`position` must be"),
         (b'"dtype": "<i8"', b'"dtype": "|O8"', "dtype"),
         (b'"shape": [2]', b'"shape": [1]', "does not fit"),
     ],

@@ -20,7 +20,7 @@ def test_the_field_is_isotropic():
 
 
 def test_lmax_beyond_the_spectrum():
-    with pytest.raises(ValueError, match="lmax must be between 0 and 2"):
+    with pytest.raises(ValueError, match="`lmax` must be between 0 and 2"):
         qf.Spectrum([1, 1, 1]).truncated(3)
 
 

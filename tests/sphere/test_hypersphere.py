@@ -50,5 +50,5 @@ def test_the_order_and_signs_of_the_first_degrees():
 def test_a_grid_of_another_dimension_is_refused():
     spectrum = qf.Spectrum([1, 1], ambient_dim=4)
     for call in qf.QFBM(spectrum, 2, 0.5).frames, lambda grid: qf.grf(spectrum, grid):
-        with pytest.raises(ValueError, match="ambient_dim, 4"):
+        with pytest.raises(ValueError, match="`ambient_dim`, 4"):
             call(qf.Healpix(1))

@@ -122,7 +122,7 @@ def test_the_old_store_stands_if_the_cluster_cannot_do_the_run(
     before, order = snapshot(tmp_path), cluster.Cluster._order
     if fault == "closed client":
         client.close()
-        error, message = ValueError, "client must be connected"
+        error, message = ValueError, "`client` must be connected"
     elif fault == "unshared folder":
         monkeypatch.setattr(cluster.Cluster, "_order", lambda self, store: order(self, store / "x"))
         error, message = FileNotFoundError, "shared file system"

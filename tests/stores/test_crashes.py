@@ -179,5 +179,5 @@ def test_resume_names_the_parameters_that_differ(tmp_path):
     other = qf.QFBM(qf.Spectrum.power_law(4, 20), 39, 0.6, method=qf.CRMD(5))
     with pytest.raises(ValueError, match="other parameters") as refusal:
         qf.write(path, other, qf.Points(lat=[1, 3], lon=0), seed=2, dtype=np.float64, resume=True)
-    for name in "seed is 2", "hurst is 0.6", "mu is 5", "dtype", "the spectrum", "other points":
+    for name in "`seed` is 2", "`hurst` is 0.6", "`mu` is 5", "dtype", "spectrum", "other points":
         assert name in str(refusal.value)

@@ -30,7 +30,7 @@ formats = pytest.mark.parametrize("version", [1, 2])
 
 def assert_not_replaced(path):
     before = snapshot(path.parent)
-    with pytest.raises(FileExistsError, match="not even overwrite=True"):
+    with pytest.raises(FileExistsError, match="not even `overwrite=True"):
         qf.write(path, PROCESS, GRID, overwrite=True)
     assert snapshot(path.parent) == before
 
@@ -285,7 +285,7 @@ def save_table(path, text=TABLE):
 )
 def test_a_table_of_another_form_is_kept(tmp_path, text):
     (path := tmp_path / "a.csv").write_text(text)
-    with pytest.raises(FileExistsError, match="not even overwrite=True"):
+    with pytest.raises(FileExistsError, match="not even `overwrite=True"):
         save_table(path)
     assert path.read_text() == text
     path.write_text(TABLE)  # as release 1.0 left it, without a checksum

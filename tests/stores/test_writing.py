@@ -116,7 +116,7 @@ LONG = qf.QFBM(qf.Spectrum.power_law(3, 255), 10**4, 0.7)
         ("a.zarr", PROCESS, {"max_memory": "lots"}, ValueError, "max_memory"),
         ("a.zarr", PROCESS, {"client": "tcp://"}, TypeError, "client"),
         ("a.zarr", qf.FBM(4, 0.5), {}, TypeError, "QFBM"),
-        ("a.zarr", LONG, {}, MemoryError, r"needs 5\.\d+ GB.*2 GB.*Cholesky.*raise max_memory"),
+        ("a.zarr", LONG, {}, MemoryError, r"needs 5\.\d+ GB.*2 GB.*Cholesky.*raise `max_memory`"),
         ("a.zarr", qf.QFBM(SPECTRUM, 2**45, 0.5, method=qf.CRMD(2)), {}, OSError, "disk space"),
         ("a.npy", qf.QFBM(SPECTRUM, 2**45, 0.5, method=qf.CRMD(2)), {}, OSError, "disk space"),
     ],
@@ -183,7 +183,7 @@ def test_every_listed_coordinate_has_only_axes_of_the_field(tmp_path, suffix):
 
 def test_a_refusal_for_memory_names_the_grid_if_that_is_the_cause(tmp_path):
     process = qf.QFBM(qf.Spectrum.power_law(3, 7), 19, 0.7)
-    with pytest.raises(MemoryError, match="coarser grid") as refusal:
+    with pytest.raises(MemoryError, match="coarser `grid`") as refusal:
         qf.write(tmp_path / "a.zarr", process, qf.Healpix(4096))
     assert not re.search("method|CRMD|Cholesky|lmax", str(refusal.value))
 

@@ -150,7 +150,7 @@ def test_without_times_an_empty_line_is_a_gap_but_double_spacing_is_none(read):
 
 def test_a_code_for_gaps_must_be_named(read):
     text = FRAME.to_csv(na_rep="-99.99", index=False)
-    with pytest.raises(ValueError, match=r"line 9 has '-99.99'.* pass missing=-99.99"):
+    with pytest.raises(ValueError, match=r"line 9 has '-99.99'.* pass `missing=-99.99"):
         read(text)
     np.testing.assert_array_equal(read(text, missing="-99.99").values, EXPECTED)
     assert read(text, missing="NA").values[7] == -99.99
@@ -158,7 +158,7 @@ def test_a_code_for_gaps_must_be_named(read):
 
 def test_one_of_several_columns_must_be_chosen(read):
     text = "year,low,high\n1900,1,5\n1901,3,4\n1903,2,8\n"
-    with pytest.raises(ValueError, match=r"Choose with column: one of \['low', 'high'\]"):
+    with pytest.raises(ValueError, match=r"Choose with `column`: one of \['low', 'high'\]"):
         read(text)
     for column in "HIGH", 1:
         np.testing.assert_array_equal(read(text, column=column).values, [5, 4, np.nan, 8])

@@ -241,7 +241,7 @@ def test_refusals_name_their_cause(read, message):
 def test_limits(read, tmp_path):
     rows = [f"{l} 1.5\n" for l in range(70_000)]
     assert read("".join(rows), lmax=65534).size == 65535
-    with pytest.raises(ValueError, match="Pass lmax"):
+    with pytest.raises(ValueError, match="Pass `lmax`"):
         read("".join(rows))
     with pytest.raises(ValueError, match="rising degree"):
         read("".join(rows[::-1]), lmax=10, convention="cl")

@@ -176,7 +176,7 @@ def test_dates_among_a_spectrums_arrays_are_passed_over(file):
 
 def test_the_lensing_potential_has_a_convention_of_its_own(file):
     file.write_text("# L TT PP\n2 1000 6e-8\n")
-    with pytest.raises(ValueError, match="Planck write convention='pp'"):
+    with pytest.raises(ValueError, match="Planck write `convention='pp'"):
         qf.read_spectrum(file, column="PP")
     assert_equal(qf.read_spectrum(file, column="PP", convention="pp").values[2], 1.047198e-8, 5e-7)
     with pytest.warns(UserWarning, match="pass convention='pp'"):

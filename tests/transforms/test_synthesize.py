@@ -83,7 +83,7 @@ def test_grf_gives_each_member_its_own_field_with_any_threads():
     ("options", "error", "message"),
     [
         ({"dtype": int}, ValueError, "float32 or float64"),
-        ({"threads": 0}, ValueError, "threads must be"),
+        ({"threads": 0}, ValueError, "`threads` must be"),
         ({"out": np.empty((1, *GRID.shape))}, ValueError, "must have shape"),
         ({"n_members": 2**31}, MemoryError, "the maps.*first_member"),
     ],
@@ -114,7 +114,7 @@ def test_maps_and_alm_equal_healpys(nested):
     [
         (lambda: qf.synthesize(np.zeros(5), qf.Healpix(1)), "lmax 1 has 4 modes and lmax 2 has 9"),
         (lambda: qf.synthesize([np.nan], qf.Healpix(1)), "finite"),
-        (lambda: qf.from_alm(np.zeros(4)), "alm must have"),
+        (lambda: qf.from_alm(np.zeros(4)), "`alm` must have"),
     ],
 )
 def test_bad_coefficients(call, message):
