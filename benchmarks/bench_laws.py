@@ -5,7 +5,7 @@ import pytest
 
 import qfbm_fast as qf
 from benchmarks.cases import HURST
-from qfbm_fast.paths.source import ENGINES
+from qfbm_fast.paths.method import TABLES
 
 N_STEPS = 252
 SQUARES = np.linspace(0, 1, N_STEPS + 1) ** 2
@@ -38,7 +38,7 @@ def test_a_hurst_for_each_path(measure, n_paths):
         return lambda: qf.fbm(N_STEPS, hurst, method=qf.Cholesky(), n_paths=n_paths, seed=1)
 
     each, row = sample(np.linspace(0.05, 0.95, n_paths)), "an H for each path, with set-up"
-    measure("laws", row, "time ÷ fBm's time", each, baseline=sample(0.1), tidy=ENGINES.clear)
+    measure("laws", row, "time ÷ fBm's time", each, baseline=sample(0.1), tidy=TABLES.clear)
 
 
 @pytest.mark.sizes("lmax", [255], [7])

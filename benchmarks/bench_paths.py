@@ -7,14 +7,14 @@ import qfbm_fast as qf
 from benchmarks import cases
 from benchmarks.cases import HURST, METHODS, numpy_normals, paths
 from benchmarks.conftest import seconds
-from qfbm_fast.paths.source import ENGINES
+from qfbm_fast.paths.method import TABLES
 
 
 @cases.lengths
 @cases.every_method
 def test_length(measure, name, log_n):
     sample = paths(2**log_n, METHODS[name])
-    ENGINES.clear()
+    TABLES.clear()
     first_call = seconds(lambda: qf.fbm(2**log_n, HURST, method=METHODS[name]))
     setup = max(0.0, first_call - seconds(lambda: qf.fbm(2**log_n, HURST, method=METHODS[name])))
     path = measure("length", log_n, name, sample, points=2**log_n, setup=setup)
@@ -76,7 +76,7 @@ def test_first_call(measure, n, name):
         qf.fbm(n, HURST, method=METHODS[name])
 
     def first():
-        ENGINES.clear()
+        TABLES.clear()
         later()
 
     measure("options", "first `fbm` ÷ a later one", name, first, baseline=later)

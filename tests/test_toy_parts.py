@@ -10,10 +10,10 @@ import pytest
 
 import qfbm_fast as qf
 from qfbm_fast import _specs
-from qfbm_fast._memory import Buffer
+from qfbm_fast._reuse import cached_property
 from qfbm_fast.noise.standard import fill_normals
 from qfbm_fast.paths.axis import EqualSteps
-from qfbm_fast.paths.source import PlannedPaths
+from qfbm_fast.paths.method import Engine, Method, engine_for
 from qfbm_fast.sampling.law_process import LawProcess
 from qfbm_fast.sampling.law_sampler import LawSampler
 from qfbm_fast.sphere.grids import Grid
@@ -40,35 +40,25 @@ class Hurried:
 
 @_specs.part("toy_method")
 @dataclass(frozen=True)
-class Dense:
+class Dense(Method):
     """The Cholesky factor of any law's covariance, as a whole matrix."""
 
-    def __qfbm_plan__(self, law, axis):
-        return DensePlan(law, axis)
+    def _engine(self, law, axis):
+        return DenseEngine(law, axis, self)
 
 
-class DensePlan:
-    streams = False
-    units = np.ones(1)
+class DenseEngine(Engine):
+    def __init__(self, law, axis, method):
+        super().__init__(law, axis, method)
+        self.n_normals = axis.n_steps
 
-    def __init__(self, law, axis):
-        self.law, self.axis, self.n_normals = law, axis, axis.n_steps
-        self.key = repr([_specs.describe(law), _specs.describe(axis)])
+    def nbytes(self, use):
+        return 8 * self.n_steps * (2 * self.n_steps + 3 * use.n_paths)
 
-    def setup_needs(self):
-        return [Buffer((self.n_normals, self.n_normals)).need("the dense factor", "Fewer steps.")]
-
-    def needs(self, use):
-        return []
-
-    def build(self):
+    @cached_property
+    def factor(self):
         times = self.axis.times(1)
-        return DenseEngine(np.linalg.cholesky(self.law.covariance(times[:, None], times, 0)))
-
-
-class DenseEngine:
-    def __init__(self, factor):
-        self.factor, self.nbytes = factor, factor.nbytes
+        return np.linalg.cholesky(self.law.covariance(times[:, None], times, 0))
 
     def fill(self, batch, out, threads):
         z = batch.noise.given
@@ -94,14 +84,14 @@ class Spiral(Grid):
 
 class HurriedPaths(LawSampler):
     def __init__(self, n_steps, power, method):
-        self._source = PlannedPaths(Hurried(power), EqualSteps(n_steps), method)
+        self._source = engine_for(Hurried(power), EqualSteps(n_steps), method)
 
 
 @_specs.part("toy_field")
 class HurriedField(LawProcess):
     def __init__(self, spectrum, n_steps, power):
         self._spectrum = spectrum
-        self._source = PlannedPaths(Hurried(power), EqualSteps(n_steps), Dense())
+        self._source = engine_for(Hurried(power), EqualSteps(n_steps), Dense())
 
 
 def test_the_toy_method_samples_the_toy_law():

@@ -6,18 +6,7 @@ import numpy as np
 
 from qfbm_fast._kernels.arrays import Doubles, Floats, Indices, odd_cache_lines
 from qfbm_fast._memory import Buffer, Need
-from qfbm_fast.paths.engine import GRAIN, Batch, Use, Walker, WalkState
-from qfbm_fast.paths.source import PathSource, count_times
-
-
-def fill_paths(source: PathSource, batch: Batch, out: Floats, threads: int) -> None:
-    """Fill out (n_paths, n_times) with whole paths, which needs no block."""
-    has_start = out.shape[1] > source.n_steps
-    source.fill(batch, out[:, 1:] if has_start else out, threads)
-    # The start comes last. In fresh memory it would touch every page in one long call of NumPy's.
-    if has_start:
-        start = source.start(batch)
-        out[:, 0] = 0 if start is None else start
+from qfbm_fast.paths.method import GRAIN, Batch, Engine, Use, Walker, WalkState
 
 
 def batch_need(n_paths: int, way_out: str) -> Need:
@@ -39,7 +28,7 @@ class Blocks(NamedTuple):
         return min(GRAIN, self.n_steps)
 
     def use(self, n_paths: int) -> Use:
-        return Use(n_paths, self.threads, self.walks, self.time_major)
+        return Use(n_paths, self.threads, int(self.walks), self.time_major)
 
     def buffer(self, n_paths: int) -> Buffer:
         n_rows, length = (self.n_steps, n_paths) if self.time_major else (n_paths, self.n_steps)
@@ -72,9 +61,9 @@ class Cursor:
     the same after Ctrl-C, which may leave a walker half way through a block.
     """
 
-    def __init__(self, source: PathSource, batch: Batch, blocks: Blocks) -> None:
+    def __init__(self, source: Engine, batch: Batch, blocks: Blocks) -> None:
         self._source, self._batch, self._blocks = source, batch, blocks
-        self._n_times = count_times(source, batch.increments)
+        self._n_times = source.count_times(batch.increments)
         self._first_step = self._n_times - source.n_steps  # the position of the first step's value
         self.rows: Indices | None = None  # those of the batch that are kept; None is all
         self._walker: Walker | None = None
@@ -88,8 +77,10 @@ class Cursor:
 
     def start(self) -> Doubles | None:
         """Return the values at time 0, or None if they are zero."""
+        if self._source.starts_at_zero:
+            return None
         values = self._source.start(self._batch)
-        return values if values is None or self.rows is None else values[self.rows]
+        return values if self.rows is None else values[self.rows]
 
     def values_from(self, position: int) -> Doubles:
         """Return the values (n_paths, n) from a position to the end of its block, as a view."""
@@ -175,7 +166,10 @@ class Cursor:
     def checkpoint(self, position: int) -> Checkpoint | None:
         """Return what spares a new cursor the walk to a position, if anything does."""
         step = position - self._first_step
-        if not self._blocks.walks or not 0 < step < self._source.n_steps:
+        if (
+            not (self._blocks.walks and self._source.has_state)
+            or not 0 < step < self._source.n_steps
+        ):
             return None
         if self._walker is None or step != self._steps_done:
             unread = self.values_from(position)
@@ -190,7 +184,7 @@ class Cursor:
         steps_done, n_steps = state.steps_done, self._source.n_steps
         at_a_stop = steps_done == n_steps or (steps_done < n_steps and steps_done % GRAIN == 0)
         fitting = unread.ndim == 2 and len(unread) == self.n_paths and unread.shape[1] <= steps_done
-        if not (self._source.streams and at_a_stop and fitting):
+        if not (self._source.has_state and at_a_stop and fitting):
             raise ValueError("its saved state does not fit its paths")
         batch = self._batch if self.rows is None else self._batch.part(self.rows)
         self._walker = self._source.walk(

@@ -11,10 +11,9 @@ from qfbm_fast.noise.seeds import SeedLike
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.circulant.method import Circulant
-from qfbm_fast.paths.engine import Method
 from qfbm_fast.paths.laws import parameters
 from qfbm_fast.paths.laws.brownian import FractionalBrownian
-from qfbm_fast.paths.source import PlannedPaths
+from qfbm_fast.paths.method import Method, engine_for
 from qfbm_fast.sampling.law_sampler import LawSampler, check_single
 from qfbm_fast.sampling.whole_paths import sample_paths
 
@@ -67,7 +66,7 @@ class FBM(LawSampler):
     ) -> None:
         check_single(hurst=hurst)
         axis = EqualSteps(n_steps, t_max, dt)
-        self._source = PlannedPaths(FractionalBrownian(hurst), axis, method)
+        self._source = engine_for(FractionalBrownian(hurst), axis, method)
 
     @classmethod
     def at(cls, times: ArrayLike, hurst: float) -> Self:
@@ -97,7 +96,7 @@ class FBM(LawSampler):
         (5, 4)
         """
         check_single(hurst=hurst)
-        source = PlannedPaths(FractionalBrownian(hurst), UnevenSteps(times), Cholesky())
+        source = engine_for(FractionalBrownian(hurst), UnevenSteps(times), Cholesky())
         return cls.__qfbm_restore__(source)
 
 
@@ -172,7 +171,7 @@ def fbm(
     >>> qf.fbm(1000, [0.1, 0.5, 0.9], seed=1).shape
     (3, 1001)
     """
-    source = PlannedPaths(FractionalBrownian(hurst), EqualSteps(n_steps, t_max, dt), method)
+    source = engine_for(FractionalBrownian(hurst), EqualSteps(n_steps, t_max, dt), method)
     n_paths = _count_paths(hurst, n_paths)
     return sample_paths(source, n_paths, seed, first_path, False, dtype, None, threads)
 
@@ -236,6 +235,6 @@ def fgn(
     >>> np.allclose(qf.fgn(100, 0.7, seed=1), np.diff(qf.fbm(100, 0.7, seed=1)))
     True
     """
-    source = PlannedPaths(FractionalBrownian(hurst), EqualSteps(n_steps, t_max, dt), method)
+    source = engine_for(FractionalBrownian(hurst), EqualSteps(n_steps, t_max, dt), method)
     n_paths = _count_paths(hurst, n_paths)
     return sample_paths(source, n_paths, seed, first_path, True, dtype, None, threads)

@@ -3,7 +3,7 @@
 from typing import Any, Protocol
 
 from qfbm_fast._specs import Spec
-from qfbm_fast.paths.engine import WalkState
+from qfbm_fast.paths.method import WalkState
 from qfbm_fast.sampling.cursor import Checkpoint
 
 

@@ -8,7 +8,7 @@ from qfbm_fast import _specs
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.laws.ornstein_uhlenbeck import FractionalOrnsteinUhlenbeck
-from qfbm_fast.paths.source import PlannedPaths
+from qfbm_fast.paths.method import engine_for
 from qfbm_fast.sampling.law_sampler import LawSampler, check_single
 
 
@@ -73,7 +73,7 @@ class FOU(LawSampler):
     ) -> None:
         check_single(hurst=hurst, rate=rate)
         law = FractionalOrnsteinUhlenbeck(hurst, rate, stationary, normalized)
-        self._source = PlannedPaths(law, EqualSteps(n_steps, t_max, dt), Cholesky())
+        self._source = engine_for(law, EqualSteps(n_steps, t_max, dt), Cholesky())
 
     @classmethod
     def at(
@@ -119,7 +119,7 @@ class FOU(LawSampler):
         """
         check_single(hurst=hurst, rate=rate)
         law = FractionalOrnsteinUhlenbeck(hurst, rate, stationary, normalized)
-        return cls.__qfbm_restore__(PlannedPaths(law, UnevenSteps(times), Cholesky()))
+        return cls.__qfbm_restore__(engine_for(law, UnevenSteps(times), Cholesky()))
 
     @property
     def _law_in_time(self) -> FractionalOrnsteinUhlenbeck:

@@ -11,14 +11,14 @@ from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._memory import Buffer
 from qfbm_fast._time_labels import warn_unless_equal_steps
 from qfbm_fast.paths.conditioning.continued import ContinuedPaths
-from qfbm_fast.paths.source import PlannedPaths, count_times
+from qfbm_fast.paths.method import Engine
 from qfbm_fast.sampling.path_sampler import PathSampler
 from qfbm_fast.sampling.sampler import Sampler, source_of
 
 
-def check_length(name: str, n_seen: int, source: PlannedPaths, increments: bool) -> None:
+def check_length(name: str, n_seen: int, source: Engine, increments: bool) -> None:
     """Check that a history is not empty, and leaves a future."""
-    n_times, kind = count_times(source, increments), "increments" if increments else "values"
+    n_times, kind = source.count_times(increments), "increments" if increments else "values"
     if n_seen == 0:
         raise ValueError(f"`{name}` is empty. With nothing seen, use the sampler itself.")
     if n_seen >= n_times:

@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 from qfbm_fast import _checks, _memory
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._reuse import cached_property
-from qfbm_fast.paths.engine import Method
 from qfbm_fast.paths.laws import parameters
-from qfbm_fast.paths.source import PlannedPaths
+from qfbm_fast.paths.method import Engine, Method
 from qfbm_fast.sampling.law_sampler import checked_covariance, finite_covariance
 from qfbm_fast.sampling.mixture import Mixture, Term
 from qfbm_fast.sampling.process import Process
@@ -35,7 +34,7 @@ class LawProcess(Process):
     """A process whose modes are independent paths of one law. A subclass sets both attributes."""
 
     _spectrum: Spectrum
-    _source: PlannedPaths
+    _source: Engine
     # The spectrum is pickled as it is, since it may be of a user's subclass.
     _DESCRIBED = ("_source", "_mixture")
 
@@ -50,7 +49,7 @@ class LawProcess(Process):
         return {"spectrum": self._spectrum, "source": self._source}
 
     @classmethod
-    def __qfbm_restore__(cls, spectrum: Spectrum, source: PlannedPaths) -> Self:
+    def __qfbm_restore__(cls, spectrum: Spectrum, source: Engine) -> Self:
         if source.n_variants not in (1, spectrum.lmax + 1):
             raise ValueError("The law must have one set of parameters, or one for each degree.")
         process = cls.__new__(cls)

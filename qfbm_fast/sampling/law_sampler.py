@@ -7,10 +7,9 @@ from numpy.typing import ArrayLike
 
 from qfbm_fast import _checks
 from qfbm_fast._kernels.arrays import Doubles, Indices
-from qfbm_fast.paths.engine import Method
 from qfbm_fast.paths.laws import parameters
 from qfbm_fast.paths.laws.law import Law
-from qfbm_fast.paths.source import PlannedPaths
+from qfbm_fast.paths.method import Engine, Method
 from qfbm_fast.sampling.path_sampler import PathSampler
 
 # Conditioning is imported on first use, so that a program that only samples starts sooner.
@@ -38,7 +37,7 @@ def check_single(**given: Any) -> None:
 class LawSampler(PathSampler):
     """A sampler whose source is a law on a time axis, made by a method."""
 
-    _source: PlannedPaths
+    _source: Engine
 
     @property
     def hurst(self) -> float:

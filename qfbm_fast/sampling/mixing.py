@@ -6,7 +6,7 @@ from qfbm_fast._kernels.arrays import Doubles, Indices
 from qfbm_fast._memory import Buffer
 from qfbm_fast.noise import source as noise
 from qfbm_fast.noise.seeds import Seed, path_key
-from qfbm_fast.paths.engine import Batch
+from qfbm_fast.paths.method import Batch
 from qfbm_fast.sampling.cursor import Blocks, Checkpoint, Cursor
 from qfbm_fast.sampling.levels import mix_levels
 from qfbm_fast.sampling.mixture import Mixture, Term

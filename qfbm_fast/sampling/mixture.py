@@ -8,7 +8,7 @@ import numpy as np
 
 from qfbm_fast._kernels.arrays import Doubles, Indices
 from qfbm_fast._reuse import cached_property
-from qfbm_fast.paths.source import PathSource, sample_times
+from qfbm_fast.paths.method import Engine
 from qfbm_fast.sampling.levels import level_factors
 from qfbm_fast.sphere.modes import area, count_modes, multiplicities
 from qfbm_fast.sphere.spectrum import Spectrum
@@ -23,7 +23,7 @@ class Term:
     The source has one variant, or one for each degree, or else one for each mode.
     """
 
-    source: PathSource
+    source: Engine
     spectrum: Spectrum
     #: With these, there is an independent copy for each level, and the copies are mixed by the
     #: lower triangular factors (1 or lmax + 1, n_levels, n_levels).
@@ -68,7 +68,7 @@ class Mixture:
     terms: tuple[Term, ...]
 
     @property
-    def source(self) -> PathSource:
+    def source(self) -> Engine:
         """The first term's paths, whose times are everybody's."""
         return self.terms[0].source
 
@@ -172,7 +172,7 @@ class Mixture:
         return Mixture(tuple(replace(term, derivative=derivative) for term in self.terms))
 
 
-def _check_same_times(first: PathSource, second: PathSource) -> None:
+def _check_same_times(first: Engine, second: Engine) -> None:
     same = (
         first.n_steps == second.n_steps
         and first.axis.n_steps == second.axis.n_steps
@@ -181,7 +181,7 @@ def _check_same_times(first: PathSource, second: PathSource) -> None:
     if same and first.axis.dt is not None and second.axis.dt is not None:
         same = math.isclose(first.axis.dt, second.axis.dt, rel_tol=_SAME_TIME)
     elif same:
-        times = sample_times(first, False), sample_times(second, False)
+        times = first.times(False), second.times(False)
         same = np.allclose(*times, rtol=_SAME_TIME, atol=0)
     if not same:
         raise ValueError(

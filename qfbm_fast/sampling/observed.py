@@ -11,12 +11,12 @@ from qfbm_fast._memory import Buffer
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.conditioning.history import History, path_needs
 from qfbm_fast.paths.conditioning.model import Model
-from qfbm_fast.paths.source import PlannedPaths, count_times
+from qfbm_fast.paths.method import Engine
 
 _FEWER_ROWS = "Pass fewer paths or members at a time."
 
 
-def invertible_model(source: PlannedPaths, increments: bool) -> Model:
+def invertible_model(source: Engine, increments: bool) -> Model:
     """Return the model of a source whose `from_normals` has an inverse, or say why it has none."""
     model = Model(source.law, source.axis)
     if not isinstance(source.method, Cholesky):
@@ -65,9 +65,9 @@ def whitened(model: Model, paths: Doubles, variants: Indices, increments: bool) 
     return np.ascontiguousarray(normals[..., 1:])  # no normal made the value at time 0
 
 
-def normals_of_paths(source: PlannedPaths, values: ArrayLike, increments: bool) -> Doubles:
+def normals_of_paths(source: Engine, values: ArrayLike, increments: bool) -> Doubles:
     """Check the arguments of a sampler's ``to_normals``, and return the normals."""
     increments = _checks.flag("increments", increments)
     model = invertible_model(source, increments)
-    paths = checked_values("values", values, (count_times(source, increments),), 1, model)
+    paths = checked_values("values", values, (source.count_times(increments),), 1, model)
     return whitened(model, paths, np.zeros(math.prod(paths.shape[:-1]), np.int64), increments)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from qfbm_fast import _checks, _memory
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._memory import Buffer
-from qfbm_fast.paths.source import PlannedPaths, count_times
+from qfbm_fast.paths.method import Engine
 from qfbm_fast.sampling.mixture import Term
 from qfbm_fast.sampling.observed import checked_values, invertible_model, whitened
 
@@ -45,12 +45,12 @@ class ModeWeights:
 
 
 def normals_of_fields(
-    source: PlannedPaths, weights: ModeWeights, coefficients: ArrayLike, increments: bool
+    source: Engine, weights: ModeWeights, coefficients: ArrayLike, increments: bool
 ) -> Doubles:
     """Check the arguments of a process's ``to_normals``, and return the normals."""
     increments = _checks.flag("increments", increments)
     model = invertible_model(source, increments)
-    last_axes = count_times(source, increments), weights.n_modes
+    last_axes = source.count_times(increments), weights.n_modes
     array = checked_values("coefficients", coefficients, last_axes, weights.n_modes, model)
     variants = np.tile(weights.variants, math.prod(array.shape[:-2]))
     return whitened(model, weights.paths_of(array), variants, increments)

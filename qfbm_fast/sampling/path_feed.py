@@ -10,8 +10,7 @@ from qfbm_fast._kernels.arrays import Indices
 from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.noise import source as noise
 from qfbm_fast.noise.seeds import SeedLike, parse_seed, path_key, resolve_seed, seed_text
-from qfbm_fast.paths.engine import GRAIN
-from qfbm_fast.paths.source import PathSource, count_times
+from qfbm_fast.paths.method import GRAIN, Engine
 from qfbm_fast.sampling.cursor import Blocks, Cursor, batch_need
 from qfbm_fast.sampling.feed import checkpoint_data, checkpoint_from
 from qfbm_fast.sampling.whole_paths import check_dtype, path_batch
@@ -36,7 +35,7 @@ class PathFeed:
 
     def __init__(
         self,
-        sources: Sequence[PathSource],
+        sources: Sequence[Engine],
         n_paths: int | None,
         seed: SeedLike,
         first_path: int,
@@ -48,7 +47,7 @@ class PathFeed:
         self._increments = _checks.flag("increments", increments)
         self._block_steps = _checks.integer("block_steps", block_steps, 1)
         self._seed = resolve_seed(seed)
-        self.n_times = count_times(sources[0], self._increments)
+        self.n_times = sources[0].count_times(self._increments)
         self.shape = self._leading
         self._threads = 1
         self._rows: Indices | None = None
@@ -72,13 +71,13 @@ class PathFeed:
         count = self.shape[0] if self.shape else 1
         return "1 path" if count == 1 else f"{count} paths"
 
-    def _blocks(self, source: PathSource) -> Blocks:
+    def _blocks(self, source: Engine) -> Blocks:
         if not source.streams:
             return Blocks(source.n_steps, False, False, self._threads)
         n_steps = min(_READ_AHEAD // len(self._paths), source.n_steps)
         return Blocks(GRAIN * (n_steps // GRAIN + 1), True, False, self._threads)
 
-    def _needs(self, source: PathSource) -> list[Need]:
+    def _needs(self, source: Engine) -> list[Need]:
         n_paths, blocks = len(self._paths), self._blocks(source)
         if source.streams:
             held = blocks.buffer(n_paths).need("values that are made ahead", _FEWER_PATHS)
@@ -86,7 +85,7 @@ class PathFeed:
             held = blocks.buffer(n_paths).need("the whole paths", _STREAM_INSTEAD)
         block = Buffer((n_paths, min(self._block_steps, self.n_times)))
         return [
-            *source.needs(blocks.use(n_paths)),
+            Need("the method's tables and buffers", source.nbytes(blocks.use(n_paths))),
             held,
             block.need("a block", _SHORTER_BLOCKS),
             batch_need(n_paths, _FEWER_PATHS),

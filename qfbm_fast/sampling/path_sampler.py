@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from qfbm_fast._kernels.arrays import Doubles, Floats
 from qfbm_fast.noise.seeds import SeedLike
-from qfbm_fast.paths.source import PathSource
+from qfbm_fast.paths.method import Engine
 from qfbm_fast.sampling.path_feed import PathFeed
 from qfbm_fast.sampling.sampler import Sampler
 from qfbm_fast.sampling.stream import Stream, open_stream
@@ -21,7 +21,7 @@ class PathSampler(Sampler):
         return {"source": self._source}
 
     @classmethod
-    def __qfbm_restore__(cls, source: PathSource) -> Self:
+    def __qfbm_restore__(cls, source: Engine) -> Self:
         sampler = cls.__new__(cls)
         sampler._source = source
         return sampler

@@ -8,9 +8,8 @@ from qfbm_fast import _specs
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.circulant.method import Circulant
-from qfbm_fast.paths.engine import Method
 from qfbm_fast.paths.laws.brownian import FractionalBrownian
-from qfbm_fast.paths.source import PlannedPaths
+from qfbm_fast.paths.method import Method, engine_for
 from qfbm_fast.sampling.law_process import LawProcess, check_by_degree
 from qfbm_fast.sphere.spectrum import Spectrum
 
@@ -70,7 +69,7 @@ class QFBM(LawProcess):
         check_by_degree(spectrum, hurst=hurst)
         self._spectrum = spectrum
         axis = EqualSteps(n_steps, t_max, dt)
-        self._source = PlannedPaths(FractionalBrownian(hurst), axis, method)
+        self._source = engine_for(FractionalBrownian(hurst), axis, method)
 
     @classmethod
     def at(cls, spectrum: Spectrum, times: ArrayLike, hurst: float | ArrayLike) -> Self:
@@ -103,5 +102,5 @@ class QFBM(LawProcess):
         (4, 64)
         """
         check_by_degree(spectrum, hurst=hurst)
-        source = PlannedPaths(FractionalBrownian(hurst), UnevenSteps(times), Cholesky())
+        source = engine_for(FractionalBrownian(hurst), UnevenSteps(times), Cholesky())
         return cls.__qfbm_restore__(spectrum, source)

@@ -10,7 +10,7 @@ import numpy as np
 from qfbm_fast._kernels.cache import require_compiler
 from qfbm_fast._memory import Buffer, Need, needs_of, total
 from qfbm_fast._reuse import cached_property
-from qfbm_fast.paths.engine import GRAIN
+from qfbm_fast.paths.method import GRAIN
 from qfbm_fast.sampling.cursor import Blocks, batch_need
 from qfbm_fast.sampling.mixing import mixing_buffers
 from qfbm_fast.sampling.mixture import Term
@@ -19,7 +19,6 @@ from qfbm_fast.sphere.transforms.transform import Transform, TransformPlan
 
 _BLOCK_BYTES = 2**24  # of coefficients that wait for their transform
 _MOST_BLOCK_STEPS = 256
-_FEWEST_BLOCK_STEPS = 4  # slow, but a budget that was enough for CRMD in release 1.0 must still be
 _GROUP_BYTES = 2**24  # members are read together while they all fit in this
 _SMALL_MIX = 2**16  # coefficients; with fewer in a call, Python's own time would show
 
@@ -104,7 +103,12 @@ class ReadingPlan:
             block = blocks.buffer(n_paths).need("the whole path of every mode", _STREAM_INSTEAD)
         n_levels = self.request.mixture.n_levels or 1
         # The levels share an engine, and each has a walker. That is the memory of one large walk.
-        needs = term.source.needs(blocks.use(n_levels * n_paths))
+        needs = [
+            Need(
+                "the method's tables and buffers",
+                term.source.nbytes(blocks.use(n_levels * n_paths)),
+            )
+        ]
         return [*needs, block.times(n_levels), batch_need(n_levels * n_paths, _FEWER_MODES)]
 
     @property
@@ -141,11 +145,6 @@ def _candidates(
             block_steps = GRAIN * (n_grains >> halvings)
             yield ReadingPlan(
                 request, transform, n_members, dtype, threads, block_steps, reads_ahead
-            )
-    if all(term.source.stops_anywhere for term in mixture.terms):
-        for transform in transforms:
-            yield ReadingPlan(
-                request, transform, n_members, dtype, threads, _FEWEST_BLOCK_STEPS, reads_ahead
             )
 
 

@@ -9,7 +9,6 @@ from qfbm_fast import _checks
 from qfbm_fast._checks import check_range
 from qfbm_fast._kernels.arrays import Doubles, Floats
 from qfbm_fast._memory import Need
-from qfbm_fast.paths.source import count_times, sample_times
 from qfbm_fast.sampling.mixture import mixture_of
 from qfbm_fast.sphere.grids.geometry import check_grid, geometry_of
 from qfbm_fast.sphere.transforms.slots import Slots, natural_slots
@@ -27,7 +26,7 @@ class Request:
         source = self.mixture.source
         self.map_shape = self._check_grid()
         self.increments = _checks.flag("increments", increments) or source.only_increments
-        self.n_times = count_times(source, self.increments)
+        self.n_times = source.count_times(self.increments)
         #: The axes of a frame that come before those of its maps, with their lengths.
         self.frame_axes: dict[str, int] = {}
         if self.mixture.n_levels is not None:
@@ -51,7 +50,7 @@ class Request:
 
     def times(self, first: int = 0, stop: int | None = None) -> Doubles:
         """Return the times of the frames first, ..., stop - 1. An increment has its end's."""
-        return sample_times(self.mixture.source, self.increments, first, stop)
+        return self.mixture.source.times(self.increments, first, stop)
 
     def check_dtype(self, dtype: np.dtype[Any]) -> None:
         """Check that a dtype has the range for these frames."""

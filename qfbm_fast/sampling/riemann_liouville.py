@@ -14,7 +14,7 @@ from qfbm_fast.noise.source import check_paths
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.laws.riemann_liouville import RiemannLiouvilleLaw
-from qfbm_fast.paths.source import PlannedPaths, count_times
+from qfbm_fast.paths.method import Engine, engine_for
 from qfbm_fast.sampling.law_sampler import LawSampler, check_single
 from qfbm_fast.sampling.path_feed import PathFeed
 from qfbm_fast.sampling.stream import Stream, open_stream
@@ -64,7 +64,7 @@ class RiemannLiouville(LawSampler):
     ) -> None:
         check_single(hurst=hurst)
         axis = EqualSteps(n_steps, t_max, dt)
-        self._source = PlannedPaths(RiemannLiouvilleLaw(hurst), axis, Cholesky())
+        self._source = engine_for(RiemannLiouvilleLaw(hurst), axis, Cholesky())
 
     @classmethod
     def at(cls, times: ArrayLike, hurst: float) -> Self:
@@ -95,11 +95,11 @@ class RiemannLiouville(LawSampler):
         """
         check_single(hurst=hurst)
         law = RiemannLiouvilleLaw(hurst)
-        return cls.__qfbm_restore__(PlannedPaths(law, UnevenSteps(times), Cholesky()))
+        return cls.__qfbm_restore__(engine_for(law, UnevenSteps(times), Cholesky()))
 
-    def _driver(self) -> PlannedPaths:
+    def _driver(self) -> Engine:
         """Return the paths of W, which is what the same normals give for H = 1/2."""
-        return PlannedPaths(RiemannLiouvilleLaw(0.5), self._source.axis, Cholesky())
+        return engine_for(RiemannLiouvilleLaw(0.5), self._source.axis, Cholesky())
 
     def sample(
         self,
@@ -163,7 +163,7 @@ class RiemannLiouville(LawSampler):
         if not _checks.flag("driver", driver):
             return sample_paths(source, n_paths, seed, first_path, increments, dtype, out, threads)
         leading, _ = check_paths(n_paths, first_path)
-        n_times = count_times(source, _checks.flag("increments", increments))
+        n_times = source.count_times(_checks.flag("increments", increments))
         v, dw = _pair_of_outputs(out, (*leading, n_times), (*leading, self.n_steps), dtype)
         seed = resolve_seed(seed)  # once, so that both take the same normals
         sample_paths(source, n_paths, seed, first_path, increments, dtype, v, threads)

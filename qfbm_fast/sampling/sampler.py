@@ -4,19 +4,19 @@ from typing import Any
 
 from qfbm_fast import _specs
 from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast.paths.source import PathSource, sample_times
+from qfbm_fast.paths.method import Engine
 from qfbm_fast.sampling import catalogue
 
 
 class Sampler:
     """An immutable recipe for samples on a time axis. It pickles as its spec, without tables."""
 
-    _source: PathSource
+    _source: Engine
 
     # The attributes that the spec remakes. Those that a user's subclass adds are pickled beside it.
     _DESCRIBED: tuple[str, ...] = ("_source",)
 
-    def __qfbm_source__(self) -> PathSource:
+    def __qfbm_source__(self) -> Engine:
         return self._source
 
     def __getstate__(self) -> dict[str, Any]:
@@ -49,9 +49,9 @@ class Sampler:
     @property
     def times(self) -> Doubles:
         """The times of a sample's values, computed on access. Increments have the last n_steps."""
-        return sample_times(self._source, False)
+        return self._source.times(False)
 
 
-def source_of(sampler: Sampler) -> PathSource:
+def source_of(sampler: Sampler) -> Engine:
     """Return a sampler's paths, or those of its first term, for the layers above."""
     return sampler.__qfbm_source__()

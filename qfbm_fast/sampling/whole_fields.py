@@ -12,8 +12,8 @@ from qfbm_fast._kernels.threads import chunks
 from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.noise import source as noise
 from qfbm_fast.noise.seeds import SeedLike, path_key, resolve_seed
-from qfbm_fast.paths.engine import Use
-from qfbm_fast.sampling.cursor import batch_need, fill_paths
+from qfbm_fast.paths.method import Use
+from qfbm_fast.sampling.cursor import batch_need
 from qfbm_fast.sampling.mixing import TermSlots
 from qfbm_fast.sampling.reader import FrameReader
 from qfbm_fast.sampling.reading_plan import members_together, plan_reading
@@ -32,8 +32,11 @@ _LESS_OF_Z = "Pass less of `z` at a time."
 def _path_needs(request: Request, n_members: int, threads: int) -> list[Need]:
     """Return the memory for writing a plain process's paths straight into an array."""
     n_paths = n_members * request.mixture.n_modes
-    use = Use(n_paths, threads, walks=False, time_major=True)
-    return [*request.mixture.source.needs(use), batch_need(n_paths, _FEWER_MODES)]
+    use = Use(n_paths, threads, time_major=True)
+    return [
+        Need("the method's tables and buffers", request.mixture.source.nbytes(use)),
+        batch_need(n_paths, _FEWER_MODES),
+    ]
 
 
 def _mode_slots(request: Request) -> TermSlots:
@@ -74,7 +77,7 @@ def sample_frames(
             slots = _mode_slots(request)
             normals = slots.addressed(path_key(resolved), members[rows])
             batch = slots.batch(normals, 1, request.increments)
-            fill_paths(request.mixture.source, batch, by_member[rows.start].T, threads)
+            request.mixture.source.sample(batch, by_member[rows.start].T, threads)
         else:
             FrameReader(plan, resolved, members[rows]).read(0, by_member[rows])
     return target if out is None else out
@@ -106,7 +109,7 @@ def coefficients_from_normals(request: CoefficientRequest, z: ArrayLike) -> Doub
         count = rows.stop - rows.start
         given = noise.given(normals[rows].reshape(-1, source.n_normals))
         by_time = out[rows.start] if count == 1 else np.empty((n_times, count * n_modes))
-        fill_paths(source, slots.batch(given, count, request.increments), by_time.T, 1)
+        source.sample(slots.batch(given, count, request.increments), by_time.T, 1)
         if count > 1:
             out[rows] = by_time.reshape(n_times, count, n_modes).swapaxes(0, 1)
     check_result(out)

@@ -13,9 +13,8 @@ from qfbm_fast._kernels.threads import chunks
 from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.noise import source as noise
 from qfbm_fast.noise.seeds import SeedLike, path_key
-from qfbm_fast.paths.engine import Batch, Use
-from qfbm_fast.paths.source import PathSource, count_times
-from qfbm_fast.sampling.cursor import batch_need, fill_paths
+from qfbm_fast.paths.method import Batch, Engine, Use
+from qfbm_fast.sampling.cursor import batch_need
 
 _TINY = 512  # values; counting the memory of such a sample takes longer than making it
 _MOST_ROWS = 2**20  # in a batch, so that NumPy never keeps Ctrl-C waiting while it sets one up
@@ -26,9 +25,7 @@ _IN_PIECES = (
 _FEWER_ROWS = "Pass fewer rows of `z` at a time."
 
 
-def path_batch(
-    source: PathSource, normals: noise.Noise, increments: bool, first_row: int = 0
-) -> Batch:
+def path_batch(source: Engine, normals: noise.Noise, increments: bool, first_row: int = 0) -> Batch:
     """Return the batch of some normals. A source with several variants has one for each row."""
     n_paths = len(normals.paths)
     if source.n_variants == 1:
@@ -38,20 +35,23 @@ def path_batch(
     return Batch(normals, np.ones(n_paths), increments, variants)
 
 
-def check_dtype(source: PathSource, dtype: np.dtype[Any]) -> None:
+def check_dtype(source: Engine, dtype: np.dtype[Any]) -> None:
     """Check that a dtype has the range for a source's values."""
     smallest, largest = source.deviations()
     check_range(dtype, min(smallest.tolist()), max(largest.tolist()))
 
 
-def _needs(source: PathSource, n_paths: int, threads: int, way_out: str) -> list[Need]:
+def _needs(source: Engine, n_paths: int, threads: int, way_out: str) -> list[Need]:
     n_paths = min(n_paths, _MOST_ROWS)
-    use = Use(n_paths, threads, walks=False, time_major=False)
-    return [*source.needs(use), batch_need(n_paths, way_out)]
+    use = Use(n_paths, threads)
+    return [
+        Need("the method's tables and buffers", source.nbytes(use)),
+        batch_need(n_paths, way_out),
+    ]
 
 
 def sample_paths(
-    source: PathSource,
+    source: Engine,
     n_paths: int | None,
     seed: SeedLike,
     first_path: int,
@@ -63,7 +63,7 @@ def sample_paths(
     """Check the arguments of a sampler's ``sample``, and return the paths."""
     leading, paths = noise.check_paths(n_paths, first_path)
     increments, threads = _checks.flag("increments", increments), _checks.threads(threads)
-    shape, dtype = (*leading, count_times(source, increments)), _checks.float_dtype(dtype)
+    shape, dtype = (*leading, source.count_times(increments)), _checks.float_dtype(dtype)
     if len(paths) * source.axis.n_steps > _TINY:
         needs = _needs(source, len(paths), threads, _IN_PIECES)
         if out is None:
@@ -76,11 +76,11 @@ def sample_paths(
     for rows in chunks(len(paths), _MOST_ROWS):
         normals = noise.addressed(key, noise.path_numbers(paths[rows]))
         batch = path_batch(source, normals, increments, rows.start)
-        fill_paths(source, batch, by_path[rows], threads)
+        source.sample(batch, by_path[rows], threads)
     return result
 
 
-def paths_from_normals(source: PathSource, z: ArrayLike, increments: bool) -> Doubles:
+def paths_from_normals(source: Engine, z: ArrayLike, increments: bool) -> Doubles:
     """Check the arguments of a sampler's ``from_normals``, and return the paths."""
     increments, array = _checks.flag("increments", increments), _checks.numeric_array("z", z)
     if array.shape[-1:] != (source.n_normals,):
@@ -89,7 +89,7 @@ def paths_from_normals(source: PathSource, z: ArrayLike, increments: bool) -> Do
             f"got shape {array.shape}."
         )
     leading = array.shape[:-1]
-    n_paths, n_times = math.prod(leading), count_times(source, increments)
+    n_paths, n_times = math.prod(leading), source.count_times(increments)
     if n_paths == 0:
         return np.empty((*leading, n_times))
     needs = [
@@ -103,6 +103,6 @@ def paths_from_normals(source: PathSource, z: ArrayLike, increments: bool) -> Do
     out = np.empty((n_paths, n_times))
     for rows in chunks(n_paths, _MOST_ROWS):
         batch = path_batch(source, noise.given(normals[rows]), increments, rows.start)
-        fill_paths(source, batch, out[rows], 1)
+        source.sample(batch, out[rows], 1)
     check_result(out)
     return out.reshape(*leading, n_times)

@@ -11,7 +11,6 @@ from qfbm_fast._files.file_names import FileName
 from qfbm_fast._kernels.arrays import Floats
 from qfbm_fast.noise.seeds import Seed
 from qfbm_fast.noise.source import check_paths
-from qfbm_fast.paths.source import count_times, sample_times
 from qfbm_fast.sampling.path_sampler import PathSampler
 from qfbm_fast.sampling.sampler import source_of
 from qfbm_fast.sampling.stream import Stream
@@ -50,9 +49,9 @@ def sampled_paths(sampler: PathSampler, seed: Seed, increments: bool) -> Paths:
         )
 
     def times(first: int, stop: int) -> list[str]:
-        return [repr(time) for time in sample_times(source, increments, first, stop).tolist()]
+        return [repr(time) for time in source.times(increments, first, stop).tolist()]
 
-    return Paths(count_times(source, increments), stream, times, lambda block, first: block)
+    return Paths(source.count_times(increments), stream, times, lambda block, first: block)
 
 
 def _blocks(paths: Paths, stream: Stream, advance: _Advance) -> Iterator[tuple[int, Floats]]:

@@ -4,27 +4,25 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast._memory import total
 from qfbm_fast.noise import source as noise
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky import groups, modes
-from qfbm_fast.paths.engine import Batch, Use
 from qfbm_fast.paths.laws.brownian import FractionalBrownian
 from qfbm_fast.paths.laws.ornstein_uhlenbeck import FractionalOrnsteinUhlenbeck
 from qfbm_fast.paths.laws.riemann_liouville import RiemannLiouvilleLaw
-from qfbm_fast.paths.source import PlannedPaths
+from qfbm_fast.paths.method import Batch, Use, engine_for
 from tests.helpers import assert_equal
 
 N_STEPS = 1100
 MIXED = FractionalOrnsteinUhlenbeck([0.2, 0.5, 0.8], [3, 0.1, 700], stationary=True)
 EQUAL, UNEVEN = EqualSteps(N_STEPS), UnevenSteps(np.linspace(0, 1, N_STEPS + 1) ** 1.5)
 SOURCES = {
-    "fBm": PlannedPaths(FractionalBrownian(0.3), EQUAL, qf.Cholesky()),
-    "no modes": PlannedPaths(FractionalOrnsteinUhlenbeck(0.5, 2), EQUAL, qf.Cholesky()),
-    "variants": PlannedPaths(MIXED, EQUAL, qf.Cholesky()),
-    "uneven": PlannedPaths(MIXED, UNEVEN, qf.Cholesky()),
-    "driver": PlannedPaths(RiemannLiouvilleLaw(0.5), UNEVEN, qf.Cholesky()),
-    "rough": PlannedPaths(RiemannLiouvilleLaw(0.1), EQUAL, qf.Cholesky()),
+    "fBm": engine_for(FractionalBrownian(0.3), EQUAL, qf.Cholesky()),
+    "no modes": engine_for(FractionalOrnsteinUhlenbeck(0.5, 2), EQUAL, qf.Cholesky()),
+    "variants": engine_for(MIXED, EQUAL, qf.Cholesky()),
+    "uneven": engine_for(MIXED, UNEVEN, qf.Cholesky()),
+    "driver": engine_for(RiemannLiouvilleLaw(0.5), UNEVEN, qf.Cholesky()),
+    "rough": engine_for(RiemannLiouvilleLaw(0.1), EQUAL, qf.Cholesky()),
 }
 every_source = pytest.mark.parametrize("source", SOURCES.values(), ids=SOURCES)
 
@@ -90,7 +88,7 @@ def test_a_state_brings_its_own_modes(monkeypatch):
     walker.skip(64)
     finer = modes.equal_rule(2**20)
     monkeypatch.setattr(modes, "equal_rule", lambda n_steps: finer)
-    later_version = PlannedPaths(source.law, source.axis, qf.Cholesky())
+    later_version = engine_for(source.law, source.axis, qf.Cholesky())
     resumed = later_version.walk(batch, False, 1, walker.state())
     assert np.array_equal(read(resumed, 3, 64), read(walker, 3, 64))
     assert not np.array_equal(whole(later_version, batch), whole(source, batch))
@@ -136,8 +134,8 @@ def test_float32_is_the_same_path_rounded():
 
 def test_memory_hardly_grows_with_the_run_and_is_counted():
     def needed(law, n_steps):
-        source = PlannedPaths(law, EqualSteps(n_steps), qf.Cholesky())
-        return total(source.plan.setup_needs() + source.plan.needs(Use(5000, 1, True, False)))
+        source = engine_for(law, EqualSteps(n_steps), qf.Cholesky())
+        return source.nbytes(Use(5000, n_walkers=1))
 
     for law in FractionalBrownian(0.3), RiemannLiouvilleLaw(0.3):
         assert needed(law, 2**48) < min(5 * needed(law, 256), 2**23)
@@ -148,4 +146,4 @@ def test_memory_hardly_grows_with_the_run_and_is_counted():
     source = SOURCES["uneven"]
     state = source.walk(batch_of(source, 5000), False, 1, None).state()
     held = sum(array.nbytes for array in (state.by_path | state.shared).values())
-    assert held < total(source.plan.needs(Use(5000, 1, True, False))) < 1.3 * held
+    assert held < source.nbytes(Use(5000, n_walkers=1)) < 1.3 * held

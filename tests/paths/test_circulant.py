@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast.paths.circulant.embedding import half_size, to_amplitudes
+from qfbm_fast.paths.circulant.embedding import fgn_to_amplitudes, half_size
 from qfbm_fast.paths.covariance import autocovariance
 from tests import twins
 from tests.helpers import assert_equal
@@ -43,7 +43,7 @@ def test_the_measuring_planner_gives_the_same_path(n_steps):
 
 def test_only_rounding_is_clipped():
     rounded = np.array([[1, -1e-16, 1.0]])
-    to_amplitudes(rounded, np.array([0.5]))
+    fgn_to_amplitudes(rounded, np.array([0.5]))
     assert rounded[0, 1] == 0
     with pytest.raises(FloatingPointError, match="negative beyond rounding"):
-        to_amplitudes(np.array([[1, -1e-9, 1.0]]), np.array([0.5]))
+        fgn_to_amplitudes(np.array([[1, -1e-9, 1.0]]), np.array([0.5]))

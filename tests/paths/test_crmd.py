@@ -5,7 +5,7 @@ import scipy.linalg
 import qfbm_fast as qf
 from qfbm_fast.paths.covariance import autocovariance
 from qfbm_fast.paths.crmd import skeleton, weights
-from qfbm_fast.paths.source import ENGINES
+from qfbm_fast.paths.method import TABLES
 from tests import twins
 from tests.helpers import assert_equal
 
@@ -93,6 +93,6 @@ def test_exact_levels_that_are_set_up_in_panels_equal_the_full_matrix(monkeypatc
     expected = skeleton.exact_matrix(9, 0.3) @ qf.normals(512, seed=2)
     monkeypatch.setattr(skeleton, "_SOLVED_AT_ONCE", 100)
     monkeypatch.setattr(weights, "_PANEL", 100)
-    ENGINES.clear()
+    TABLES.clear()
     path = qf.fgn(512, 0.3, dt=1, seed=2, method=qf.CRMD(1, exact_levels=9))
     assert_equal(path, expected, 1e-10)

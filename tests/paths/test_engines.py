@@ -9,14 +9,13 @@ from qfbm_fast.noise import source
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.circulant.first_rows import fill_first_rows, lag_tables
 from qfbm_fast.paths.covariance import autocovariance
-from qfbm_fast.paths.engine import Batch
 from qfbm_fast.paths.laws.brownian import FractionalBrownian
-from qfbm_fast.paths.source import ENGINES, PlannedPaths
+from qfbm_fast.paths.method import TABLES, Batch, engine_for
 from tests.helpers import ROOT, assert_equal, python
 
 
 def planned(n_steps, hurst, method):
-    return PlannedPaths(FractionalBrownian(hurst), EqualSteps(n_steps), method)
+    return engine_for(FractionalBrownian(hurst), EqualSteps(n_steps), method)
 
 
 def batch_of(n_paths, variants=0):
@@ -33,9 +32,9 @@ def filled(paths, batch, n_threads=1):
 @pytest.mark.parametrize("method", [qf.Circulant(), qf.CRMD(3)])
 def test_other_laws_and_uneven_times_are_sent_to_the_cholesky_method(method):
     with pytest.raises(ValueError, match=r"uneven.*method=Cholesky\(\)"):
-        PlannedPaths(FractionalBrownian(0.7), UnevenSteps([0, 1, 3]), method)
+        engine_for(FractionalBrownian(0.7), UnevenSteps([0, 1, 3]), method)
     with pytest.raises(ValueError, match=r"only fractional Brownian.*method=Cholesky\(\)"):
-        PlannedPaths("another law", EqualSteps(4), method)
+        engine_for("another law", EqualSteps(4), method)
 
 
 def test_crmd_refuses_several_hursts():
@@ -69,7 +68,7 @@ def test_a_row_of_any_variant_equals_the_single_hurst(n_steps, n_variants):
 def test_threads_that_share_one_long_path_change_no_bit(n_steps):
     results = []
     for n_threads in 1, 2, 5:
-        ENGINES.clear()  # the threads compute the eigenvalues too
+        TABLES.clear()  # the threads compute the eigenvalues too
         results.append(qf.fbm(n_steps, 0.7, seed=1, threads=n_threads))
     assert np.array_equal(results[0], results[1])
     assert np.array_equal(results[0], results[2])
@@ -118,7 +117,7 @@ def test_tables_are_not_taken_for_those_of_other_parameters():
     ]
     warm = [filled(planned(*arguments), batch_of(1)) for arguments in samplers]
     for arguments, path in zip(samplers, warm, strict=True):
-        ENGINES.clear()
+        TABLES.clear()
         assert np.array_equal(filled(planned(*arguments), batch_of(1)), path)
 
 
@@ -134,7 +133,7 @@ def test_tables_are_not_taken_for_those_of_other_parameters():
 )
 def test_cutting_work_into_short_calls_changes_no_bit(call, monkeypatch):
     expected = call()
-    ENGINES.clear()
+    TABLES.clear()
     monkeypatch.setattr(threads, "_CALL_NANOSECONDS", 1)
     assert np.array_equal(call(), expected)
 

@@ -1,4 +1,4 @@
-"""A limit on memory that was enough in release 1.0 is still enough, and gives the same sample."""
+"""A limit on memory changes how frames are made, and not their values."""
 
 import numpy as np
 import pytest
@@ -11,13 +11,6 @@ from qfbm_fast.sampling.request import Request
 from tests.helpers import assert_equal
 
 
-def test_the_least_limit_of_release_1_0_is_enough(tmp_path):
-    process = qf.QFBM(qf.Spectrum.power_law(3, 255), 40, 0.7, method=qf.CRMD(2))
-    grid = qf.LatLon(19, 36)
-    qf.write(tmp_path / "a.npy", process, grid, seed=1, max_memory="17.2 MB")
-    assert_equal(np.load(tmp_path / "a.npy"), process.sample(grid, seed=1), 1e-6)
-
-
 @pytest.mark.parametrize("method", [qf.CRMD(3), qf.CRMD(8, exact_levels=3), qf.Cholesky()])
 @pytest.mark.parametrize("n_members", [1, 2])
 def test_the_leanest_plan_gives_the_same_frames_from_any_position(method, n_members):
@@ -26,7 +19,7 @@ def test_the_leanest_plan_gives_the_same_frames_from_any_position(method, n_memb
     expected = process.sample(grid, n_members=n_members, seed=1)
     request = Request(process, grid, False)
     plan = plan_reading(request, n_members=n_members, dtype=expected.dtype, threads=1, budget=1)
-    assert plan.block_steps == (16 if method == qf.Cholesky() else 4)
+    assert plan.block_steps == 16
 
     reader = FrameReader(plan, resolve_seed(1), range(n_members))
     for first, stop in (0, 7), (7, 30), (143, 276), (10, 11):

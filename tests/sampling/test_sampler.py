@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast.sampling.sampler import source_of
+from qfbm_fast.paths.method import TABLES
 from tests import twins
 from tests.helpers import METHODS, assert_equal, covariance_of
 
@@ -69,7 +69,15 @@ def test_threads_may_share_a_sampler(method, n_steps):
 
 
 def test_set_up_is_reused():
-    assert source_of(qf.FBM(300, 0.7)).engine is source_of(qf.FBM(300, 0.7, dt=2)).engine
+    qf.fbm(300, 0.7)
+    before = TABLES.nbytes
+    qf.fbm(300, 0.7, dt=2)
+    assert TABLES.nbytes == before
+    TABLES.clear()
+    qf.fbm(300, 0.7)
+    with_one_hurst = TABLES.nbytes
+    qf.fbm(300, 0.6)
+    assert 0 < TABLES.nbytes - with_one_hurst < 4000  # new eigenvalues, but no new plan
 
 
 SAMPLER = qf.FBM(8, 0.5)

@@ -1,15 +1,16 @@
-"""The Cholesky method's plan and engine, which serve every law that has a recursion."""
+"""The Cholesky method's engine, which serves every law that has a recursion."""
 
 import functools
 import math
-from collections.abc import Hashable
 from typing import cast
 
 import numpy as np
 
 from qfbm_fast._kernels.arrays import Doubles, Floats, Indices
 from qfbm_fast._kernels.threads import chunks, spread
-from qfbm_fast._memory import Buffer, Need, needs_of, total
+from qfbm_fast._memory import Buffer
+from qfbm_fast._reuse import cached_property
+from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky.groups import (
     Group,
     Mover,
@@ -22,63 +23,66 @@ from qfbm_fast.paths.cholesky.groups import (
 from qfbm_fast.paths.cholesky.normals import first_normals
 from qfbm_fast.paths.cholesky.recursion import Opening, Recursion, Sizes
 from qfbm_fast.paths.cholesky.walker import CholeskyWalker, groups_from, modes_in
-from qfbm_fast.paths.engine import Batch, Use, WalkState
+from qfbm_fast.paths.laws.law import Law
+from qfbm_fast.paths.method import TABLES, Batch, Engine, Method, Use, Walker, WalkState
 
 
-def _one_need(name: str, buffers: dict[str, Buffer]) -> Need:
-    return Need(name, sum(buffer.nbytes for buffer in buffers.values()))
+def _bytes_of(buffers: dict[str, Buffer]) -> int:
+    return sum(buffer.nbytes for buffer in buffers.values())
 
 
 @functools.lru_cache(maxsize=64)  # counting takes as long as sampling ten thousand values
 def _thread_bytes(sizes: Sizes) -> int:
-    return total(needs_of(thread_buffers(sizes)))
+    return _bytes_of(thread_buffers(sizes))
 
 
-class CholeskyPlan:
-    """The sizes of a recursion. None of them grows with the number of equal steps but K."""
+class CholeskyEngine(Engine):
+    """The paths of a recursion. None of its sizes grows with the number of equal steps but K."""
 
     streams = True
+    has_state = True
 
-    def __init__(self, recursion: Recursion, n_steps: int) -> None:
+    def __init__(self, law: Law, axis: TimeAxis, method: Method, recursion: Recursion) -> None:
+        super().__init__(law, axis, method)
         self._recursion, self._sizes = recursion, recursion.sizes(recursion.n_modes)
-        self.n_normals = self._sizes.first_normal + self._sizes.normals_per_step * n_steps
-        self.units = recursion.units
+        self.n_normals = self._sizes.first_normal + self._sizes.normals_per_step * axis.n_steps
 
-    @property
-    def key(self) -> Hashable:
-        return self._recursion.key
-
-    def _gains_need(self, n_variants: int) -> Need:
-        return _one_need("the gains", self._recursion.buffers(n_variants, self._sizes.n_modes))
-
-    def setup_needs(self) -> list[Need]:
-        n_variants = self.units.size
-        needs = [self._gains_need(n_variants), self._recursion.steps_buffer.need("the steps")]
+    def nbytes(self, use: Use) -> int:
+        recursion, n_modes = self._recursion, self._sizes.n_modes
+        tables = _bytes_of(recursion.buffers(self.n_variants, n_modes))
+        tables += recursion.steps_buffer.nbytes
         if self._sizes.first_normal:
-            needs.append(_one_need("the start", state_buffers(n_variants, self._sizes.n_modes)))
-        return needs
-
-    def needs(self, use: Use) -> list[Need]:
-        size = group_size(self._sizes, use.n_paths, self.units.size, use.threads)
+            tables += _bytes_of(state_buffers(self.n_variants, n_modes))
+        size = group_size(self._sizes, use.n_paths, self.n_variants, use.threads)
         n_groups = math.ceil(use.n_paths / size)
         n_threads = min(use.threads, n_groups)
         # A walker holds all of its groups. Otherwise each thread holds one at a time.
-        n_held = n_groups if use.walks else n_threads
+        n_held = n_groups if use.n_walkers else n_threads
         n_rows = min(use.n_paths, n_held * size)
-        n_variants = min(n_rows, self.units.size + n_held - 1)  # neighbouring groups may share one
-        fewer_threads = "Lower `threads`." if n_threads > 1 else ""
-        return [
-            Buffer((use.n_paths,), np.int64).need("the order of the paths"),
-            _one_need("the paths' memory", state_buffers(n_rows, self._sizes.n_modes)),
-            self._gains_need(n_variants),
-            Need("the threads' tables", n_threads * _thread_bytes(self._sizes), fewer_threads),
-        ]
+        n_variants = min(n_rows, self.n_variants + n_held - 1)  # neighbouring groups may share one
+        held = _bytes_of(state_buffers(n_rows, n_modes))
+        held += _bytes_of(recursion.buffers(n_variants, n_modes))
+        held += 8 * use.n_paths  # the order of the paths
+        return tables + max(1, use.n_walkers) * held + n_threads * _thread_bytes(self._sizes)
 
-    def build(self) -> "CholeskyEngine":
-        return CholeskyEngine(self._recursion)
+    @cached_property
+    def _tables(self) -> "_Tables":
+        return TABLES.get(("cholesky", self._recursion.key), lambda: _Tables(self._recursion))
+
+    def prepare(self) -> None:
+        _ = self._tables
+
+    def start(self, batch: Batch) -> Doubles:
+        return self._tables.start(batch.scaled(self._recursion.units))
+
+    def fill(self, batch: Batch, out: Floats, threads: int) -> None:
+        self._tables.fill(batch.scaled(self._recursion.units), out, threads)
+
+    def walk(self, batch: Batch, time_major: bool, threads: int, state: WalkState | None) -> Walker:
+        return self._tables.walk(batch.scaled(self._recursion.units), time_major, threads, state)
 
 
-class CholeskyEngine:
+class _Tables:
     """The gains of every variant before the first step."""
 
     def __init__(self, recursion: Recursion) -> None:

@@ -16,7 +16,7 @@ from qfbm_fast._reuse import Pool
 from qfbm_fast.paths.cholesky.blocks import BLOCK, TOGETHER, Table, table_buffers
 from qfbm_fast.paths.cholesky.recursion import Gains, Recursion, Sizes
 from qfbm_fast.paths.cholesky.walking import STRETCH, Paths, Scratch, Task, scratch_buffers
-from qfbm_fast.paths.engine import Batch
+from qfbm_fast.paths.method import Batch
 
 _MOST_ROWS = 4096  # of a group
 _GROUPS_PER_THREAD = 4  # so that a thread that is held up leaves some of its share to the others

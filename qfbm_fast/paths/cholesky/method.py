@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 from qfbm_fast import _specs
 from qfbm_fast.paths.axis import TimeAxis
-from qfbm_fast.paths.engine import Plan
 from qfbm_fast.paths.laws.law import Law
+from qfbm_fast.paths.method import Engine, Method
 
 
 @_specs.public
 @_specs.part("cholesky")
 @dataclass(frozen=True)
-class Cholesky:
+class Cholesky(Method):
     """The Cholesky method: exact and causal, so that it streams in little memory.
 
     A sample is the lower Cholesky factor of the covariance, in time order, applied to the normals.
@@ -31,9 +31,9 @@ class Cholesky:
     True
     """
 
-    def __qfbm_plan__(self, law: Law, axis: TimeAxis) -> Plan:
+    def _engine(self, law: Law, axis: TimeAxis) -> Engine:
         # Imported here, so that the other methods start without its kernels.
-        from qfbm_fast.paths.cholesky.engine import CholeskyPlan
+        from qfbm_fast.paths.cholesky.engine import CholeskyEngine
 
         # A law takes part through one method, which returns a `recursion.Recursion`.
         recursion_on = getattr(law, "recursion_on", None)
@@ -42,4 +42,4 @@ class Cholesky:
                 f"The Cholesky method cannot make the law with {law!s}, whose memory is not "
                 "known as a sum of exponentials. Choose another `method`."
             )
-        return CholeskyPlan(recursion_on(axis), axis.n_steps)
+        return CholeskyEngine(law, axis, self, recursion_on(axis))

@@ -17,13 +17,13 @@ from qfbm_fast.paths.cholesky.groups import (
     state_buffers,
 )
 from qfbm_fast.paths.cholesky.recursion import Recursion
-from qfbm_fast.paths.engine import Batch, WalkState
+from qfbm_fast.paths.method import Batch, Walker, WalkState
 
 _Arrays = dict[str, np.ndarray[Any, Any]]
 _MOST_MODES = 1024  # far more than any rule gives
 
 
-class CholeskyWalker:
+class CholeskyWalker(Walker):
     """A batch of paths part of the way through their steps, in groups."""
 
     def __init__(

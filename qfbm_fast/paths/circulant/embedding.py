@@ -10,10 +10,12 @@ with X_k = sqrt(λ_k / 4M) (z[2k] + i z[2k+1]) for 0 < k < M, and X_0 and X_M re
 times z[0] and z[1]. M and this use of the normals are part of what a seed promises.
 """
 
+import functools
 import math
 from typing import Any
 
 import numpy as np
+import scipy  # its fft loads on first use
 
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._kernels.threads import pieces
@@ -22,22 +24,14 @@ from qfbm_fast.paths.covariance import autocovariance
 _PIECE = 2**15  # eigenvalues that stay in the cache over several passes
 
 
+@functools.lru_cache(maxsize=256)  # for loops of short calls
 def half_size(n_steps: int) -> int:
     """Return M: the smallest 2^a 3^b 5^c that is at least n_steps.
 
     >>> half_size(7), half_size(252), half_size(1025)
     (8, 256, 1080)
     """
-    best = 1 << (n_steps - 1).bit_length()
-    fives = 1
-    while fives < best:
-        odd = fives
-        while odd < best:
-            doublings = ((n_steps - 1) // odd).bit_length()  # the fewest that reach n_steps
-            best = min(best, odd << doublings)
-            odd *= 3
-        fives *= 5
-    return best
+    return int(scipy.fft.next_fast_len(n_steps, real=True))
 
 
 def first_row(lags: Any, middle: float, hurst: float) -> Doubles:
@@ -50,7 +44,7 @@ def first_row(lags: Any, middle: float, hurst: float) -> Doubles:
     return row
 
 
-def to_amplitudes(eigenvalues: Doubles, hursts: Doubles) -> None:
+def fgn_to_amplitudes(eigenvalues: Doubles, hursts: Doubles) -> None:
     """Turn transforms of `first_row`, in place, into the factors on the normals of X_0..X_M.
 
     There is a row for each H.
@@ -59,7 +53,7 @@ def to_amplitudes(eigenvalues: Doubles, hursts: Doubles) -> None:
     # The row's sum telescopes to ((M + 1)^2H - (M - 1)^2H) / 2. Added up, it cancels at small H.
     shrink = np.expm1(powers * math.log1p(-2 / (half + 1))) if half > 1 else -1.0
     eigenvalues[:, 0] = -shrink * (half + 1.0) ** powers / 2
-    eigenvalues[:, [0, half]] *= 2  # X_0 and X_M are real, so one normal carries all their variance
+    eigenvalues[:, ::half] *= 2  # X_0 and X_M are real, so one normal carries all their variance
     for part in pieces(half + 1, _PIECE):
         values = eigenvalues[:, part]
         if values.min() < 0:

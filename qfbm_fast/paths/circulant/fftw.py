@@ -7,12 +7,11 @@ import weakref
 from typing import Any
 
 from qfbm_fast._kernels.lock import NO_FORK
-from qfbm_fast._memory import Buffer, Need
 
 
-def plan_need(n_reals: int) -> Need:
+def plan_bytes(n_reals: int) -> int:
     """Return a bound on what FFTW allocates for a plan: its sines and cosines, and a buffer."""
-    return Buffer((2, n_reals), complex).need("FFTW's plans")
+    return 32 * n_reals
 
 
 class RowTransform:

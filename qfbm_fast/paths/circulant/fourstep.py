@@ -20,24 +20,22 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qfbm_fast._kernels.arrays import Doubles, Floats, odd_cache_lines
+from qfbm_fast._kernels.arrays import Doubles, Floats, aligned_empty, aligned_zeros, odd_cache_lines
 from qfbm_fast._kernels.simd import LANES
 from qfbm_fast._kernels.threads import per_call, pieces, spread
-from qfbm_fast._memory import Buffer, Need, total
-from qfbm_fast._reuse import Pool
+from qfbm_fast._reuse import Pool, cached_property
 from qfbm_fast.noise.source import PAIR_BLOCK
 from qfbm_fast.paths.circulant import fourstep_kernels as kernels
-from qfbm_fast.paths.circulant.embedding import first_row, to_amplitudes
-from qfbm_fast.paths.circulant.fftw import RowTransform, plan_need
+from qfbm_fast.paths.circulant.embedding import fgn_to_amplitudes, first_row
+from qfbm_fast.paths.circulant.fftw import RowTransform, plan_bytes
 from qfbm_fast.paths.circulant.fourstep_kernels import MIN_COLUMNS, PIECE, Twiddles
 from qfbm_fast.paths.covariance import autocovariance
-from qfbm_fast.paths.engine import Batch
+from qfbm_fast.paths.method import Batch
 
 _BATCH_VALUES = 2**14  # complex numbers in a batch: its two buffers stay in the L2 cache
 _PANELS_PER_THREAD = 4  # so that a thread on a busy core can take fewer
 _LONG = 2**21  # from this M on, threads always share each path, which takes less memory
 _COPY_NANOSECONDS = 10  # for one value, at worst
-_STREAM = "`method=Cholesky()` needs no such memory."
 
 
 def _middle_divisor(half: int) -> int:
@@ -50,161 +48,136 @@ def _middle_divisor(half: int) -> int:
     return min(divisors, key=lambda divisor: abs(math.log(divisor / root)))
 
 
-class FourStepSizes:
-    """The factors of 2M, and the buffers."""
+class _Workspace:
+    """One thread's buffers, and the FFTW plans that are tied to them."""
 
-    def __init__(self, half: int, n_variants: int) -> None:
-        self.half = half
+    def __init__(self, sizes: "FourStepTransform") -> None:
+        self.z = aligned_zeros(2 * PIECE)
+        self.rows, self.transformed = aligned_zeros(2, sizes.row_batch, sizes.pitch)
+        source, target = (
+            rows.view(complex)[:, : sizes.n2] for rows in (self.rows, self.transformed)
+        )
+        self.transform_rows = RowTransform(source, target, sizes.planner)
+        columns, self.reals = aligned_zeros(2, sizes.column_batch, sizes.column_pitch)
+        self.columns = columns.view(complex)
+        source, target = self.columns[:, : sizes.n_rows], self.reals[:, : sizes.n1]
+        self.transform_columns = RowTransform(source, target, sizes.planner)
+
+
+_LoadRows = Callable[[int, _Workspace], None]  # fills a workspace's rows, from a first k1 on
+
+
+class FourStepTransform:
+    """The transform of size 2M. Amplitudes are in the order of the first pass, for each variant."""
+
+    def __init__(self, half: int, planner: str) -> None:
+        self.half, self.planner = half, planner
         self.n2 = _middle_divisor(half)
         self.n1 = 2 * half // self.n2
         self.n_rows = self.n1 // 2 + 1
         self.row_batch = max(1, _BATCH_VALUES // self.n2)
         self.column_batch = MIN_COLUMNS * max(1, _BATCH_VALUES // self.n_rows // MIN_COLUMNS)
         # The last batch of columns, and the last block of normals, reach past a row's end.
-        pitch = odd_cache_lines(2 * (self.n2 + self.column_batch) + PAIR_BLOCK)
-        self.amplitudes = Buffer((n_variants, self.n_rows, self.n2 + LANES))
-        self.work = Buffer((self.n_rows, pitch))
-        # A thread's buffers. Rows and columns each have one for before and one for after FFTW.
-        self.z = Buffer((2 * PIECE,))
-        self.rows = Buffer((2, self.row_batch, pitch))
-        self.columns = Buffer((2, self.column_batch, odd_cache_lines(self.n1 + 2)))
+        self.pitch = odd_cache_lines(2 * (self.n2 + self.column_batch) + PAIR_BLOCK)
+        self.column_pitch = odd_cache_lines(self.n1 + 2)
+        self._pool = Pool[_Workspace]()
+        buffers = PIECE + self.row_batch * self.pitch + self.column_batch * self.column_pitch
+        #: One thread's workspace, which is kept between calls.
+        self.nbytes = 16 * buffers + plan_bytes(self.n1) + plan_bytes(2 * self.n2)
 
-    def panel(self, threads: int) -> int:
+    @cached_property
+    def _twiddles(self) -> Twiddles:
+        shift = (2 * self.half).bit_length() // 2
+        coarse = np.arange((2 * self.half >> shift) + 1) << shift
+        turn = 1j * np.pi / self.half
+        return Twiddles(shift, np.exp(turn * coarse), np.exp(turn * np.arange(1 << shift)))
+
+    def _panel(self, threads: int) -> int:
         """Return the columns in a panel. One thread has one panel, which leaves no gaps to skip."""
         n_panels = 1 if threads == 1 else _PANELS_PER_THREAD * threads
         return self.column_batch * math.ceil(self.n2 / (n_panels * self.column_batch))
 
-    def shares_paths(self, n_paths: int, threads: int) -> bool:
+    def _shares_paths(self, n_paths: int, threads: int) -> bool:
         """Say whether the threads work on one path at a time, and not each on its own."""
         return n_paths < threads or self.half >= _LONG
 
-    def thread_needs(self) -> list[Need]:
-        name = "the circulant method's buffers"
-        buffers = [buffer.need(name) for buffer in (self.z, self.rows, self.columns)]
-        return [*buffers, plan_need(self.n1), plan_need(2 * self.n2)]
+    def _new_work(self) -> Doubles:
+        return aligned_empty(self.n_rows, self.pitch)
 
-    def setup_needs(self) -> list[Need]:
-        return [self.amplitudes.need("the circulant method's eigenvalues", _STREAM)]
-
-    def needs(self, n_paths: int, threads: int) -> list[Need]:
-        at_once = 1 if self.shares_paths(n_paths, threads) else threads
-        work = self.work.need("the circulant method's transform", _STREAM).times(at_once)
+    def bytes_for(self, n_variants: int, n_paths: int, threads: int) -> int:
+        """Return the memory for the amplitudes of some variants, and for making paths from them."""
+        at_once = 1 if self._shares_paths(n_paths, threads) else threads
         most_threads = min(threads, math.ceil(self.n_rows / self.row_batch))
-        return [work, *(need.times(max(at_once, most_threads)) for need in self.thread_needs())]
+        columns = n_variants * (self.n2 + LANES) + at_once * self.pitch
+        return 8 * self.n_rows * columns + max(at_once, most_threads) * self.nbytes
 
-    def build(self, hursts: Doubles, planner: str) -> "FourStepEngine":
-        return FourStepEngine(self, hursts, planner)
+    def fgn_amplitudes(self, hursts: Doubles, threads: int) -> Doubles:
+        """Return fGn's amplitudes. Eigenvalues come from the same transform, of the first row."""
+        amplitudes = aligned_zeros(len(hursts), self.n_rows, self.n2 + LANES)
+        work = self._new_work()
+        eigenvalues = work.reshape(1, -1)[:, : self.half + 1]  # in place: fresh memory costs more
+        for variant, hurst in enumerate(hursts.tolist()):
+            middle = float(autocovariance([self.half], hurst)[0])
+            self._transform(functools.partial(self._load_first_row, hurst, middle), work, threads)
+            self._emit(work, threads, 1.0, True, eigenvalues)
+            fgn_to_amplitudes(eigenvalues, hursts[variant : variant + 1])
+            self._arrange(eigenvalues[0], amplitudes[variant], threads)
+        return amplitudes
 
+    def _load_first_row(self, hurst: float, middle: float, first: int, buffers: _Workspace) -> None:
+        k1 = np.arange(first, min(first + self.row_batch, self.n_rows))
+        k = k1[:, None] + np.arange(0.0, 2 * self.half, self.n1)
+        lags = np.minimum(k, 2 * self.half - k, out=k)
+        buffers.rows.view(complex)[: len(lags), : self.n2] = first_row(lags, middle, hurst)
 
-class _Workspace:
-    """One thread's buffers, and the FFTW plans that are tied to them."""
+    def _arrange(self, in_order: Doubles, out: Doubles, threads: int) -> None:
+        """Copy the amplitudes of X_0..X_M into the order of the first pass."""
 
-    def __init__(self, sizes: FourStepSizes, planner: str) -> None:
-        self.z = sizes.z.zeros()
-        self.rows, self.transformed = sizes.rows.zeros()
-        source, target = (rows.view(complex) for rows in (self.rows, self.transformed))
-        self.transform_rows = RowTransform(source[:, : sizes.n2], target[:, : sizes.n2], planner)
-        columns, self.reals = sizes.columns.zeros()
-        self.columns = columns.view(complex)
-        source, target = self.columns[:, : sizes.n_rows], self.reals[:, : sizes.n1]
-        self.transform_columns = RowTransform(source, target, planner)
+        def arrange(rows: slice) -> None:
+            kernels.arrange(in_order, self.n1, self.n2, rows.start, out[rows])
 
+        most = per_call(_COPY_NANOSECONDS * self.n2, MIN_COLUMNS)
+        spread(arrange, self.n_rows, threads, MIN_COLUMNS, most=most)
 
-_LoadRows = Callable[[int, _Workspace], None]  # fills a workspace's rows, from a first k1 on
+    def fill(self, amplitudes: Doubles, batch: Batch, out: Floats, threads: int) -> None:
+        """Fill out with the transform's first values, which are summed unless for increments."""
+        spare_work = Pool[Doubles]()
 
-
-class FourStepEngine:
-    """The amplitudes, in the order of the first pass, and the plans for one M.
-
-    The amplitudes cost more than a path. So they are computed by the first `fill` that needs them,
-    which has threads to do it with.
-    """
-
-    def __init__(self, sizes: FourStepSizes, hursts: Doubles, planner: str) -> None:
-        self._sizes, self._hursts, self._planner = sizes, hursts, planner
-        self._pool = Pool[_Workspace]()
-        shift = (2 * sizes.half).bit_length() // 2
-        coarse = np.arange((2 * sizes.half >> shift) + 1) << shift
-        fine = np.arange(1 << shift)
-        turn = 1j * np.pi / sizes.half
-        self._twiddles = Twiddles(shift, np.exp(turn * coarse), np.exp(turn * fine))
-        self._amplitudes = sizes.amplitudes.zeros()
-        self._is_ready = np.zeros(len(hursts), bool)
-        self.nbytes = total(sizes.setup_needs() + sizes.thread_needs())
-
-    def fill(self, batch: Batch, out: Floats, threads: int) -> None:
-        sizes = self._sizes
+        def load_rows(path: int, first: int, buffers: _Workspace) -> None:
+            own = amplitudes[batch.variants[path]]
+            kernels.draw_rows(batch.noise, path, first, own, buffers.z, buffers.rows, self.n2)
 
         def fill_paths(threads_each: int, paths: slice) -> None:
-            work = spare_work.take(sizes.work.empty)
+            work = spare_work.take(self._new_work)
             for path in range(paths.start, paths.stop):
-                self._fill_path(batch, path, work, out, threads_each)
+                self._transform(functools.partial(load_rows, path), work, threads_each)
+                scale, values = batch.scales[path], out[path : path + 1]
+                self._emit(work, threads_each, scale, batch.increments, values)
             spare_work.give_back(work)
 
-        spare_work = Pool[Doubles]()
-        self._ensure_amplitudes(batch, spare_work, threads)
-        if sizes.shares_paths(len(out), threads):
+        if self._shares_paths(len(out), threads):
             fill_paths(threads, slice(0, len(out)))
         else:
             spread(functools.partial(fill_paths, 1), len(out), threads)
         self._pool.trim()
 
-    def _ensure_amplitudes(self, batch: Batch, spare_work: Pool[Doubles], threads: int) -> None:
-        for variant in batch.variants.tolist():
-            if not self._is_ready[variant]:
-                work = spare_work.take(self._sizes.work.empty)
-                self._find_amplitudes(variant, work, threads)
-                self._is_ready[variant] = True
-                spare_work.give_back(work)
-
-    def _find_amplitudes(self, variant: int, work: Doubles, threads: int) -> None:
-        """Get the eigenvalues from the same transform, with the circulant's first row for X."""
-        sizes, half, hurst = self._sizes, self._sizes.half, float(self._hursts[variant])
-        starts = np.arange(0.0, 2 * half, sizes.n1)
-        middle = float(autocovariance([half], hurst)[0])
-
-        def load_rows(first: int, buffers: _Workspace) -> None:
-            k = np.arange(first, min(first + sizes.row_batch, sizes.n_rows))[:, None] + starts
-            lags = np.minimum(k, 2 * half - k, out=k)
-            buffers.rows.view(complex)[: len(lags), : sizes.n2] = first_row(lags, middle, hurst)
-
-        def arrange(rows: slice) -> None:
-            table = self._amplitudes[variant, rows]
-            kernels.arrange(eigenvalues, sizes.n1, sizes.n2, rows.start, table)
-
-        self._transform(load_rows, work, threads)
-        eigenvalues = work.reshape(-1)[: half + 1]  # moved up in place: fresh memory costs more
-        self._emit(work, threads, 1.0, True, eigenvalues[np.newaxis])
-        to_amplitudes(eigenvalues[np.newaxis], self._hursts[variant : variant + 1])
-        most = per_call(_COPY_NANOSECONDS * sizes.n2, MIN_COLUMNS)
-        spread(arrange, sizes.n_rows, threads, MIN_COLUMNS, most=most)
-
-    def _fill_path(self, batch: Batch, path: int, work: Doubles, out: Floats, threads: int) -> None:
-        amplitudes, n2 = self._amplitudes[batch.variants[path]], self._sizes.n2
-
-        def load_rows(first: int, buffers: _Workspace) -> None:
-            kernels.draw_rows(batch.noise, path, first, amplitudes, buffers.z, buffers.rows, n2)
-
-        self._transform(load_rows, work, threads)
-        self._emit(work, threads, batch.scales[path], batch.increments, out[path : path + 1])
-
     def _transform(self, load_rows: _LoadRows, work: Doubles, threads: int) -> None:
         """Leave x[j1, :] for j1 <= N1 / 2 in work[j1], panel by panel."""
-        sizes, panel = self._sizes, self._sizes.panel(threads)
-        make_buffers = functools.partial(_Workspace, sizes, self._planner)
+        panel = self._panel(threads)
+        make_buffers = functools.partial(_Workspace, self)
 
         def first_pass(share: slice) -> None:
             buffers = self._pool.take(make_buffers)
-            for rows in pieces(share.stop, sizes.row_batch, share.start):
+            for rows in pieces(share.stop, self.row_batch, share.start):
                 load_rows(rows.start, buffers)
                 buffers.transform_rows.execute()
                 transformed, z = buffers.transformed, buffers.z
-                kernels.store_rows(self._twiddles, rows.start, sizes.n2, transformed, z, work)
+                kernels.store_rows(self._twiddles, rows.start, self.n2, transformed, z, work)
             self._pool.give_back(buffers)
 
         def second_pass(share: slice) -> None:
             buffers = self._pool.take(make_buffers)
-            for columns in pieces(share.stop, sizes.column_batch, share.start):
+            for columns in pieces(share.stop, self.column_batch, share.start):
                 kernels.gather(as_complex, columns.start, buffers.columns)
                 buffers.transform_columns.execute()
                 panel_start = columns.start - columns.start % panel
@@ -212,14 +185,14 @@ class FourStepEngine:
             self._pool.give_back(buffers)
 
         as_complex = work.view(complex)
-        spread(first_pass, sizes.n_rows, threads, sizes.row_batch)
-        spread(second_pass, sizes.n2, threads, panel)
+        spread(first_pass, self.n_rows, threads, self.row_batch)
+        spread(second_pass, self.n2, threads, panel)
 
     def _emit(
         self, work: Doubles, threads: int, scale: float, increments: bool, out: Floats
     ) -> None:
         """Fill out (1, n) from what `_transform` has left with so many threads."""
-        n2, panel = self._sizes.n2, self._sizes.panel(threads)
+        n2, panel = self.n2, self._panel(threads)
         running_total = 0.0
         for part in pieces(out.shape[1], per_call(_COPY_NANOSECONDS, n2)):
             rows = work[part.start // n2 :]

@@ -5,15 +5,15 @@ from typing import Literal
 
 from qfbm_fast import _specs
 from qfbm_fast.paths.axis import TimeAxis
-from qfbm_fast.paths.circulant.plan import CirculantPlan
-from qfbm_fast.paths.engine import Plan
+from qfbm_fast.paths.circulant.engine import CirculantEngine
 from qfbm_fast.paths.laws.law import Law
+from qfbm_fast.paths.method import Engine, Method
 
 
 @_specs.public
 @_specs.part("circulant")
 @dataclass(frozen=True, kw_only=True)
-class Circulant:
+class Circulant(Method):
     """Circulant embedding: exact, in O(n log n) time, with whole paths in memory.
 
     It embeds the covariance of the steps in a circulant matrix, whose square root is one fast
@@ -50,5 +50,5 @@ class Circulant:
         if not isinstance(self.planner, str) or self.planner not in ("estimate", "measure"):
             raise ValueError(f"`planner` must be 'estimate' or 'measure', got {self.planner!r}.")
 
-    def __qfbm_plan__(self, law: Law, axis: TimeAxis) -> Plan:
-        return CirculantPlan(law, axis, self.planner)
+    def _engine(self, law: Law, axis: TimeAxis) -> Engine:
+        return CirculantEngine(law, axis, self, self.planner)

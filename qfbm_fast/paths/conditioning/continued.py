@@ -1,29 +1,29 @@
-"""The source of the paths that continue a history."""
+"""The engine of the paths that continue a history."""
 
 from typing import Any
 
 import numpy as np
 
 from qfbm_fast import _memory, _specs
-from qfbm_fast._kernels.arrays import Doubles, Floats, Indices
+from qfbm_fast._kernels.arrays import Doubles, Indices
 from qfbm_fast._kernels.cache import require_compiler
-from qfbm_fast._memory import Buffer, Need
+from qfbm_fast._memory import Buffer, total
 from qfbm_fast.noise import source as noise_source
 from qfbm_fast.paths.axis import TimeAxis
+from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.conditioning import tables
 from qfbm_fast.paths.conditioning.history import History, Present, path_needs
 from qfbm_fast.paths.conditioning.model import Model
 from qfbm_fast.paths.conditioning.state import GAP_NOISE
 from qfbm_fast.paths.conditioning.walker import FutureWalker, present_from
-from qfbm_fast.paths.engine import Batch, Use, WalkState
 from qfbm_fast.paths.laws.law import Law
+from qfbm_fast.paths.method import Batch, Engine, Use, WalkState
 
-_FEWER_PATHS = "Ask for fewer paths or members at a time."
 _FEWER_STEPS = "Give the sampler a lower `n_steps`."
 
 
 @_specs.part("continued_paths")
-class ContinuedPaths:
+class ContinuedPaths(Engine):
     """The rest of a law's paths, given their beginnings. It has a variant for each of those.
 
     `histories` has a row for each, and `law_variants` says which of the law's variants it follows.
@@ -33,7 +33,7 @@ class ContinuedPaths:
 
     has_start = False
     streams = True
-    stops_anywhere = False
+    has_state = True
 
     def __init__(
         self,
@@ -44,7 +44,8 @@ class ContinuedPaths:
         increments: bool,
         noise: float,
     ) -> None:
-        self._law, self.axis, self._model = law, axis, Model(law, axis)
+        super().__init__(law, axis, Cholesky())
+        self._model = Model(law, axis)
         self._histories = np.ascontiguousarray(histories, np.float64)
         self._law_variants = np.array(law_variants, np.int64)
         self.only_increments, self._noise = increments, noise
@@ -60,7 +61,7 @@ class ContinuedPaths:
 
     def __qfbm_arguments__(self) -> dict[str, Any]:
         return {
-            "law": self._law,
+            "law": self.law,
             "axis": self.axis,
             "histories": self._histories,
             "law_variants": self._law_variants,
@@ -68,18 +69,20 @@ class ContinuedPaths:
             "noise": self._noise,
         }
 
+    @classmethod
+    def __qfbm_restore__(cls, **arguments: Any) -> Engine:
+        return cls(**arguments)
+
     def deviations(self) -> tuple[Doubles, Doubles]:
-        smallest, largest = (each[self._law_variants] for each in self._law.deviations(self.axis))
+        smallest, largest = (each[self._law_variants] for each in self.law.deviations(self.axis))
         return smallest, np.maximum(largest, self._history.largest)
 
-    def needs(self, use: Use) -> list[Need]:
+    def nbytes(self, use: Use) -> int:
         # The present is kept, and each walker works on a copy.
-        n_modes = self._model.rule.n_modes
-        return [
-            *(need.times(2) for need in self._model.needs(self._n_generators)),
-            *path_needs(self.n_variants, n_modes, ""),
-            *path_needs(use.n_paths, n_modes, _FEWER_PATHS),
-        ]
+        n_modes, filters = self._model.rule.n_modes, total(self._model.needs(self._n_generators))
+        present = filters + total(path_needs(self.n_variants, n_modes, ""))
+        walker = filters + total(path_needs(use.n_paths, n_modes, ""))
+        return present + max(1, use.n_walkers) * walker
 
     def _present(self, increments: bool) -> Present:
         """Return the state after the histories, for a future of values or of increments."""
@@ -96,12 +99,6 @@ class ContinuedPaths:
     def prepare(self) -> None:
         require_compiler()
         self._present(self.only_increments)
-
-    def start(self, batch: Batch) -> None:
-        return None
-
-    def fill(self, batch: Batch, out: Floats, threads: int) -> None:
-        self.walk(batch, False, threads, None).read(out)
 
     def walk(
         self, batch: Batch, time_major: bool, threads: int, state: WalkState | None
@@ -122,8 +119,7 @@ class ContinuedPaths:
 
     def _new_result(self, what: str) -> Doubles:
         result = Buffer((self.n_variants, self.n_steps))
-        needs = self.needs(Use(self.n_variants, 1, walks=False, time_major=False))
-        _memory.require_all(what, [*needs, result.need("the result", _FEWER_STEPS)])
+        _memory.require(self.nbytes(Use(self.n_variants)) + result.nbytes, what, _FEWER_STEPS)
         return result.empty()
 
     def means(self) -> Doubles:

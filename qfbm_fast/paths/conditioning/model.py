@@ -13,9 +13,9 @@ from qfbm_fast.paths.cholesky import modes
 from qfbm_fast.paths.conditioning import tables
 from qfbm_fast.paths.conditioning.state import Filters, filter_buffers
 from qfbm_fast.paths.conditioning.tables import Table
-from qfbm_fast.paths.engine import GRAIN
 from qfbm_fast.paths.laws.driven import Driven
 from qfbm_fast.paths.laws.law import Law
+from qfbm_fast.paths.method import GRAIN
 
 _TABLE_VALUES = 2**16  # few calls from Python, yet a block's gains stay in the second-level cache
 _FEWER_VARIANTS = "Lower `lmax`, or give all degrees one `hurst` and `rate`."

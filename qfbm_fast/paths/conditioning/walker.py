@@ -14,12 +14,12 @@ from qfbm_fast.paths.conditioning.history import Present, nanoseconds_per_value
 from qfbm_fast.paths.conditioning.model import Model
 from qfbm_fast.paths.conditioning.state import MATRIX, NUMBER_NAMES, NUMBERS, Filters
 from qfbm_fast.paths.conditioning.tables import ROWS_PER_DRAW, Draws, Paths
-from qfbm_fast.paths.engine import Batch, WalkState
+from qfbm_fast.paths.method import Batch, Walker, WalkState
 
 _VALUES_PER_THREAD = 2**15  # fewer in a block do not pay for starting a thread
 
 
-class FutureWalker:
+class FutureWalker(Walker):
     """A batch of paths that go on from a present, which the walker changes.
 
     Each step is observed without noise as it is made. So the future is the lower Cholesky factor

@@ -4,9 +4,9 @@ from dataclasses import KW_ONLY, dataclass
 
 from qfbm_fast import _checks, _specs
 from qfbm_fast.paths.axis import TimeAxis
-from qfbm_fast.paths.crmd.plan import CRMDPlan
-from qfbm_fast.paths.engine import Plan
+from qfbm_fast.paths.crmd.engine import CRMDEngine
 from qfbm_fast.paths.laws.law import Law
+from qfbm_fast.paths.method import Engine, Method
 
 MAX_WINDOW = 512
 MAX_EXACT_LEVELS = 12
@@ -17,7 +17,7 @@ _GO_EXACT = "For exact paths, use `method=Circulant()` or `method=Cholesky()`."
 @_specs.public
 @_specs.part("crmd")
 @dataclass(frozen=True, init=False)
-class CRMD:
+class CRMD(Method):
     """Conditionalized random midpoint displacement: approximate, in O(n) time.
 
     It halves the time step again and again, drawing each midpoint given a window of increments
@@ -69,5 +69,5 @@ class CRMD:
         for name, value in ("mu", mu), ("nu", nu), ("exact_levels", exact_levels):
             object.__setattr__(self, name, value)  # the class is frozen
 
-    def __qfbm_plan__(self, law: Law, axis: TimeAxis) -> Plan:
-        return CRMDPlan(law, axis, self.mu, self.nu, self.exact_levels)
+    def _engine(self, law: Law, axis: TimeAxis) -> Engine:
+        return CRMDEngine(law, axis, self, self.mu, self.nu, self.exact_levels)
