@@ -13,7 +13,7 @@ import os
 import secrets
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, wait
+from concurrent.futures import Future
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -65,13 +65,14 @@ def compile_kernel(
     if global_compiler_lock.is_locked():  # by this very thread, for which another would wait
         work()
     else:
+        thread = threading.Thread(target=work, name="qfbm_fast compiler", daemon=True)
         try:
-            threading.Thread(target=work, name="qfbm_fast compiler", daemon=True).start()
+            thread.start()
         except RuntimeError:  # no room for a thread
             work()
-    while not result.done():
-        wait([result], timeout=_WAKE_SECONDS)
-        stop_if_abandoned()
+        while thread.is_alive():
+            thread.join(_WAKE_SECONDS)
+            stop_if_abandoned()
     return result.result()
 
 
