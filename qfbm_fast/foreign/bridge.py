@@ -1,10 +1,13 @@
 """The Python side of libqfbm: the open streams, and the functions that `library.c` calls."""
 
+import ctypes
+import importlib.util
 import itertools
 import math
 import os
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,7 +27,8 @@ class _OpenStream:
     def __init__(self, file: str) -> None:
         stream = Stream.load(file)
         self._feed, self._position = feed_of(stream), stream.position
-        self.size = math.prod(self._feed.shape)
+        self.shape = self._feed.shape
+        self.size = math.prod(self.shape)
         self._lock = threading.Lock()  # threads that share a stream take turns
         arguments = _specs.describe(self._feed)
         self._is_of_doubles = isinstance(self._feed, FrameFeed) and arguments["dtype"] == "float64"
@@ -67,8 +71,18 @@ class Bridge:
     def size(self, number: int) -> int:
         return self._stream(number).size
 
-    def next(self, number: int, out: Any, size: int) -> int:
+    def next(self, number: int, out: Any, rank: int, lengths: Any) -> int:
         stream = self._stream(number)
+        if rank < 0 or (rank > 0 and lengths == self._ffi.NULL):
+            raise ValueError(f"shape must point to the lengths of rank axes, got rank {rank}.")
+        shape = tuple(lengths[axis] for axis in range(rank))
+        if rank > 1 and shape != stream.shape:
+            raise ValueError(
+                f"a frame has the shape {stream.shape[::-1]} in Fortran and {stream.shape} in C, "
+                f"but the array has {shape[::-1]} in Fortran and {shape} in C. Give it the "
+                "frame's shape, or one axis."
+            )
+        size = math.prod(shape)
         if size != stream.size:
             raise ValueError(
                 f"size is {size}, but a frame has {stream.size} doubles. Ask qfbm_size for it."
@@ -126,8 +140,23 @@ def _for_c(ffi: Any, method: Callable[..., int]) -> Callable[..., int]:
     return call
 
 
+def _bind_fftw() -> None:
+    """Load pyfftw's compiled module so that it calls its own FFTW.
+
+    It would otherwise call the host's, or MKL's stand-in, and change that planner's threads. The
+    address sanitizer forbids deep binding, so a host without FFTW is spared it.
+    """
+    host = ctypes.CDLL(None)
+    has_fftw = any(hasattr(host, f"fftw{precision}_execute") for precision in ("", "f", "l"))
+    mode = os.RTLD_NOW | (getattr(os, "RTLD_DEEPBIND", 0) if has_fftw else 0)
+    package: Any = importlib.util.find_spec("pyfftw")
+    for file in Path(package.origin).parent.glob("pyfftw.*so"):
+        ctypes.CDLL(str(file), mode)
+
+
 def attach(ffi: Any) -> None:
     """Become the code behind the functions python_open, python_size and so on of a library."""
+    _bind_fftw()
     bridge = Bridge(ffi)
     for method in bridge.open, bridge.size, bridge.next, bridge.save, bridge.close:
         ffi.def_extern(name=f"python_{method.__name__}", error=_FAILURE)(_for_c(ffi, method))

@@ -24,7 +24,8 @@ _PYTHON_FUNCTIONS = """
     extern "Python" {
         int64_t python_open(const char *path, char *message, size_t room);
         int64_t python_size(int64_t stream, char *message, size_t room);
-        int64_t python_next(int64_t stream, double *out, int64_t size, char *message, size_t room);
+        int64_t python_next(int64_t stream, double *out, int rank, const int64_t *shape,
+                            char *message, size_t room);
         int64_t python_save(int64_t stream, const char *path, char *message, size_t room);
         int64_t python_close(int64_t stream, char *message, size_t room);
     }
@@ -155,6 +156,8 @@ def _compile(scratch: Path) -> Path:
     if sys.platform == "linux":
         # Python cannot be started twice, so the library stays loaded after a dlclose.
         command += [f"-Wl,-soname,{_LIBRARY}", "-Wl,-z,nodelete"]
+        # The newer kind of search path yields to LD_LIBRARY_PATH, and so to another libpython.
+        command += ["-Wl,--disable-new-dtags"]
     result = subprocess.run(command, capture_output=True, text=True, errors="replace")
     if result.returncode != 0:
         raise OSError(

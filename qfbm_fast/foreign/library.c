@@ -11,16 +11,19 @@
 #include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
+#include <time.h>
 
 #include "qfbm.h"
 
 #define MESSAGE_BYTES 4096
+#define FORK_PATIENCE 5 /* seconds */
 
 /* CFFI defines these further down. Each calls a method of `Bridge` in bridge.py, and returns
  * -1 after it has written its failure into `message`. A stream is known there by a number. */
 static int64_t python_open(char const *path, char *message, size_t room);
 static int64_t python_size(int64_t stream, char *message, size_t room);
-static int64_t python_next(int64_t stream, double *out, int64_t size, char *message, size_t room);
+static int64_t python_next(int64_t stream, double *out, int rank, int64_t const *shape,
+                           char *message, size_t room);
 static int64_t python_save(int64_t stream, char const *path, char *message, size_t room);
 static int64_t python_close(int64_t stream, char *message, size_t room);
 static int cffi_start_python(void);
@@ -122,6 +125,8 @@ static void start_own_python(void)
 
 static void start(void)
 {
+    if (start_failure[0]) /* in a child that was forked while Python started */
+        return;
     if (!Py_IsInitialized()) /* else the host has a Python of its own, which is used as it is */
         start_own_python();
     /* Import here whatever CFFI is going to, since CFFI would print a failure. */
@@ -131,12 +136,61 @@ static void start(void)
         fail_to_start("its CFFI does not fit this library");
 }
 
+/* A child that is forked while another thread is inside Python inherits locks that nobody will
+ * free. So a fork closes the gate to new calls, and waits for those under way. It cannot wait for
+ * ever, since such a call may need a lock that the forking thread holds. */
+static pthread_mutex_t gate = PTHREAD_MUTEX_INITIALIZER;
+static pthread_mutex_t counting = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t call_ended = PTHREAD_COND_INITIALIZER;
+static int n_calls;
+
+static void count_calls(int change)
+{
+    pthread_mutex_lock(&counting);
+    n_calls += change;
+    pthread_cond_signal(&call_ended);
+    pthread_mutex_unlock(&counting);
+}
+
+static void before_fork(void)
+{
+    pthread_mutex_lock(&gate);
+    pthread_mutex_lock(&counting);
+    struct timespec deadline = {.tv_sec = time(NULL) + FORK_PATIENCE};
+    while (n_calls > 0 && pthread_cond_timedwait(&call_ended, &counting, &deadline) == 0)
+        continue;
+}
+
+static void after_fork(void)
+{
+    pthread_mutex_unlock(&counting);
+    pthread_mutex_unlock(&gate);
+}
+
+static void after_fork_in_child(void)
+{
+    if (n_calls > 0)
+        snprintf(start_failure, sizeof start_failure,
+                 "libqfbm cannot run in this process, which was forked during a long call in "
+                 "another thread. Fork between calls.");
+    n_calls = 0;
+    after_fork();
+}
+
+__attribute__((constructor)) static void watch_forks(void)
+{
+    pthread_atfork(before_fork, after_fork, after_fork_in_child);
+}
+
 /* Save the host's floating-point mode, and set the default one: no traps, rounding to nearest, and
  * no flushing to zero. Return whether Python runs. `leave` must follow in either case. */
 static int enter(fenv_t *hosts_mode)
 {
     fegetenv(hosts_mode);
     fesetenv(FE_DFL_ENV);
+    pthread_mutex_lock(&gate);
+    count_calls(1);
+    pthread_mutex_unlock(&gate);
     pthread_once(&started, start);
     if (start_failure[0])
         snprintf(last_failure, sizeof last_failure, "%s", start_failure);
@@ -146,6 +200,7 @@ static int enter(fenv_t *hosts_mode)
 /* Put the host's mode back, with its exception flags as they were. */
 static void leave(const fenv_t *hosts_mode)
 {
+    count_calls(-1);
     fesetenv(hosts_mode);
 }
 
@@ -172,14 +227,19 @@ int64_t qfbm_size(qfbm_stream *stream)
     return size;
 }
 
-int qfbm_next(qfbm_stream *stream, double *out, int64_t size)
+int qfbm_next_shaped(qfbm_stream *stream, double *out, int rank, const int64_t *shape)
 {
     fenv_t mode;
     int64_t status = -1;
     if (enter(&mode))
-        status = python_next(number_of(stream), out, size, last_failure, MESSAGE_BYTES);
+        status = python_next(number_of(stream), out, rank, shape, last_failure, MESSAGE_BYTES);
     leave(&mode);
     return (int)status;
+}
+
+int qfbm_next(qfbm_stream *stream, double *out, int64_t size)
+{
+    return qfbm_next_shaped(stream, out, 1, &size);
 }
 
 int qfbm_save(qfbm_stream *stream, const char *path)

@@ -28,10 +28,11 @@ module qfbm
       character(kind=c_char), intent(in) :: path(*)
     end function
 
-    integer(c_int) function c_next(stream, frame, n_values) bind(c, name="qfbm_next")
+    integer(c_int) function c_next(stream, frame, n_axes, lengths) bind(c, name="qfbm_next_shaped")
       import :: c_int, c_int64_t, c_ptr
       type(c_ptr), value :: stream, frame
-      integer(c_int64_t), value :: n_values
+      integer(c_int), value :: n_axes
+      integer(c_int64_t), intent(in) :: lengths(*)
     end function
 
     integer(c_int) function c_save(stream, path) bind(c, name="qfbm_save")
@@ -59,15 +60,17 @@ contains
     stream = c_open(trim(path)//c_null_char)
   end function
 
-  ! Write the next frame into an array of any rank that has qfbm_size(stream) values. Its axes are
-  ! Python's in reverse, such as (lon, lat, level). Gives 1 for a frame, 0 at the end, -1 on failure.
+  ! Write the next frame into a flat array of qfbm_size(stream) values, or into one with Python's
+  ! axes in reverse, such as (lon, lat, level). Gives 1 for a frame, 0 at the end, -1 on failure.
   integer function qfbm_next(stream, frame) result(status)
     type(c_ptr), intent(in) :: stream
     real(c_double), contiguous, target, intent(inout) :: frame(..)
     type(c_ptr) :: address
+    integer(c_int64_t) :: lengths(rank(frame))
+    lengths(size(lengths):1:-1) = shape(frame, kind=c_int64_t)  ! in C order
     address = c_null_ptr
     if (size(frame, kind=c_int64_t) > 0) address = c_loc(frame)
-    status = c_next(stream, address, size(frame, kind=c_int64_t))
+    status = c_next(stream, address, size(lengths), lengths)
   end function
 
   ! Save the stream at its position, for qfbm_open to go on from. Gives 0, or -1 on failure.

@@ -26,6 +26,10 @@ int64_t qfbm_size(qfbm_stream *stream);
  * Returns 1 for a frame, 0 at the end, and -1 on failure. Only a 1 moves the stream on. */
 int qfbm_next(qfbm_stream *stream, double *out, int64_t size);
 
+/* The same for an array of `rank` axes, whose lengths in C order are `shape`. With more than one
+ * axis it fails unless they are the frame's, so that no map is scrambled. */
+int qfbm_next_shaped(qfbm_stream *stream, double *out, int rank, const int64_t *shape);
+
 /* Save the stream at its position, for qfbm_open to go on from. Returns 0, or -1 on failure.
  * The file appears whole or not at all, and replaces nothing but a stream file. */
 int qfbm_save(qfbm_stream *stream, const char *path);

@@ -4,6 +4,8 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -38,9 +40,9 @@ def in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def compile_c(library, source):
+def compile_c(library, source, *libraries):
     flags = ["-std=c11", "-Wall", "-Wextra", "-Werror", "-pthread", f"-I{library}"]
-    link = [f"-L{library}", "-lqfbm", "-lm", f"-Wl,-rpath,{library}"]
+    link = [f"-L{library}", "-lqfbm", *libraries, "-lm", f"-Wl,-rpath,{library}"]
     subprocess.run(["cc", *flags, source, "-o", "program", *link], check=True)
 
 
@@ -52,12 +54,12 @@ def compile_fortran(library, source):
     subprocess.run(["gfortran", *flags, *sources, "-o", "program", *link], check=True)
 
 
-def run_program(*arguments):
+def run_program(*arguments, **variables):
     """Run the program where the environment points to no Python, or to a wrong one."""
     misleading = {"PYTHONHOME": "/nowhere", "PYTHONPATH": "", "PATH": "", "LC_ALL": "C.UTF-8"}
     return subprocess.run(
         ["./program", *map(str, arguments)],
-        env={**os.environ, **misleading},
+        env={**os.environ, **misleading, **variables},
         capture_output=True,
         text=True,
         timeout=600,
@@ -129,6 +131,69 @@ def test_fortran_fills_arrays_of_any_rank_and_sections(library, tmp_path):
     expected = np.pad(next(qf.Stream.load("field.stream")), [(0, 0), (1, 1)])
     printed = np.array(run_program().stdout.split(), float)
     assert printed.tolist() == [-1, 1, *expected.ravel()]
+
+
+def test_fortran_refuses_an_array_of_the_right_size_and_another_shape(library, tmp_path):
+    (tmp_path / "axes.f90").write_text("""
+        use qfbm
+        type(c_ptr) :: stream
+        real(c_double) :: swapped(9, 16), folded(8, 2, 9), right(16, 9), flat(144)
+        stream = qfbm_open("field.stream")
+        print *, qfbm_next(stream, folded), qfbm_next(stream, swapped)
+        print *, qfbm_error()
+        print *, qfbm_next(stream, right), qfbm_next(stream, flat)
+        print *, right, flat
+        end
+    """)
+    compile_fortran(library, "axes.f90")
+    small_process().frames(qf.LatLon(9, 16), seed=1, start=18).save("field.stream")
+    refused, message, taken, values = run_program().stdout.splitlines()
+    assert (refused.split(), taken.split()) == (["-1", "-1"], ["1", "1"])
+    assert "(16, 9) in Fortran" in message.partition("but")[0]
+    assert np.array_equal(np.array(values.split(), float), values_in("field.stream"))
+
+
+def test_a_child_that_is_forked_beside_a_reading_thread_reads_its_own_stream(library):
+    compile_c(library, ROOT / "tests/foreign/forking_host.c")
+    endless = qf.QFBM(qf.Spectrum.power_law(3, 7), 2**40, 0.7, method=qf.Cholesky())
+    endless.frames(qf.LatLon(9, 16), seed=1, start=1).save("field.stream")
+    first_value = next(qf.Stream.load("field.stream"))[0, 0]
+    result = run_program("field.stream")
+    assert (result.returncode, result.stderr) == (0, "")
+    assert list(map(float, result.stdout.split())) == [first_value] * 20
+
+
+def test_the_hosts_fftw_keeps_its_threads(library, tmp_path):
+    if not Path("/usr/include/fftw3.h").exists():
+        pytest.skip("FFTW's header is not installed")
+    (tmp_path / "planner.c").write_text("""
+        #include <fftw3.h>
+        #include <stdio.h>
+        #include "qfbm.h"
+        int main(void) {
+            double value;
+            fftw_init_threads();
+            fftw_plan_with_nthreads(4);
+            int status = qfbm_next(qfbm_open("path.stream"), &value, 1);
+            printf("%d %.17g %d", status, value, fftw_planner_nthreads());
+        }
+    """)
+    compile_c(library, "planner.c", "-lfftw3_threads", "-lfftw3")
+    qf.FBM(1000, 0.3).stream(seed=1, start=1, block_steps=1).save("path.stream")
+    printed = list(map(float, run_program().stdout.split()))
+    assert printed == [1, values_in("path.stream")[0], 4]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="LD_LIBRARY_PATH is Linux's")
+def test_another_libpython_on_the_search_path_is_not_used(library, tmp_path):
+    compile_c(library, EXAMPLE / "model.c")
+    (tmp_path / "empty.c").write_text("int unrelated;")
+    other = tmp_path / sysconfig.get_config_var("INSTSONAME")
+    subprocess.run(["cc", "-shared", "empty.c", "-o", other], check=True)
+    small_process().frames(qf.LatLon(9, 16), seed=1).save("a.stream")
+    result = run_program("a.stream", 20, "b.stream", "a.raw", LD_LIBRARY_PATH=str(tmp_path))
+    assert (result.returncode, result.stderr) == (0, "")
+    assert np.array_equal(np.fromfile("a.raw"), values_in("a.stream"))
 
 
 def test_paths_are_read_one_time_at_a_time_or_refused(library):
