@@ -25,7 +25,7 @@ def fitting(data, **options):
 
 def continuing(history):
     sampler = qf.FBM(history.size + 100, HURST, dt=1)
-    return lambda: sampler.given(history).mean()
+    return lambda: sampler.given(history, increments=False).mean()
 
 
 JOBS = {

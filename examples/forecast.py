@@ -59,7 +59,7 @@ def main(lmax=23, n_seen=300, n_ahead=100, n_members=100, picture="forecast.png"
     spectrum = qf.Spectrum([each.scale**2 for each in fits])
 
     # The model's run covers the steps that were seen, and those to come.
-    future = qf.QFBM(spectrum, n_seen + n_ahead, hursts, dt=1).given(coefficients)
+    future = qf.QFBM(spectrum, n_seen + n_ahead, hursts, dt=1).given(coefficients, increments=False)
     members = future.sample(PLACE, n_members=n_members, seed=2)[..., 0]
 
     # The modes stay independent, so the variance at a point is a sum over the basis there.

@@ -1,17 +1,49 @@
-"""Notice when the labels of a pandas or xarray series say that its steps are not what we assume."""
+"""Refuse a pandas or xarray series whose labels say that its steps are not what we assume.
 
-import warnings
+Such data are read by position. pandas is imported only once an index shows that it is there.
+"""
+
+import contextlib
 from typing import Any
 
 import numpy as np
 
-_MOST_UNEVEN = 1.25  # the longest step over the shortest; months and years stay under it
+_MOST_UNEVEN = 1.4  # the longest step over the shortest; months and thirds of months stay under it
 _LONGEST_HOLIDAY = 7  # business days in a row; some exchanges close for a week at New Year
 _MOST_HOLIDAYS = 0.1  # the share of the steps between trading days that may pass over one
 
 
+def check_labels(
+    name: str, data: Any, axis: int, *, uneven: bool = False, may_fall: bool = False
+) -> None:
+    """Check that the labels along an axis, if it has any, rise in equal steps.
+
+    With `uneven`, the times are known from elsewhere, and only dates that fall are refused.
+    `may_fall` is for a result that is the same backward in time.
+    """
+    readings = _readings(_index(data, axis))
+    if uneven:
+        readings = [labels for labels in readings if _are_dates(labels)]
+    if not readings:
+        return
+    if may_fall:
+        readings += [labels[::-1] for labels in readings]
+    rising = [each for each in readings if each.is_monotonic_increasing and each.is_unique]
+    if not rising:
+        raise ValueError(
+            f"The labels of `{name}` run backward, repeat or are out of order, and its values are "
+            "read by position. Put them in the order of time, with sort_index() in pandas or "
+            "sortby() in xarray. If they are in that order already, pass .to_numpy()."
+        )
+    if not (uneven or any(_are_even(labels) or _are_trading_days(labels) for labels in rising)):
+        raise ValueError(
+            f"The labels of `{name}` skip, and its values are read by position. Use reindex(), so "
+            "that each missing time holds NaN. If closing them up is meant, pass .to_numpy()."
+        )
+
+
 def _index(data: Any, axis: int) -> Any:
-    """Return the labels along an axis, or none. Neither library is imported for this."""
+    """Return the labels along an axis, or none."""
     if hasattr(data, "dims") and hasattr(data, "indexes"):
         return data.indexes.get(data.dims[axis], ())
     if hasattr(data, "axes") and hasattr(data, "iloc"):
@@ -19,40 +51,50 @@ def _index(data: Any, axis: int) -> Any:
     return ()
 
 
-def _rises_in_equal_steps(index: Any) -> bool:
-    counted = getattr(index, "asi8", None)  # dates, periods and durations, as whole numbers
-    labels = np.asarray(index if counted is None else counted)
-    if labels.size < 2 or labels.dtype.kind not in "iuf":
+def _are_dates(index: Any) -> bool:
+    """Say whether labels are dates, periods or durations, which all count in whole numbers."""
+    return getattr(index, "asi8", None) is not None
+
+
+def _readings(index: Any) -> list[Any]:
+    """Return the ways to read labels as times: none for names, and two for a text like 1/2/2024."""
+    if len(index) < 2:
+        return []
+    if _are_dates(index) or index.dtype.kind in "iuf" or index.nlevels > 1:
+        return [index]
+    import pandas
+
+    text = index.astype(str)
+    with contextlib.suppress(ValueError):
+        return [pandas.to_datetime(text, format="ISO8601", utc=True)]
+    with contextlib.suppress(ValueError):
+        return [pandas.to_numeric(text)]
+    readings = []
+    for day_first in False, True:
+        with contextlib.suppress(ValueError):
+            readings.append(pandas.to_datetime(text, format="mixed", dayfirst=day_first, utc=True))
+    return readings
+
+
+def _are_even(index: Any) -> bool:
+    if index.nlevels == 2:  # such as years and months
+        index = index.remove_unused_levels()
+        labels = np.ravel_multi_index(index.codes, index.levshape)
+    elif index.nlevels > 2:  # such as years, months and days, whose counts vary
         return True
-    steps = np.diff(labels.astype(np.float64))
-    return bool(steps.min() > 0 and steps.max() <= _MOST_UNEVEN * steps.min())
+    else:
+        labels = index.asi8 if _are_dates(index) else index.to_numpy()
+    steps = np.diff(labels).astype(np.float64)
+    return bool(steps.max() <= _MOST_UNEVEN * steps.min())
 
 
 def _are_trading_days(index: Any) -> bool:
     """Say whether labels are one business day after another, but for a few holidays."""
-    if not hasattr(index, "tz_localize") or index.hasnans:
+    if getattr(index, "freqstr", None) == "D" and hasattr(index, "to_timestamp"):
+        index = index.to_timestamp()
+    if not hasattr(index, "tz_localize"):
         return False
     days = np.asarray(index.tz_localize(None), dtype="datetime64[D]")
     steps = np.busday_count(days[:-1], days[1:])
     are_holidays = steps.max() <= 1 + _LONGEST_HOLIDAY and np.mean(steps > 1) <= _MOST_HOLIDAYS
     return bool(np.is_busday(days).all() and steps.min() == 1 and are_holidays)
-
-
-def warn_unless_equal_steps(
-    name: str, data: Any, axis: int, stacklevel: int, *, may_fall: bool = False
-) -> None:
-    """Warn if labelled data skip or reverse, since their values are about to be closed up.
-
-    This is no error, because closing up can be meant. `stacklevel` counts from the caller, and
-    `may_fall` is for a result that is the same backward in time.
-    """
-    index = _index(data, axis)
-    for labels in [index, index[::-1]] if may_fall else [index]:
-        if _rises_in_equal_steps(labels) or _are_trading_days(labels):
-            return
-    message = (
-        f"The labels of `{name}` do not rise in equal steps, but its values are taken as if they "
-        "did. Sort them, and reindex so that a missing time holds NaN. If closing them up is "
-        "meant, pass .to_numpy()."
-    )
-    warnings.warn(message, stacklevel=stacklevel + 1)

@@ -34,7 +34,10 @@ NEW = {
     "paths": lambda: [qf.FBM(9, 0.2), qf.FBM.at([0, 1, 3], 0.2), qf.RiemannLiouville(9, 0.2)],
     "red noise": lambda: [qf.FOU(9, 0.2, 1), qf.QFOU(SPECTRUM, 9, 0.2, [1, 2, 3])],
     "combination": lambda: (FIELD + FIELD).correlated([[1]]).curl(),
-    "futures": lambda: [qf.FBM(9, 0.2).given([0, 1]), FIELD.given(np.ones((2, 9)))],
+    "futures": lambda: [
+        qf.FBM(9, 0.2).given([0, 1], increments=False, check=False),
+        FIELD.given(np.ones((2, 9)), increments=False, check=False),
+    ],
     "stream": lambda: FIELD.frames(GRIDS[0], seed=1),
     "results": lambda: [qf.HurstEstimate(0.7, 0.01), qf.CRMDError(1.0, 2.0, 3.0)],
     "verification": lambda: qf.verify(Path(__file__).parent / "stores/format_2/winds.zarr"),

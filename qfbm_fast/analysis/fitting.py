@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from qfbm_fast import _checks, _memory, _specs
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._memory import Buffer
-from qfbm_fast._time_labels import warn_unless_equal_steps
+from qfbm_fast._time_labels import check_labels
 from qfbm_fast.analysis import doubts
 from qfbm_fast.analysis.clock import Clock, check_clock
 from qfbm_fast.analysis.optimum import SEARCH_NUMBERS, Optimum, find_optimum
@@ -241,7 +241,7 @@ def fit(
     clock = check_clock(times, n_values, increments)
     _check_no_infinity(array)
     if times is None:
-        warn_unless_equal_steps("data", data, time_axis, stacklevel=2)
+        check_labels("data", data, time_axis)
 
     rounding = rounding_of(array)
     records = Records(_grouped(array, order, math.prod(shape)), increments, clock, rounding)

@@ -10,7 +10,7 @@ from qfbm_fast import _checks, _specs, _units
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._kernels.threads import chunks
 from qfbm_fast._memory import Buffer, require_all
-from qfbm_fast._time_labels import warn_unless_equal_steps
+from qfbm_fast._time_labels import check_labels
 from qfbm_fast.analysis import doubts, whittle
 from qfbm_fast.analysis.series import MIN_STEPS, check_time_axis, rounding_of
 
@@ -143,7 +143,7 @@ def estimate_hurst(
     except ValueError as error:
         raise ValueError(f"{error} qf.fit takes NaN for a gap.") from None
 
-    warn_unless_equal_steps("data", data, axis, stacklevel=2, may_fall=True)
+    check_labels("data", data, axis, may_fall=True)
     array = np.moveaxis(array, axis, -1)
     series = np.asarray(array, dtype=np.float64, order="C").reshape(-1, n_values)
     hurst, standard_error = np.empty(len(series)), np.empty(len(series))

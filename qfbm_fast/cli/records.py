@@ -34,7 +34,7 @@ class FittedRecord:
         history = (self.series.values - self._trend(0, n_seen)) / self.fit.scale
         sampler = qf.FBM(n_steps_seen + n_steps, self.fit.hurst, dt=1, method=qf.Cholesky())
         noise = self.fit.noise / self.fit.scale
-        return sampler.given(history, increments=self.increments, noise=noise)
+        return sampler.given(history, increments=self.increments, noise=noise, check=False)
 
     def in_own_units(self, block: Floats, first: int) -> Floats:
         """Return a block of the future, from its value number `first` on, in the record's units."""

@@ -3,15 +3,20 @@
 import operator
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from qfbm_fast import _checks, _specs
 from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._time_labels import check_labels
 from qfbm_fast.paths.conditioning.continued import ContinuedPaths
+from qfbm_fast.sampling import innovations
 from qfbm_fast.sampling.futures import check_length, frozen_copy, require_copies
 from qfbm_fast.sampling.mixture import Mixture, Term, mixture_of
 from qfbm_fast.sampling.observed_fields import ModeWeights
 from qfbm_fast.sampling.process import Process
+
+_NEGLIGIBLE_SHARE = 1e-4  # of a field's variance; in such a degree, rounding may be all there is
 
 
 @_specs.part("field_future")
@@ -24,7 +29,9 @@ class FieldFuture(Process):
 
     _source: ContinuedPaths
 
-    def __init__(self, process: Process, coefficients: ArrayLike, increments: bool) -> None:
+    def __init__(
+        self, process: Process, coefficients: ArrayLike, increments: bool, check: bool = False
+    ) -> None:
         (term,) = mixture_of(process).terms
         source: Any = term.source
         self._spectrum, self._weights = term.spectrum, ModeWeights(term)
@@ -37,13 +44,38 @@ class FieldFuture(Process):
                 "them from maps."
             )
         check_length("coefficients", len(array), source, self._increments)
-        require_copies(array, 2)  # as they were given, and as paths
+        require_copies(array, 10 if check else 2)  # as they were given, as paths, and for the tests
         self._process, self._coefficients = process, frozen_copy(array)
         _checks.finite("coefficients", self._coefficients)
         paths = self._weights.paths_of(self._coefficients)
         self._source = ContinuedPaths(
             source.law, source.axis, paths, self._weights.variants, self._increments, 0.0
         )
+        if _checks.flag("check", check):
+            check_labels("coefficients", coefficients, 0, uneven=source.axis.dt is None)
+            flaw = self._flaw()
+            if flaw:
+                raise ValueError(
+                    f"This process cannot have made `coefficients`: {flaw}. Look at `increments`, "
+                    "`dt`, `hurst` and the spectrum, which qf.fit gives degree by degree, and take "
+                    "any mean out. To condition on them as they are, pass `check=False`."
+                )
+
+    def _flaw(self) -> str | None:
+        """Test the degrees that matter, in the model or in the history: together, then alone."""
+        normals, degrees = innovations.latest(self._source.innovations()), self._spectrum.degrees
+        if np.isnan(normals).all():  # a start alone may be anything
+            return None
+        variances = self._weights.roots / (self._weights.roots.max() or 1.0)
+        variances = variances**2 * np.maximum(np.nanmean(normals**2, axis=1), 1)
+        shares = np.bincount(degrees, variances)
+        tested = np.flatnonzero(shares > _NEGLIGIBLE_SHARE * shares.sum())
+        if tested.size and (flaw := innovations.flaw(normals[np.isin(degrees, tested)])):
+            return flaw
+        for degree in tested:
+            if flaw := innovations.flaw(normals[degrees == degree]):
+                return f"at degree {degree}, {flaw}"
+        return None
 
     def __qfbm_mixture__(self) -> Mixture:
         return Mixture((Term(self._source, self._spectrum),))
@@ -57,8 +89,8 @@ class FieldFuture(Process):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle repeats the public call, so it need not name this class.
-        call = operator.methodcaller("given", self._coefficients, increments=self._increments)
-        return call, (self._process,)
+        options = {"increments": self._increments, "check": False}
+        return operator.methodcaller("given", self._coefficients, **options), (self._process,)
 
     def __repr__(self) -> str:
         kind = "increments" if self._increments else "frames"
@@ -76,7 +108,7 @@ class FieldFuture(Process):
         --------
         >>> import qfbm_fast as qf
         >>> process = qf.QFBM(qf.Spectrum.power_law(3, 7), 10, 0.8)
-        >>> process.given(process.coefficients(seed=1)[:8]).mean().shape
+        >>> process.given(process.coefficients(seed=1)[:8], increments=False).mean().shape
         (3, 64)
         """
         return self._source.means().T * self._weights.roots
@@ -93,7 +125,7 @@ class FieldFuture(Process):
         --------
         >>> import qfbm_fast as qf
         >>> process = qf.QFBM(qf.Spectrum([4.0]), 2, 0.5, dt=1)
-        >>> (process.given([[7.0]]).std() ** 2).round(12)
+        >>> (process.given([[7.0]], increments=False).std() ** 2).round(12)
         array([[4.],
                [8.]])
         """

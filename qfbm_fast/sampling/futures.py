@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qfbm_fast import _checks, _memory, _specs
+from qfbm_fast._gap_codes import refuse_gap_code
 from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast._memory import Buffer
-from qfbm_fast._time_labels import warn_unless_equal_steps
+from qfbm_fast._time_labels import check_labels
 from qfbm_fast.paths.conditioning.continued import ContinuedPaths
 from qfbm_fast.paths.method import Engine
+from qfbm_fast.sampling import innovations
 from qfbm_fast.sampling.path_sampler import PathSampler
 from qfbm_fast.sampling.sampler import Sampler, source_of
 
@@ -30,8 +31,7 @@ def check_length(name: str, n_seen: int, source: Engine, increments: bool) -> No
 
 def require_copies(array: np.ndarray[Any, Any], count: int) -> None:
     """Check for the memory of some copies of a history."""
-    need = Buffer((count, *array.shape)).need("copies of the history", "Pass a shorter history.")
-    _memory.require_all("This future", [need])
+    _memory.require(8 * count * array.size, "This future", "Pass a shorter history.")
 
 
 def frozen_copy(array: np.ndarray[Any, Any]) -> Doubles:
@@ -52,7 +52,12 @@ class Future(PathSampler):
     _source: ContinuedPaths
 
     def __init__(
-        self, sampler: Sampler, history: ArrayLike, increments: bool, noise: float
+        self,
+        sampler: Sampler,
+        history: ArrayLike,
+        increments: bool,
+        noise: float,
+        check: bool = False,
     ) -> None:
         source: Any = source_of(sampler)
         array = _checks.numeric_array("history", history, gaps=True)
@@ -64,7 +69,7 @@ class Future(PathSampler):
                 "records, call given once for each."
             )
         check_length("history", array.size, source, self._increments)
-        require_copies(array, 2)  # the values, and the noise of each
+        require_copies(array, 4)  # the values, the noise of each, and two for the checks
         self._sampler, self._history = sampler, frozen_copy(array)
         gaps = np.isnan(self._history)
         if gaps.all():
@@ -72,16 +77,33 @@ class Future(PathSampler):
                 "`history` is all gaps (NaN). With nothing seen, use the sampler itself."
             )
         _checks.finite("history", np.where(gaps, 0.0, self._history))
-        if source.axis.dt is not None:
-            warn_unless_equal_steps("history", history, 0, stacklevel=3)
-        self._source = ContinuedPaths(
-            source.law,
-            source.axis,
-            self._history[np.newaxis],
-            np.zeros(1, np.int64),
-            self._increments,
-            self._noise,
+        self._source = self._continued(self._history)
+        if _checks.flag("check", check):
+            uneven = source.axis.dt is None
+            check_labels("history", history, 0, uneven=uneven)
+            refuse_gap_code("history", self._history, uneven=uneven)
+            self._check_the_model()
+
+    def _continued(self, history: Doubles) -> ContinuedPaths:
+        source: Any = source_of(self._sampler)
+        variants = np.zeros(1, np.int64)
+        return ContinuedPaths(
+            source.law, source.axis, history[np.newaxis], variants, self._increments, self._noise
         )
+
+    def _check_the_model(self) -> None:
+        def flaw_of(history: Doubles) -> str | None:
+            paths = self._source if history is self._history else self._continued(history)
+            return innovations.flaw(paths.innovations())
+
+        flaw = innovations.flaw_but_for_a_crash(flaw_of, self._history, self._increments)
+        if flaw:
+            raise ValueError(
+                f"This sampler cannot have made `history`: {flaw}. The future of a record, in its "
+                "own units, is qf.fit(record, increments=...).future(n_steps). For a model of your "
+                "own, look at `increments`, `dt`, `hurst` and `noise`, and take the mean and the "
+                "scale out of the history. To condition on it as it is, pass `check=False`."
+            )
 
     def __qfbm_arguments__(self) -> dict[str, Any]:
         return {
@@ -97,7 +119,7 @@ class Future(PathSampler):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle repeats the public call, so it need not name this class.
-        options = {"increments": self._increments, "noise": self._noise}
+        options = {"increments": self._increments, "noise": self._noise, "check": False}
         return operator.methodcaller("given", self._history, **options), (self._sampler,)
 
     def __repr__(self) -> str:
@@ -117,7 +139,7 @@ class Future(PathSampler):
         Brownian motion is expected to stay where it is:
 
         >>> import qfbm_fast as qf
-        >>> qf.FBM(4, 0.5, dt=1).given([0, 2, 3]).mean()
+        >>> qf.FBM(4, 0.5, dt=1).given([0, 2, 3], increments=False).mean()
         array([3., 3.])
         """
         return self._source.means()[0]
@@ -135,7 +157,7 @@ class Future(PathSampler):
         Examples
         --------
         >>> import qfbm_fast as qf
-        >>> (qf.FBM(4, 0.5, dt=1).given([0, 2, 3]).std() ** 2).round(12)
+        >>> (qf.FBM(4, 0.5, dt=1).given([0, 2, 3], increments=False).std() ** 2).round(12)
         array([1., 2.])
         """
         return self._source.standard_deviations()[0]

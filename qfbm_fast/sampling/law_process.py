@@ -195,7 +195,9 @@ class LawProcess(Process):
         weights = ModeWeights(self._mixture.terms[0])
         return normals_of_fields(self._source, weights, coefficients, increments)
 
-    def given(self, coefficients: ArrayLike, *, increments: bool = False) -> "FieldFuture":
+    def given(
+        self, coefficients: ArrayLike, *, increments: bool, check: bool = True
+    ) -> "FieldFuture":
         """Return the exact law of the rest of the field, given its first frames.
 
         The result is exact whatever the process's method, and it streams. Given the start of a
@@ -208,7 +210,10 @@ class LawProcess(Process):
             gaps. `analyze` makes them from maps. Unless the law is stationary, the field may start
             from any frame.
         increments : bool
-            They are the field's first increments. The future then gives increments too.
+            True if they are the field's first increments, and False if they are its frames. After
+            increments, the future gives increments too.
+        check : bool
+            False conditions on any history, without the tests below.
 
         Returns
         -------
@@ -220,16 +225,17 @@ class LawProcess(Process):
         ------
         ValueError
             If the coefficients have the wrong shape, are not finite, are not 0 where the spectrum
-            is, or leave no future.
+            is, or leave no future. With `check`: if the process cannot have made them, or if their
+            pandas or xarray labels skip or run backward.
 
         Examples
         --------
         >>> import qfbm_fast as qf
         >>> process = qf.QFBM(qf.Spectrum.power_law(3, 7), 10, 0.8)
-        >>> future = process.given(process.coefficients(seed=1)[:8])
+        >>> future = process.given(process.coefficients(seed=1)[:8], increments=False)
         >>> future.sample(qf.LatLon(9, 16), n_members=5, seed=2).shape
         (5, 3, 9, 16)
         """
         from qfbm_fast.sampling.field_futures import FieldFuture
 
-        return FieldFuture(self, coefficients, increments)
+        return FieldFuture(self, coefficients, increments, check if self._may_check else False)

@@ -79,7 +79,7 @@ class LawSampler(PathSampler):
         return checked_covariance(self._source.law, s, t, 0)[()]
 
     def given(
-        self, history: ArrayLike, *, increments: bool = False, noise: float = 0.0
+        self, history: ArrayLike, *, increments: bool, noise: float = 0.0, check: bool = True
     ) -> "Future":
         """Return the exact law of the rest of a path, given its beginning.
 
@@ -93,10 +93,13 @@ class LawSampler(PathSampler):
             a gap. Unless the law is stationary, a path may start anywhere, and nothing is assumed
             about where.
         increments : bool
-            The history is the path's first increments. The future then gives increments too.
+            True if the history is the path's first increments, and False if it is its values.
+            After increments, the future gives increments too.
         noise : float
             The standard deviation of white measurement error on each number of the history. The
             future is that of the path itself, without such error.
+        check : bool
+            False conditions on any history, without the tests below.
 
         Returns
         -------
@@ -107,7 +110,9 @@ class LawSampler(PathSampler):
         Raises
         ------
         ValueError
-            If the history is empty, all gaps, infinite or not flat, or if it leaves no future.
+            If the history is empty, all gaps, infinite or not flat, or if it leaves no future. With
+            `check`: if the sampler cannot have made it, if it holds a code for a gap such as -999,
+            or if its pandas or xarray labels skip or run backward.
         TypeError
             For `RiemannLiouville`, which cannot be conditioned.
 
@@ -116,7 +121,7 @@ class LawSampler(PathSampler):
         A rise is expected to go on if H is above 1/2:
 
         >>> import qfbm_fast as qf
-        >>> future = qf.FBM(3, 0.8, dt=1).given([5, 6])
+        >>> future = qf.FBM(3, 0.8, dt=1).given([5, 6], increments=False)
         >>> future.times, future.mean().round(2), future.std().round(2)
         (array([2., 3.]), array([6.52, 6.88]), array([0.86, 1.5 ]))
         >>> future.sample(100, seed=1).shape
@@ -124,7 +129,7 @@ class LawSampler(PathSampler):
         """
         from qfbm_fast.sampling.futures import Future
 
-        return Future(self, history, increments, noise)
+        return Future(self, history, increments, noise, check if self._may_check else False)
 
     def to_normals(self, values: ArrayLike, *, increments: bool = False) -> Doubles:
         """Return the normals from which the Cholesky method makes some paths.

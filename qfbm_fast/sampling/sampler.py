@@ -16,15 +16,19 @@ class Sampler:
     # The attributes that the spec remakes. Those that a user's subclass adds are pickled beside it.
     _DESCRIBED: tuple[str, ...] = ("_source",)
 
+    # Release 1.1 pickled a future as its sampler and a call of `given`. That call must not be
+    # refused now, so a sampler from such a pickle checks no history.
+    _may_check = True
+
     def __qfbm_source__(self) -> Engine:
         return self._source
 
     def __getstate__(self) -> dict[str, Any]:
         others = {name: value for name, value in vars(self).items() if name not in self._DESCRIBED}
-        return {"_spec": _specs.describe(self), **others}
+        return {"_spec": _specs.describe(self), "_may_check": self._may_check, **others}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        others = dict(state)
+        others = {"_may_check": False, **state}
         if "_law" in others:  # a pickle of release 1.0, whose other attributes are still ours
             self._source = others.pop("_law")
         else:

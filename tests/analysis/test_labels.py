@@ -1,4 +1,4 @@
-"""Labelled series whose times skip are never closed up in silence."""
+"""Labelled series whose times skip or fall are refused."""
 
 import numpy as np
 import pandas as pd
@@ -7,51 +7,62 @@ import xarray as xr
 
 import qfbm_fast as qf
 
-VALUES = qf.fgn(60, 0.6, seed=1)
-YEARS = np.arange(1900, 1960)
-INDEXES = [
-    pd.Index(YEARS),
-    pd.date_range("2000-01-01", periods=60, freq="MS"),
-    pd.date_range("2000-03-01", periods=60, freq="D", tz="Europe/Berlin"),
-    pd.period_range("2000", periods=60, freq="Q"),
-]
+VALUES = qf.fgn(60, 0.6, dt=1, seed=1)
+YEARS, DAYS = np.arange(1900, 1960), pd.date_range("2000-03-01", periods=60, freq="D")
+INDEXES = {
+    "years": pd.Index(YEARS),
+    "months": pd.date_range("2000-01-01", periods=60, freq="MS"),
+    "days over a change of clocks": DAYS.tz_localize("Europe/Berlin"),
+    "quarters": pd.period_range("2000", periods=60, freq="Q"),
+    "years and months": pd.MultiIndex.from_product([range(2000, 2005), range(1, 13)]),
+    "date objects": pd.Index(DAYS.date),
+    "ISO text": DAYS.strftime("%Y-%m-%d"),
+    "text, day first": DAYS.strftime("%d.%m.%Y"),
+    "text, month first": DAYS.strftime("%m/%d/%Y"),
+    "text with names": DAYS.strftime("%b %d, %Y"),
+    "packed text": DAYS.strftime("%Y%m%d"),
+    "numbers as text": pd.Index(np.arange(60).astype(str)),
+}
 CALLS = {
     "fit": lambda data: qf.fit(data, increments=True).hurst,
     "estimate_hurst": lambda data: qf.estimate_hurst(data, increments=True).hurst,
-    "given": lambda data: qf.FBM(61, 0.7).given(data, increments=True).mean()[-1],
+    "given": lambda data: qf.FBM(61, 0.7, dt=1).given(data, increments=True).mean()[-1],
 }
 
 
-def assert_warns(call, data):
-    with pytest.warns(UserWarning, match="do not rise in equal steps") as caught:
-        call(data)
-    assert caught[0].filename == __file__
+@pytest.mark.parametrize("index", INDEXES)
+@pytest.mark.parametrize("name", CALLS)
+def test_labels_that_skip_or_fall_are_refused(name, index):
+    call, series = CALLS[name], pd.Series(VALUES, INDEXES[index])
+    assert call(series) == call(VALUES)
+    with pytest.raises(ValueError, match=r"skip.*reindex.*to_numpy"):
+        call(series.iloc[np.r_[:20, 21:60]])
+    with pytest.raises(ValueError, match=r"sort_index.*to_numpy"):
+        call(series.iloc[np.r_[:21, 20:59]])
+    if name == "estimate_hurst":  # which is the same backward in time
+        assert call(series.iloc[::-1]) == pytest.approx(call(VALUES))
+    else:
+        with pytest.raises(ValueError, match="sort_index"):
+            call(series.iloc[::-1])
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_labels_that_skip_or_fall_are_warned_of(name):
-    call = CALLS[name]
-    labelled = [pd.Series(VALUES, index) for index in INDEXES]
-    labelled.append(xr.DataArray(VALUES, {"year": YEARS}))
-    for data in labelled:
-        rows = data.iloc if isinstance(data, pd.Series) else data
-        assert call(data) == call(VALUES)
-        assert_warns(call, rows[np.r_[:20, 21:60]])
-        if name == "estimate_hurst":  # which is the same backward in time
-            assert call(rows[::-1]) == pytest.approx(call(VALUES))
-        else:
-            assert_warns(call, rows[::-1])
-
-
-@pytest.mark.parametrize("name", CALLS)
-def test_weekends_and_holidays_are_no_skips(name):
+def test_weekends_holidays_and_names_are_no_skips(name):
     call, days = CALLS[name], pd.bdate_range("2024-03-01", periods=120)
-    with_holidays = days.delete([20, 21, 40])[:60]
-    for index in days[:60], with_holidays, with_holidays.tz_localize("Asia/Tokyo"):
+    open_days = days.delete([20, 21, 40])[:60]
+    for index in (
+        days[:60],
+        open_days,
+        open_days.tz_localize("Asia/Tokyo"),
+        open_days.to_period("D"),
+        open_days.strftime("%d/%m/%Y"),
+        [f"sample {number}" for number in range(60)],
+    ):
         assert call(pd.Series(VALUES, index)) == call(VALUES)
-    assert call(xr.DataArray(VALUES, {"time": with_holidays})) == call(VALUES)
+    assert call(xr.DataArray(VALUES, {"time": open_days})) == call(VALUES)
     for lost in np.r_[20:40], np.r_[0:120:3]:
-        assert_warns(call, pd.Series(VALUES, days.delete(lost)[:60]))
+        with pytest.raises(ValueError, match="skip"):
+            call(xr.DataArray(VALUES, {"time": days.delete(lost)[:60]}))
 
 
 def test_only_the_time_axis_counts_and_times_settle_it():
@@ -60,3 +71,11 @@ def test_only_the_time_axis_counts_and_times_settle_it():
     path = pd.Series(VALUES.cumsum(), YEARS).drop(1930)
     with_gap = qf.fit(path.reindex(YEARS), increments=False)
     assert qf.fit(path, increments=False, times=path.index).hurst == pytest.approx(with_gap.hurst)
+
+
+def test_at_uneven_times_dates_may_skip_but_not_fall():
+    path = pd.Series(VALUES.cumsum(), DAYS).drop(DAYS[30])
+    sampler = qf.FBM.at(np.r_[:30, 31:70], 0.6)
+    assert sampler.given(path, increments=False).times[0] == 60
+    with pytest.raises(ValueError, match="sort_index"):
+        sampler.given(path.iloc[::-1], increments=False)

@@ -25,9 +25,11 @@ PROCESSES = {
 }
 RECORD = [1.0, np.nan, 0.3, 0.8, np.nan]
 FUTURES = {
-    "Schur's form": qf.FBM(2000, 0.7).given(RECORD, noise=0.1),
-    "dense form": qf.FOU(2000, 0.3, 50, stationary=True).given(RECORD, increments=True),
-    "no memory": qf.FOU(2000, 0.5, 2).given(RECORD),
+    "Schur's form": qf.FBM(2000, 0.7).given(RECORD, noise=0.1, increments=False, check=False),
+    "dense form": qf.FOU(2000, 0.3, 50, stationary=True).given(
+        RECORD, increments=True, check=False
+    ),
+    "no memory": qf.FOU(2000, 0.5, 2).given(RECORD, increments=False, check=False),
 }
 
 
@@ -35,7 +37,7 @@ FUTURES = {
 def test_the_start_of_a_field_and_its_seed_give_its_end(name):
     process = PROCESSES[name]
     whole = process.coefficients(seed=3, first_member=2)
-    future = process.given(whole[:11])
+    future = process.given(whole[:11], increments=False)
     assert np.array_equal(future.times, process.times[11:])
     assert_equal(future.coefficients(n_members=3, seed=3)[2], whole[11:], 1e-9)
     steps = future.coefficients(seed=3, first_member=2, increments=True)
@@ -86,7 +88,9 @@ def test_a_continued_field_makes_maps_streams_and_stores(increments, tmp_path):
 
 def test_a_store_is_not_resumed_with_another_history(tmp_path):
     process = PROCESSES["one H"]
-    first, second = (process.given(process.coefficients(seed=seed)[:11]) for seed in (1, 2))
+    first, second = (
+        process.given(process.coefficients(seed=seed)[:11], increments=False) for seed in (1, 2)
+    )
     qf.write(tmp_path / "future.zarr", first, GRID, seed=4)
     qf.write(tmp_path / "future.zarr", first, GRID, seed=4, resume=True)
     with pytest.raises(ValueError, match="resume"):
@@ -141,7 +145,7 @@ def test_a_sampler_of_paths_imports_conditioning_on_use_and_the_sphere_never():
         import qfbm_fast as qf
         sampler = qf.FBM(10, 0.7)
         print("qfbm_fast.paths.conditioning" in sys.modules)
-        sampler.given([0, 1])
+        sampler.given([0, 1], increments=False)
         print("qfbm_fast.sphere" in sys.modules)
     """
     assert python(code).split() == ["False", "False"]
@@ -168,4 +172,4 @@ def test_pickles_name_only_public_names():
 )
 def test_bad_input(coefficients, message):
     with pytest.raises(ValueError, match=message):
-        PROCESSES["one H"].given(coefficients)
+        PROCESSES["one H"].given(coefficients, increments=False)

@@ -68,7 +68,7 @@ def test_it_equals_dense_conditioning(law, axis, increments):
             history = sampler.sample(seed=1, increments=increments)[:N_SEEN]
             history += (0 if increments else 2) + noise * qf.normals(N_SEEN, seed=2)
             history[gaps] = np.nan
-            future = sampler.given(history, increments=increments, noise=noise)
+            future = sampler.given(history, increments=increments, noise=noise, check=False)
             mean, covariance = dense_future(sampler, history, increments, noise, increments)
             deviations = np.sqrt(np.diag(covariance))
             assert np.array_equal(future.times, sampler.times[-len(mean) :])
@@ -109,7 +109,9 @@ def test_a_stationary_law_that_barely_fades_keeps_its_digits(hurst, noise):
         qf.FOU(7, hurst, rate, dt=1, stationary=True),
         qf.FOU.at(np.arange(8), hurst, rate, stationary=True),
     ):
-        at_zero, matrix = matrix_of(sampler.given(history, noise=noise))
+        at_zero, matrix = matrix_of(
+            sampler.given(history, noise=noise, increments=False, check=False)
+        )
         assert_equal(at_zero, mean, 1e-9)
         assert_equal(matrix @ matrix.T, covariance, 1e-9)
 
@@ -119,7 +121,7 @@ def test_a_long_gap_or_strong_noise_keeps_the_digits(gap, noise):
     history = qf.fbm(399, 0.9, dt=1, seed=1)
     history[50 : 50 + gap] = np.nan
     equal, uneven = (
-        sampler.given(history, noise=noise)
+        sampler.given(history, noise=noise, increments=False, check=False)
         for sampler in (qf.FBM(420, 0.9, dt=1), qf.FBM.at(np.arange(421), 0.9))
     )
     assert_equal(equal.mean(), uneven.mean(), 1e-9)
@@ -134,7 +136,9 @@ def test_the_start_of_a_cholesky_sample_and_its_seed_give_its_end(law, axis, n_s
     if isinstance(sampler, qf.FBM) and axis == "equal":
         sampler = qf.FBM(N_STEPS, sampler.hurst, dt=0.3, method=qf.Cholesky())
     whole = sampler.sample(seed=5, first_path=3)
-    future = LAWS[law](AXES[axis]).given(whole[:n_seen])  # whatever its own method is
+    future = LAWS[law](AXES[axis]).given(
+        whole[:n_seen], increments=False
+    )  # whatever its own method is
     assert_equal(future.sample(4, seed=5)[3], whole[n_seen:], 1e-9)
     assert_equal(future.sample(4, seed=5, increments=True)[3], np.diff(whole)[n_seen - 1 :], 1e-9)
 
@@ -142,7 +146,7 @@ def test_the_start_of_a_cholesky_sample_and_its_seed_give_its_end(law, axis, n_s
 @pytest.mark.parametrize("stationary", [False, True])
 def test_with_gaps_and_noise_a_seed_still_gives_each_step_its_own_normal(stationary):
     sampler = qf.FOU(50, 0.7, 2, stationary=stationary)
-    future = sampler.given([0.5, np.nan, 1, np.nan], noise=0.2)
+    future = sampler.given([0.5, np.nan, 1, np.nan], noise=0.2, increments=False, check=False)
     z = qf.normals(sampler.n_normals, seed=1, n_paths=3)[:, -47:]
     assert_equal(future.sample(3, seed=1), future.from_normals(z))
 
@@ -157,16 +161,18 @@ def test_a_million_values_give_their_samples_end(hurst, increments):
 
 
 def test_a_short_history_of_an_endless_run_streams_at_once():
-    future = qf.FBM(2**40, 0.7, dt=1, method=qf.CRMD(4)).given([0, 1, 3])
-    expected = qf.FBM(52, 0.7, dt=1).given([0, 1, 3]).sample(seed=1)
+    future = qf.FBM(2**40, 0.7, dt=1, method=qf.CRMD(4)).given(
+        [0, 1, 3], increments=False, check=False
+    )
+    expected = qf.FBM(52, 0.7, dt=1).given([0, 1, 3], increments=False, check=False).sample(seed=1)
     assert_equal(next(future.stream(seed=1, block_steps=50)), expected, 1e-9)
 
 
 def test_the_history_is_copied_and_a_mask_marks_gaps():
     sampler, history = qf.FBM(10, 0.7), np.ma.masked_array([0.0, 1, 99, 2], [0, 0, 1, 0])
-    future = sampler.given(history)
+    future = sampler.given(history, increments=False, check=False)
     history[3] = 7
-    assert np.array_equal(future.mean(), sampler.given([0, 1, np.nan, 2]).mean())
+    assert np.array_equal(future.mean(), sampler.given([0, 1, np.nan, 2], increments=False).mean())
 
 
 @pytest.mark.parametrize(
@@ -191,13 +197,13 @@ def test_the_history_is_copied_and_a_mask_marks_gaps():
 )
 def test_bad_input(history, options, error, message):
     with pytest.raises(error, match=message):
-        qf.FBM(10, 0.7).given(history, **options)
+        qf.FBM(10, 0.7).given(history, **{"increments": False, **options})
 
 
 def test_what_cannot_be_done_is_refused():
     with pytest.raises(TypeError, match="Only fBm"):
-        qf.RiemannLiouville(10, 0.1).given([0, 1])
+        qf.RiemannLiouville(10, 0.1).given([0, 1], increments=False)
     with pytest.raises(MemoryError, match="n_steps"):
-        qf.FBM(2**46, 0.7).given([0, 1]).mean()
+        qf.FBM(2**46, 0.7).given([0, 1], increments=False, check=False).mean()
     with pytest.raises(ValueError, match="float32 cannot hold"):
-        qf.FBM(10, 0.7).given([0, 1e60]).sample(dtype=np.float32)
+        qf.FBM(10, 0.7).given([0, 1e60], increments=False, check=False).sample(dtype=np.float32)

@@ -135,9 +135,18 @@ CIRCLE = qf.QFBM(qf.Spectrum([1], ambient_dim=2), 3, 0.5, t_max=1.5)
         (lambda: SMOOTH + CIRCLE, "same ambient_dim"),
         (lambda: SMOOTH + SMOOTH.correlated(LEVELS), "same number of levels"),
         (lambda: SMOOTH + SMOOTH.curl(), "scalar field"),
-        (lambda: SMOOTH.given(SEEN) + SMOOTH, "same times"),
-        (lambda: SMOOTH.given(SEEN) + SMOOTH.given(SEEN[1:], increments=True), "same form"),
-        (lambda: SMOOTH.given(SEEN).correlated([[4]]), "change its mean"),
+        (lambda: SMOOTH.given(SEEN, increments=False, check=False) + SMOOTH, "same times"),
+        (
+            lambda: (
+                SMOOTH.given(SEEN, increments=False, check=False)
+                + SMOOTH.given(SEEN[1:], increments=True, check=False)
+            ),
+            "same form",
+        ),
+        (
+            lambda: SMOOTH.given(SEEN, increments=False, check=False).correlated([[4]]),
+            "change its mean",
+        ),
         (lambda: SMOOTH.correlated([1, 2]), r"shape \(n, n\)"),
         (lambda: SMOOTH.correlated(np.ones((2, 2, 2))), r"\(3, n, n\)"),
         (lambda: SMOOTH.correlated([[1, 0], [0.5, 1]]), "symmetric"),

@@ -31,7 +31,7 @@ def combination():
 
 def continued_field():
     process = qf.QFBM(SPECTRUM, 600, 0.7, dt=1)
-    return process.given(np.arange(12.0).reshape(3, 4))
+    return process.given(np.arange(12.0).reshape(3, 4), increments=False, check=False)
 
 
 STREAMS = {
@@ -39,7 +39,11 @@ STREAMS = {
     "crmd": lambda: two_of(qf.FBM(100, 0.7, method=qf.CRMD(3)).stream(increments=True, **MANY)),
     "uneven": lambda: two_of(qf.FOU.at(TIMES, 0.7, 0.01).stream(**MANY)),
     "driver": lambda: two_of(qf.RiemannLiouville(100, 0.1).stream(driver=True, **MANY)),
-    "future": lambda: two_of(qf.FBM(100, 0.7).given([1, np.nan, 2], noise=0.1).stream(**MANY)),
+    "future": lambda: two_of(
+        qf.FBM(100, 0.7)
+        .given([1, np.nan, 2], noise=0.1, increments=False, check=False)
+        .stream(**MANY)
+    ),
     "winds": lambda: combination().curl().frames(qf.LatLon(3, 4), seed=1, member=2, start=500),
     "field_future": lambda: continued_field().coefficient_frames(seed=1, start=500),
 }

@@ -49,7 +49,7 @@ def test_a_cluster_writes_the_same_sample(client, tmp_path, method, n_members):
 def test_workers_need_nothing_but_the_store_for_a_combination(client, tmp_path):
     def future(hurst):
         process = qf.QFBM(SPECTRUM, 6, hurst, method=qf.CRMD(5))
-        return process.given(process.coefficients(seed=5)[:3])
+        return process.given(process.coefficients(seed=5)[:3], increments=False)
 
     process, options = future(0.3).curl() + future(0.8).gradient(), {"n_members": 2, "seed": 1}
     qf.write(tmp_path / "a.zarr", process, GRID, time_first=True, client=client, **options)

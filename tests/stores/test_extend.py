@@ -36,7 +36,7 @@ def winds(n_steps):
 
 
 def continued(n_steps):
-    return exact(n_steps).given(exact(2).coefficients(seed=5))
+    return exact(n_steps).given(exact(2).coefficients(seed=5), increments=False)
 
 
 def assert_is_the_larger_run(path, process, n_members, **options):

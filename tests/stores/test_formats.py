@@ -61,7 +61,9 @@ RUNS = {
         {},
     ),
     FORMAT_2 / "future.nc": lambda: (
-        qf.QFBM.at(SPECTRUM, [0, 0.5, 2, 3], 0.7).given(np.outer([0, 1], np.arange(9.0))),
+        qf.QFBM.at(SPECTRUM, [0, 0.5, 2, 3], 0.7).given(
+            np.outer([0, 1], np.arange(9.0)), increments=False, check=False
+        ),
         qf.ReducedGaussian([4, 4]),
         {"seed": 1, "n_members": 2},
         {"time_first": True},

@@ -22,7 +22,7 @@ def red(rate=RATES):
 
 
 def continued(factor=1):
-    return exact().given(factor * exact().coefficients(seed=5)[:3])
+    return exact().given(factor * exact().coefficients(seed=5)[:3], increments=False, check=False)
 
 
 # Each makes a process, and with an argument one that differs from it in one array or one number.

@@ -96,6 +96,14 @@ class ContinuedPaths(Engine):
             self._presents[changes] = present
         return self._presents[changes]
 
+    def innovations(self) -> Doubles:
+        """Return each surprise in the histories over its deviation, and NaN where there is none."""
+        require_compiler()
+        normals = np.full(self._histories.shape, np.nan)
+        self._presents[False] = self._history.run(self._n_generators, normals)
+        normals[:, np.isnan(self._histories[0])] = np.nan
+        return normals
+
     def prepare(self) -> None:
         require_compiler()
         self._present(self.only_increments)
