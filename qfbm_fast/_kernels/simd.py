@@ -23,6 +23,7 @@ HALF = LANES // 2
 # counts in these. Narrower CPUs than AVX2 run the same loops as it does.
 REGISTER = HALF if "+avx512f" in cpu_features() else HALF // 2
 WIDE = 2 * REGISTER
+BROAD = 4 * REGISTER
 
 Vector = Any  # exists in compiled code only
 
@@ -142,6 +143,7 @@ load = _loader(LANES)
 load_half = _loader(HALF)
 load_register = _loader(REGISTER)
 load_wide = _loader(WIDE)
+load_broad = _loader(BROAD)
 
 
 @intrinsic
@@ -168,6 +170,7 @@ def _zero_maker(width: int) -> Any:
 zero_half = _zero_maker(HALF)
 zero_register = _zero_maker(REGISTER)
 zero_wide = _zero_maker(WIDE)
+zero_broad = _zero_maker(BROAD)
 
 
 @intrinsic
@@ -287,20 +290,21 @@ def sum_lanes(typing: Any, vector: Any) -> Any:
 def interleave(typing: Any, even: Any, odd: Any) -> Any:
     """Return even[0], odd[0], even[1], odd[1], ... as two vectors."""
     pair = types.UniTuple(even, 2)
+    width, half = even.width, even.width // 2
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if REGISTER == HALF:  # AVX-512 takes any lanes of two registers in one instruction
-            orders = (_alternate(range(at, at + HALF), LANES) for at in (0, HALF))
+            orders = (_alternate(range(at, at + half), width) for at in (0, half))
             parts = [_shuffle(builder, values[0], values[1], order) for order in orders]
             return context.make_tuple(builder, pair, parts)
         # Pair the lanes, then order the pairs: asked for both at once, LLVM picks slow shuffles.
-        as_pairs, as_reals = ir.VectorType(ir.IntType(128), HALF), values[0].type
+        as_pairs, as_reals = ir.VectorType(ir.IntType(128), half), values[0].type
         low, high = (
             builder.bitcast(_shuffle(builder, values[0], values[1], order), as_pairs)
-            for order in (_alternate(range(k, LANES, 2), LANES) for k in (0, 1))
+            for order in (_alternate(range(k, width, 2), width) for k in (0, 1))
         )
-        order = _alternate(range(HALF), HALF)
-        parts = [_shuffle(builder, low, high, part) for part in (order[:HALF], order[HALF:])]
+        order = _alternate(range(half), half)
+        parts = [_shuffle(builder, low, high, part) for part in (order[:half], order[half:])]
         return context.make_tuple(builder, pair, [builder.bitcast(p, as_reals) for p in parts])
 
     return pair(even, odd), emit
