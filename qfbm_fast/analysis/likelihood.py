@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._kernels.arrays import Doubles, Indices, Row, Rows
+from qfbm_fast._kernels.arrays import Doubles, Indices, Row, Rows, aligned_empty
 from qfbm_fast._kernels.jit import helper, kernel
-from qfbm_fast._memory import Buffer
 from qfbm_fast.analysis.records import BUNDLE_ROWS, Layout, Records
 from qfbm_fast.paths.cholesky.modes import SCRATCH_SHAPE, Rule
 from qfbm_fast.paths.conditioning import filtering
@@ -19,6 +18,7 @@ from qfbm_fast.paths.conditioning.state import (
     GAP_NOISE,
     Filter,
     Filters,
+    Sheets,
     dot,
     filter_of,
     new_filters,
@@ -59,6 +59,7 @@ class _Work(NamedTuple):
     memories: Rows  # for each row of a bundle, and last for the trend
     levels: Row
     scratch: Rows
+    surprises: Sheets  # over their deviations: of each value, and of its trend. May be empty.
 
 
 @helper
@@ -92,6 +93,10 @@ def _whiten(
             else:
                 data_data += push * surprise
                 data_trend += push * trend_surprise
+                if work.surprises.size and not is_gap:
+                    at = layout.first_rows[bundle] + row
+                    work.surprises[0, at, column] = surprise * math.sqrt(weight)
+                    work.surprises[1, at, column] = trend_surprise * math.sqrt(weight)
         filtering.observe(state, column_noise)
         if not is_gap:
             count += 1
@@ -170,10 +175,20 @@ class Likelihood:
         self._work = _Work(
             place=np.zeros(3, np.int64),
             filters=filters,
-            memories=Buffer((BUNDLE_ROWS + 1, n_modes)).empty(),
+            memories=aligned_empty(BUNDLE_ROWS + 1, n_modes),
             levels=np.empty(BUNDLE_ROWS + 1),
             scratch=np.empty(SCRATCH_SHAPE),
+            surprises=np.empty((0, 0, 0)),
         )
+
+    def innovations(self, hurst: float, noise: float) -> Doubles:
+        """Return those of records with one group, at its best mean and scale. NaN in gaps."""
+        work, surprises = self._work, np.full((2, *self._layout.values.shape), np.nan)
+        self._work = work._replace(surprises=surprises)
+        best = self(np.zeros(1, np.int64), np.array([hurst]), np.array([noise]))
+        self._work = work
+        innovations: Doubles = (surprises[0] - best.mean * surprises[1]) / best.scale
+        return innovations
 
     def __call__(self, groups: Indices, hursts: Doubles, noises: Doubles) -> Estimates:
         """Evaluate some trials. A noise is a variance, over the square of the scale."""

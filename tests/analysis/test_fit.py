@@ -9,6 +9,8 @@ import scipy.optimize
 
 import qfbm_fast as qf
 from qfbm_fast.analysis import likelihood
+from qfbm_fast.analysis.clock import Clock
+from qfbm_fast.analysis.records import Records
 from tests.helpers import assert_equal
 
 
@@ -281,3 +283,21 @@ def test_bad_input(data, options, error, message):
 def test_increments_has_no_default():
     with pytest.raises(TypeError, match="increments"):
         qf.fit(SERIES)
+
+
+@pytest.mark.parametrize("gaps", GAPS)
+@pytest.mark.parametrize("increments", [False, True])
+def test_the_innovations_are_those_of_the_dense_factor(increments, gaps):
+    series = record(150, 0.8, increments)
+    series[GAPS[gaps]] = np.nan
+    records = Records(series[None, None].copy(), increments, Clock(), 1e-16)
+    found = likelihood.Likelihood(records, records.longest).innovations(0.7, 0.25)[0]
+
+    times = np.arange(151.0)
+    steps, of_path, of_noise = dense_steps(series, increments, times)
+    variogram = abs(times[:, None] - times) ** 1.4 / 2
+    factor = np.linalg.cholesky(0.25 * of_noise @ of_noise.T - of_path @ variogram @ of_path.T)
+    _, scale, mean = dense_fit(series, increments, 0.7, 0.5)
+    expected = np.linalg.solve(factor, steps - mean * of_path @ times) / scale
+    assert_equal(found[~np.isnan(found)], expected, 1e-9)
+    assert np.isnan(found[GAPS[gaps]]).all()
