@@ -8,9 +8,11 @@ that the kernel can reach, and each of its files ends with a checksum.
 """
 
 import contextlib
+import functools
 import hashlib
 import os
 import secrets
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -76,6 +78,14 @@ def compile_kernel(
     return result.result()
 
 
+@functools.cache
+def _announce() -> None:
+    """Explain the wait, once, to someone who is watching."""
+    with contextlib.suppress(AttributeError, OSError, ValueError):  # it may be missing or closed
+        if sys.stderr.isatty():
+            print("qfbm_fast is compiling kernels for their first use.", file=sys.stderr)
+
+
 def _load_or_compile(
     function: Function, signature: tuple[Any, ...], options: dict[str, Any]
 ) -> Function:
@@ -87,6 +97,7 @@ def _load_or_compile(
         # With no writable folder or a full disk, the same code is built in memory below.
         with contextlib.suppress(RuntimeError, OSError):
             return _through_cache(twin, signature, options)
+    _announce()
     return numba.njit([signature], **options)(twin)
 
 
@@ -98,6 +109,7 @@ def _through_cache(twin: Function, signature: tuple[Any, ...], options: dict[str
         if not _is_sealed(file.read_bytes()):
             file.unlink(missing_ok=True)
     if not _load_alone(dispatcher, signature):
+        _announce()
         dispatcher.compile(signature)
     dispatcher.disable_compile()
     if dispatcher.stats.cache_misses:

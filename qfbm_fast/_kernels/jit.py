@@ -4,6 +4,7 @@ Numba compiles each kernel on its first call, for exactly the types in its annot
 """
 
 import functools
+import importlib
 import typing
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -13,6 +14,7 @@ import numpy as np
 
 from qfbm_fast._kernels.arrays import Layout
 from qfbm_fast._kernels.cache import compile_kernel
+from qfbm_fast._kernels.sources import modules_with_kernels
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -20,6 +22,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 # every call that passes an array. "numpy" errors let loops with a division vectorise.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean, np.uint64: numba.uint64}
+
+_LOADERS: list[Callable[[], Any]] = []  # one for each kernel and dtype of the imported modules
 
 
 def helper(function: F) -> F:
@@ -53,11 +57,21 @@ def kernel(function: F) -> F:
         signature = tuple(_numba_type(hint, dtype) for hint in hints.values())
         return compile_kernel(function, signature, _OPTIONS)
 
+    for dtype in (np.dtype(np.float64), np.dtype(np.float32)) if generic else (None,):
+        _LOADERS.append(functools.partial(compiled, dtype))
+
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         return compiled(arguments[-1].dtype if generic else None)(*arguments)
 
     return cast(F, call)
+
+
+def every_kernel() -> list[Callable[[], Any]]:
+    """Return a function for each kernel of the package, which compiles it or loads it."""
+    for module in modules_with_kernels():
+        importlib.import_module(module)
+    return _LOADERS
 
 
 def _numba_type(hint: Any, output_dtype: np.dtype[Any] | None) -> Any:

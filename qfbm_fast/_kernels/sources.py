@@ -59,6 +59,10 @@ def _read(module: str) -> bytes:
     return file.read_bytes()
 
 
+def modules_with_kernels() -> list[str]:
+    return sorted(module for module in _MODULES if b"\n@kernel" in _read(module))
+
+
 @functools.cache
 def direct_imports(module: str) -> frozenset[str]:
     """Return the modules of this package that a module names in its import statements."""

@@ -6,7 +6,18 @@ from typing import Annotated
 import typer
 
 from qfbm_fast._version import __version__
-from qfbm_fast.cli import build_library, extend, fit, info, paths, pipe, plot, sample, verify
+from qfbm_fast.cli import (
+    build_library,
+    compile,
+    extend,
+    fit,
+    info,
+    paths,
+    pipe,
+    plot,
+    sample,
+    verify,
+)
 from qfbm_fast.cli.exits import reporting
 from qfbm_fast.cli.options import examples
 
@@ -20,6 +31,7 @@ _COMMANDS = {
     "extend": extend,
     "pipe": pipe,
     "build-library": build_library,
+    "compile": compile,
 }
 _EXAMPLES = examples(
     "qfbm sample --alpha 3 --lmax 63 --hurst 0.8 --steps 50 -o field.zarr",

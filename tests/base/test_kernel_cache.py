@@ -1,15 +1,11 @@
 """The kernels' disk cache."""
 
-import importlib
-import inspect
-import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import pytest
 
-from tests.helpers import ROOT, python
+from tests.helpers import ROOT, python, run
 
 # A kernel that compiles quickly. Like the real ones, it calls a helper in another file, and has a
 # variant for each dtype.
@@ -65,28 +61,26 @@ def test_the_cache_is_used_until_a_file_that_the_kernel_can_reach_changes(instal
     assert python(SHOW, cwd=install) == "60"
 
 
-def load_every_kernel():
-    """Compile each kernel, or load it from the cache, and return how many there are."""
-    count = 0
-    for file in sorted((ROOT / "qfbm_fast").rglob("*.py")):
-        for name in re.findall(r"^@kernel\ndef (\w+)", file.read_text("utf-8"), re.MULTILINE):
-            module = importlib.import_module(".".join(file.relative_to(ROOT).with_suffix("").parts))
-            inside = inspect.getclosurevars(getattr(module, name)).nonlocals
-            inside["compiled"](np.dtype(np.float64) if inside["generic"] else None)
-            count += 1
-    return count
-
-
-def test_every_cached_kernel_loads_without_setting_up_the_compiler():
+def test_after_qfbm_compile_every_kernel_loads_without_setting_up_the_compiler():
     """A kernel that needed a symbol from that set-up would abort the process here."""
-    count = load_every_kernel()
+    said = run("-m", "qfbm_fast", "compile", cwd=ROOT).stderr
     code = """
-        import sys
-        from tests.base.test_kernel_cache import load_every_kernel
-        print(load_every_kernel(), "numba.np.arraymath" in sys.modules)
+        import sys, qfbm_fast as qf
+        from qfbm_fast._kernels.jit import every_kernel
+        count = len([load() for load in every_kernel()])
+        qf.fbm(100, 0.3, method=qf.CRMD(2), dtype="f4")
+        print(count, "numba.np.arraymath" in sys.modules)
     """
-    assert count > 20
-    assert python(code, cwd=ROOT) == f"{count} False"
+    count, has_compiler = python(code, cwd=ROOT).split()
+    assert int(count) > 20
+    assert (said, has_compiler) == (f"All {count} kernels are in the cache.\n", "False")
+
+
+def test_a_terminal_is_told_once_that_kernels_compile(install):
+    code = f"import sys; sys.stderr.isatty = lambda: True; {SHOW}; small.show('f4')"
+    assert run("-c", SHOW, cwd=install, NUMBA_CACHE_DIR=install / "other").stderr == ""
+    assert run("-c", code, cwd=install).stderr.count("is compiling") == 1
+    assert run("-c", code, cwd=install).stderr == ""
 
 
 def test_code_that_is_upgraded_under_a_running_process_is_not_cached(install):
@@ -142,6 +136,8 @@ def test_no_writable_cache_folder(install):
         (package.parent / "__pycache__").touch()
     (home := install / "home").touch()
     assert python(SHOW, cwd=install, HOME=home, XDG_CACHE_HOME=home) == "6"
+    refusal = run("-m", "qfbm_fast", "compile", cwd=install, HOME=home, XDG_CACHE_HOME=home)
+    assert (refusal.returncode, "NUMBA_CACHE_DIR" in refusal.stderr) == (2, True)
     assert not cached(install)
 
 
