@@ -26,20 +26,31 @@ _SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean, np.uint
 _LOADERS: list[Callable[[], Any]] = []  # one for each kernel and dtype of the imported modules
 
 
+def _for_kernels(function: F, **options: Any) -> F:
+    dispatcher = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    for_types = dispatcher.get_call_template
+
+    # Numba would compile the function anew for each literal number that a caller passes.
+    def for_plain_types(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+        return for_types(tuple(map(numba.types.unliteral, arguments)), keywords)
+
+    dispatcher.get_call_template = for_plain_types
+    return cast(F, dispatcher)
+
+
 def helper(function: F) -> F:
     """Compile a function that only kernels call. It is cached as part of them."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _for_kernels(function)
 
 
 def inline(function: F) -> F:
     """Compile a helper into each caller, so that its vectors stay in registers."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return _for_kernels(function, forceinline=True)
 
 
 def summing(function: F) -> F:
     """Compile a helper whose sums may be reordered and fused, without which they stay scalar."""
-    relaxed = {"reassoc", "contract"}
-    return cast(F, numba.njit(no_cpython_wrapper=True, fastmath=relaxed, **_OPTIONS)(function))
+    return _for_kernels(function, fastmath={"reassoc", "contract"})
 
 
 def kernel(function: F) -> F:

@@ -3,8 +3,10 @@
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
+import numba
 import pytest
 
+from qfbm_fast._kernels.jit import inline
 from tests.helpers import ROOT, python, run
 
 # A kernel that compiles quickly. Like the real ones, it calls a helper in another file, and has a
@@ -148,3 +150,12 @@ def test_several_processes_start_at_once_on_a_cold_cache(install):
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(show, ["f4", "f8"] * 2)) == ["6"] * 4
     assert python(f"{SHOW}; small.show('f4')", cwd=install).split() == ["6", "6"]
+
+
+def test_a_helper_is_compiled_once_whatever_numbers_it_is_given():
+    @inline
+    def add(value, number):
+        return value + number
+
+    assert numba.njit(lambda value: add(add(value, 1), 2))(4) == 7
+    assert len(add.signatures) == 1
