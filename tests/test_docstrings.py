@@ -29,7 +29,9 @@ def public_callables():
             members = inspect.getmembers(value, inspect.isroutine) if inspect.isclass(value) else []
             for member_name, member in members:
                 function = getattr(member, "__func__", member)
-                if not member_name.startswith("_") and function not in seen:
+                is_method = inspect.isfunction(function) and not member_name.startswith("_")
+                inherits_docstring = function.__doc__ is None and inspect.getdoc(member)
+                if is_method and not inherits_docstring and function not in seen:
                     seen.add(function)
                     yield f"{module.__name__}.{name}.{member_name}", member
 

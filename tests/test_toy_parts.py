@@ -16,8 +16,6 @@ from qfbm_fast.paths.axis import EqualSteps
 from qfbm_fast.paths.method import Engine, Method, engine_for
 from qfbm_fast.sampling.law_process import LawProcess
 from qfbm_fast.sampling.law_sampler import LawSampler
-from qfbm_fast.sphere.grids import Grid
-from qfbm_fast.sphere.grids.points import ScatteredGeometry
 from tests import twins
 from tests.helpers import assert_equal, covariance_of
 
@@ -72,14 +70,17 @@ class DenseEngine(Engine):
 
 @_specs.part("toy_grid")
 @dataclass(frozen=True)
-class Spiral(Grid):
+class Spiral(qf.Grid):
     """Points that wind from pole to pole."""
 
     count: int
 
-    def __qfbm_geometry__(self):
-        lat = np.degrees(np.arcsin(np.linspace(1, -1, self.count)))
-        return ScatteredGeometry(lat, np.arange(self.count) * 137.5 % 360)
+    @property
+    def shape(self):
+        return (self.count,)
+
+    def coordinates_of(self, cells):
+        return np.degrees(np.arcsin(1 - 2 * cells / (self.count - 1))), cells * 137.5 % 360
 
 
 class HurriedPaths(LawSampler):

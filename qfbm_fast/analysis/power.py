@@ -7,7 +7,7 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike
 
 from qfbm_fast import _checks, _memory
-from qfbm_fast.sphere.modes import lmax_of, multiplicities
+from qfbm_fast.sphere.harmonics import lmax_of, multiplicities
 from qfbm_fast.sphere.spectrum import Spectrum
 
 

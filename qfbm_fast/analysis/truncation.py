@@ -8,7 +8,7 @@ import numpy as np
 import scipy.special
 
 from qfbm_fast import _checks
-from qfbm_fast.sphere.modes import check_ambient_dim
+from qfbm_fast.sphere.harmonics import check_ambient_dim
 
 _LARGEST = 2**53 - 2  # past it, floats cannot tell one degree from the next
 

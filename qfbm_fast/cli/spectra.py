@@ -8,7 +8,7 @@ from scipy.special import zeta
 
 from qfbm_fast import _checks
 from qfbm_fast.cli import options
-from qfbm_fast.sphere.modes import check_lmax
+from qfbm_fast.sphere.harmonics import check_lmax
 from qfbm_fast.sphere.spectrum import Spectrum
 from qfbm_fast.tables.spectra import SpectrumFile
 

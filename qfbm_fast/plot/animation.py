@@ -15,7 +15,7 @@ from qfbm_fast.plot.gif import MILLISECONDS_PER_FRAME
 from qfbm_fast.plot.picture import Picture
 from qfbm_fast.plot.values import checked_map, label_of, unit_of, with_gaps
 from qfbm_fast.plot.views import view_for
-from qfbm_fast.sphere.grids.geometry import Grid
+from qfbm_fast.sphere.grids import Grid
 from qfbm_fast.sphere.grids.labels import refuse_dataset
 
 

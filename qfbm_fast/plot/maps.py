@@ -10,7 +10,7 @@ from qfbm_fast.plot.colours import DIVERGING, Colours, range_of
 from qfbm_fast.plot.picture import Picture
 from qfbm_fast.plot.values import checked_map, label_of
 from qfbm_fast.plot.views import View, view_for
-from qfbm_fast.sphere.grids.geometry import Grid
+from qfbm_fast.sphere.grids import Grid
 
 
 def _draw(

@@ -14,7 +14,8 @@ from qfbm_fast.plot import graticule as lines
 from qfbm_fast.plot.axes import axes_or_new
 from qfbm_fast.plot.colours import Scale
 from qfbm_fast.plot.views import View
-from qfbm_fast.sphere.grids.geometry import Cells, Geometry, Grid, geometry_of
+from qfbm_fast.sphere.grids.cells import cells_at
+from qfbm_fast.sphere.grids.grid import Grid, Integers
 
 # Dots share this area, in square points, within limits. Those that are large enough get an edge.
 _AREA_OF_ALL_DOTS = 40_000
@@ -27,7 +28,7 @@ _OPACITY_OUTSIDE = 0.4  # the sphere outside a grid is a lighter grey than a mis
 class _Layer(ABC):
     """What shows a grid's values."""
 
-    cells: Cells  # those in sight
+    cells: Integers  # those in sight
     artist: Any
 
     @abstractmethod
@@ -43,7 +44,7 @@ class _Layer(ABC):
 class _Image(_Layer):
     """Each pixel has the value of the cell that it lies in, so nothing is smoothed."""
 
-    def __init__(self, view: View, inside: Any, cells: Cells) -> None:
+    def __init__(self, view: View, inside: Any, cells: Integers) -> None:
         self._extent = view.extent
         self._has_cell = inside.copy()
         self._has_cell[inside] = cells >= 0
@@ -71,8 +72,8 @@ class _Image(_Layer):
 class _Dots(_Layer):
     """A dot at each point."""
 
-    def __init__(self, view: View, geometry: Geometry) -> None:
-        x, y = view.to_plane(*geometry.flat_coordinates())
+    def __init__(self, view: View, grid: Grid) -> None:
+        x, y = view.to_plane(*grid.flat_coordinates())
         self.cells = np.flatnonzero(~np.isnan(x))
         self._x, self._y = x[self.cells], y[self.cells]
 
@@ -109,9 +110,9 @@ class Picture:
         self._has_colorbar = _checks.flag("colorbar", colorbar)
         self._has_graticule, self._graticule_step = lines.check(graticule, view.span)
 
-        geometry, pixels = geometry_of(grid), view.pixels()
-        cells = geometry.cells_at(pixels.lat, pixels.lon)
-        self._layer = _Dots(view, geometry) if cells is None else _Image(view, pixels.inside, cells)
+        pixels = view.pixels()
+        cells = cells_at(grid, pixels.lat, pixels.lon)
+        self._layer = _Dots(view, grid) if cells is None else _Image(view, pixels.inside, cells)
 
     def for_scale(self, values: Doubles) -> Doubles:
         """Return those values of a flat map that the colours have to span."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from qfbm_fast import _checks, _units
 from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast.sphere.grids.geometry import Grid
+from qfbm_fast.sphere.grids import Grid
+from qfbm_fast.sphere.grids.healpix import is_unseen
 from qfbm_fast.sphere.grids.labels import without_labels
-from qfbm_fast.sphere.missing import is_unseen
 
 
 def _quantity_in(values: Any) -> Any:

@@ -15,7 +15,8 @@ from qfbm_fast import _checks
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.plot import graticule
 from qfbm_fast.plot.projections import Mollweide, Orthographic
-from qfbm_fast.sphere.grids.geometry import Box, Grid, check_grid, geometry_of
+from qfbm_fast.sphere.grids import Grid, check_grid
+from qfbm_fast.sphere.grids.cells import Box, box_of
 from qfbm_fast.sphere.grids.places import wrapped
 
 _OVAL_PIXELS = 500  # from bottom to top
@@ -183,7 +184,7 @@ class BoxView(View):
 
     def __init__(self, grid: Grid, lat: Any = None, lon: Any = None) -> None:
         self.is_cut_out = lat is not None or lon is not None
-        south, north, west, east = _chosen_box(geometry_of(grid).box(), lat, lon)
+        south, north, west, east = _chosen_box(box_of(grid), lat, lon)
         self.extent = (west, east, south, north)
         self._lat_step = graticule.round_step(north - south)
         self._lon_step = graticule.round_step(east - west)
@@ -235,7 +236,7 @@ def check_drawable(grid: Grid) -> None:
 def best_projection(grid: Grid) -> str:
     """Return "region" for a grid whose box covers less than half the sphere, or "mollweide"."""
     check_drawable(grid)
-    return "region" if geometry_of(grid).box().share < 0.5 else "mollweide"
+    return "region" if box_of(grid).share < 0.5 else "mollweide"
 
 
 def view_for(projection: str, grid: Grid, lat: Any = None, lon: Any = None) -> View:

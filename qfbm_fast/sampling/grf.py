@@ -7,15 +7,14 @@ from numpy.typing import DTypeLike
 
 from qfbm_fast import _checks, _memory
 from qfbm_fast._checks import check_range
-from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._kernels.arrays import Doubles, Floats, aligned_empty
 from qfbm_fast._kernels.threads import spread
-from qfbm_fast._memory import Buffer
 from qfbm_fast.noise.seeds import SeedLike, field_key
 from qfbm_fast.noise.source import check_members
 from qfbm_fast.noise.standard import fill_normals
 from qfbm_fast.sphere.grids import Grid, check_grid
 from qfbm_fast.sphere.spectrum import Spectrum, check_spectrum
-from qfbm_fast.sphere.synthesis import refuse_huge_grid, synthesis_for
+from qfbm_fast.sphere.synthesis import SMALLER_MAP, synthesis_for
 
 _NORMALS_PER_THREAD = 2**17  # fewer do not pay for starting a thread
 
@@ -82,29 +81,24 @@ def grf(
     check_grid(grid, spectrum.ambient_dim)
     leading, members = check_members(n_members, first_member)
     threads = _checks.threads(threads)
-    result = Buffer((*leading, *grid.shape), _checks.float_dtype(dtype))
-    needs = []
-    if out is None:
-        fewer_members = "Ask for fewer members at a time, with `first_member`."
-        way_out = fewer_members if len(members) > 1 else "Use a coarser grid."
-        needs.append(result.need("the maps", way_out))
-    else:
-        maps = _checks.output(out, result.shape)
+    dtype, shape = _checks.float_dtype(dtype), (*leading, *grid.shape)
+    if out is not None:
+        maps = _checks.output(out, shape)
     deviation = math.sqrt(spectrum.variance)
     if deviation > 0 and out is None:
-        check_range(np.dtype(result.dtype), deviation, deviation)
+        check_range(dtype, deviation, deviation)
     elif deviation > 0:
         check_range(maps.dtype, deviation, deviation, "out")
 
-    refuse_huge_grid("This sample", grid, needs)
+    n_bytes = dtype.itemsize * math.prod(shape) if out is None else 0
+    fewer_members = "Ask for fewer members at a time, with `first_member`."
+    way_out = fewer_members if len(members) > 1 else SMALLER_MAP
+    _memory.require(n_bytes, "This sample", way_out)  # first, since a huge grid is slow to list
     synthesis = synthesis_for(grid, spectrum.lmax, len(members), threads)
-    batch = Buffer((synthesis.batch_maps, spectrum.n_modes))
-    one_row = Buffer((spectrum.n_modes,))
-    needs.append(batch.need("the coefficients", "Use a lower lmax."))
-    needs.append(one_row.need("the modes' degrees and deviations", "Use a lower lmax.").times(2))
-    _memory.require_all("This sample", needs + synthesis.needs)
+    n_bytes += 8 * (synthesis.batch_maps + 2) * spectrum.n_modes  # and degrees and deviations
+    _memory.require(n_bytes + synthesis.nbytes, "This sample", way_out)
 
-    key, drawn = field_key(seed), batch.empty()
+    key, drawn = field_key(seed), aligned_empty(synthesis.batch_maps, spectrum.n_modes)
     deviations = np.sqrt(spectrum.values)[spectrum.degrees]
 
     def coefficients_of(rows: slice) -> Doubles:
@@ -120,6 +114,6 @@ def grf(
         return coefficients
 
     if out is None:
-        maps = np.empty(result.shape, result.dtype)
+        maps = np.empty(shape, dtype)
     synthesis.fill(coefficients_of, maps if leading else maps[None])
     return maps if out is None else out

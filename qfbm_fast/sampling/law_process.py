@@ -15,7 +15,7 @@ from qfbm_fast.sampling.mixture import Mixture, Term
 from qfbm_fast.sampling.process import Process
 from qfbm_fast.sampling.request import CoefficientRequest
 from qfbm_fast.sampling.whole_fields import coefficients_from_normals
-from qfbm_fast.sphere import modes, zonal
+from qfbm_fast.sphere import harmonics, zonal
 from qfbm_fast.sphere.spectrum import Spectrum, check_spectrum
 
 # Conditioning is imported on first use, so that a program that only samples starts sooner.
@@ -118,8 +118,8 @@ class LawProcess(Process):
             return checked_covariance(law, s, t, 0) * spectrum.covariance(angle)
         angle = _checks.angles_between_points(angle)
         shape = np.broadcast_shapes(np.shape(s), np.shape(t), angle.shape)
-        counts = modes.multiplicities(spectrum.lmax, spectrum.ambient_dim)
-        shares = counts * (spectrum.values / modes.area(spectrum.ambient_dim))
+        counts = harmonics.multiplicities(spectrum.lmax, spectrum.ambient_dim)
+        shares = counts * (spectrum.values / harmonics.area(spectrum.ambient_dim))
         n_values = shares.size * np.broadcast(s, t).size
         _memory.require(8 * n_values, "This covariance", "Pass fewer times at once.")
         weights = [share * checked_covariance(law, s, t, l) for l, share in enumerate(shares)]

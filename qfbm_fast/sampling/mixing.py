@@ -10,7 +10,7 @@ from qfbm_fast.paths.method import Batch
 from qfbm_fast.sampling.cursor import Blocks, Checkpoint, Cursor
 from qfbm_fast.sampling.levels import mix_levels
 from qfbm_fast.sampling.mixture import Mixture, Term
-from qfbm_fast.sphere.transforms.slots import Slots
+from qfbm_fast.sphere.harmonics import Slots
 
 
 def term_key(seed: Seed, term: int, level: int) -> np.uint64:

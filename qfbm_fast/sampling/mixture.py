@@ -10,7 +10,7 @@ from qfbm_fast._kernels.arrays import Doubles, Indices
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.paths.method import Engine
 from qfbm_fast.sampling.levels import level_factors
-from qfbm_fast.sphere.modes import area, count_modes, multiplicities
+from qfbm_fast.sphere.harmonics import area, count_modes, multiplicities
 from qfbm_fast.sphere.spectrum import Spectrum
 
 _SAME_TIME = 1e-14  # relative; dt=0.1 and t_max=0.3 give the same three steps

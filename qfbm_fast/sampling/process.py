@@ -18,7 +18,7 @@ from qfbm_fast.sampling.request import CoefficientRequest, Request
 from qfbm_fast.sampling.sampler import Sampler
 from qfbm_fast.sampling.stream import Stream, open_stream
 from qfbm_fast.sampling.whole_fields import sample_frames
-from qfbm_fast.sphere.grids.geometry import Grid
+from qfbm_fast.sphere.grids import Grid
 
 
 class Process(Sampler):

@@ -17,7 +17,7 @@ class FrameReader:
 
     def __init__(self, plan: ReadingPlan, seed: Seed, members: range) -> None:
         request, mixture = plan.request, plan.request.mixture
-        self._plan, self._transform = plan, plan.built_transform
+        self._plan, self._transform = plan, plan.transform
         self._batch_times = plan.batch_times
         self._has_start = request.n_times > mixture.source.n_steps
         self._is_wind = bool(mixture.derivatives)

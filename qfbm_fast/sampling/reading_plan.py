@@ -15,7 +15,7 @@ from qfbm_fast.sampling.cursor import Blocks, batch_need
 from qfbm_fast.sampling.mixing import mixing_buffers
 from qfbm_fast.sampling.mixture import Term
 from qfbm_fast.sampling.request import Request
-from qfbm_fast.sphere.transforms.transform import Transform, TransformPlan
+from qfbm_fast.sphere.transforms.transform import Transform
 
 _BLOCK_BYTES = 2**24  # of coefficients that wait for their transform
 _MOST_BLOCK_STEPS = 256
@@ -35,17 +35,12 @@ class ReadingPlan:
     """The sizes with which some members of a request are read together."""
 
     request: Request
-    transform: TransformPlan
+    transform: Transform
     n_members: int
     dtype: np.dtype[Any]
     threads: int
     block_steps: int  # of the terms that stream
     reads_ahead: bool  # False if every read is of all the times
-
-    @cached_property
-    def built_transform(self) -> Transform:
-        """The transform, whose workspaces all readers of this plan share."""
-        return self.transform.build()
 
     @property
     def _maps_per_time(self) -> int:
@@ -122,7 +117,7 @@ class ReadingPlan:
             n_times = self.blocks(mixture.terms[0]).n_steps
             needs += needs_of(self.regrouping_buffers(n_times), _FEWER_POINTS)
         needs.append(self.ahead_buffer().need("a batch of maps", _FEWER_POINTS))
-        return needs + self.transform.needs(self.threads)
+        return [*needs, Need("the transform", self.transform.nbytes(self.threads), _FEWER_MODES)]
 
     def prepare(self) -> None:
         """Build the tables for the paths now, so that whatever can be refused is."""

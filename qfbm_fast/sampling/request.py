@@ -7,14 +7,11 @@ import numpy as np
 
 from qfbm_fast import _checks
 from qfbm_fast._checks import check_range
-from qfbm_fast._kernels.arrays import Doubles, Floats
-from qfbm_fast._memory import Need
+from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.sampling.mixture import mixture_of
-from qfbm_fast.sphere.grids.geometry import check_grid, geometry_of
-from qfbm_fast.sphere.transforms.slots import Slots, natural_slots
-from qfbm_fast.sphere.transforms.transform import TransformPlan, plans_for
-
-_SMALL_READ = 2**13  # coefficients; with fewer in a read, Python's own time would show
+from qfbm_fast.sphere.grids import check_grid
+from qfbm_fast.sphere.transforms.choose import transforms_for
+from qfbm_fast.sphere.transforms.transform import Identity, Transform
 
 
 class Request:
@@ -38,15 +35,15 @@ class Request:
 
     def _check_grid(self) -> tuple[int, ...]:
         check_grid(self.grid, self.mixture.ambient_dim)
-        return geometry_of(self.grid).shape
+        return self.grid.shape
 
-    def transform_plans(self, n_maps: int, copied: bool = False) -> list[TransformPlan]:
+    def transform_plans(self, n_maps: int, copied: bool = False) -> list[Transform]:
         """Return the ways to turn so many sets of coefficients into maps, the fastest first.
 
         `copied` says that a batch of maps will be made ahead, and each copied out when it is read.
         """
         mixture = self.mixture
-        return plans_for(self.grid, mixture.lmax, n_maps, mixture.derivatives, copied=copied)
+        return transforms_for(self.grid, mixture.lmax, n_maps, mixture.derivatives, copied=copied)
 
     def times(self, first: int = 0, stop: int | None = None) -> Doubles:
         """Return the times of the frames first, ..., stop - 1. An increment has its end's."""
@@ -74,29 +71,5 @@ class CoefficientRequest(Request):
             )
         return (self.mixture.n_modes,)
 
-    def transform_plans(self, n_maps: int, copied: bool = False) -> list[TransformPlan]:
-        return [_Copying(self.mixture.n_modes)]
-
-
-class _Copying:
-    """The transform, and its plan, that leaves coefficients as they are."""
-
-    takes_coefficients = True
-    time_major = True
-
-    def __init__(self, n_modes: int) -> None:
-        self.n_slots = n_modes
-        self.batch_maps = max(1, _SMALL_READ // n_modes)
-
-    def needs(self, threads: int) -> list[Need]:
-        return []
-
-    def build(self) -> "_Copying":
-        return self
-
-    @property
-    def slots(self) -> Slots:
-        return natural_slots(self.n_slots)
-
-    def fill(self, slots: Doubles, maps: Floats, threads: int) -> None:
-        maps[...] = slots
+    def transform_plans(self, n_maps: int, copied: bool = False) -> list[Transform]:
+        return [Identity(self.mixture.n_modes)]

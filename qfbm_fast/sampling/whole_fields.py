@@ -40,7 +40,7 @@ def _path_needs(request: Request, n_members: int, threads: int) -> list[Need]:
 
 
 def _mode_slots(request: Request) -> TermSlots:
-    return TermSlots(request.mixture.terms[0], request.transform_plans(1)[0].build().slots)
+    return TermSlots(request.mixture.terms[0], request.transform_plans(1)[0].slots)
 
 
 def sample_frames(

@@ -13,7 +13,7 @@ import numpy as np
 
 from qfbm_fast import _checks
 from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast.sphere.modes import area
+from qfbm_fast.sphere.harmonics import area
 
 Falloff = Callable[[Doubles], Doubles]  # log(A_l / A_0), from log(eigenvalue * length²)
 

@@ -1,5 +1,6 @@
 """The angular power spectrum, which fixes the law of an isotropic field."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,9 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from qfbm_fast import _checks, _memory, _specs
 from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast._memory import Buffer
-from qfbm_fast.sphere import families, modes, zonal
-from qfbm_fast.sphere.scaled_power import ScaledPower, with_variance
+from qfbm_fast.sphere import families, harmonics, zonal
 
 _ARRAYS_FOR_VALUES = 6  # the degrees, the values, their copy, and the temporaries of a formula
 _ARRAYS_FOR_QUADRATURE = 64  # some ten arrays over the nodes, of which each degree adds 6.4
@@ -19,9 +18,9 @@ _LOWER_LMAX = "Lower `lmax`."
 
 def _check_size(lmax: int, ambient_dim: int, n_arrays: int = _ARRAYS_FOR_VALUES) -> tuple[int, int]:
     """Check a spectrum's size, and that there is room for some arrays with a value per degree."""
-    ambient_dim = modes.check_ambient_dim(ambient_dim)
-    lmax = modes.check_lmax(lmax, ambient_dim)
-    _memory.require(Buffer((n_arrays, lmax + 1)).nbytes, "This spectrum", _LOWER_LMAX)
+    ambient_dim = harmonics.check_ambient_dim(ambient_dim)
+    lmax = harmonics.check_lmax(lmax, ambient_dim)
+    _memory.require(8 * n_arrays * (lmax + 1), "This spectrum", _LOWER_LMAX)
     return lmax, ambient_dim
 
 
@@ -157,7 +156,7 @@ class Spectrum:
         variance = _checks.positive("variance", variance)
         lmax, ambient_dim = _check_size(lmax, ambient_dim)
         values = families.matern_values(smoothness, length, lmax, ambient_dim)
-        return cls(with_variance(values, variance), ambient_dim=ambient_dim)
+        return cls(_with_variance(values, variance), ambient_dim=ambient_dim)
 
     @classmethod
     def gaussian(
@@ -202,7 +201,7 @@ class Spectrum:
         variance = _checks.positive("variance", variance)
         lmax, ambient_dim = _check_size(lmax, ambient_dim)
         values = families.gaussian_values(length, lmax, ambient_dim)
-        return cls(with_variance(values, variance), ambient_dim=ambient_dim)
+        return cls(_with_variance(values, variance), ambient_dim=ambient_dim)
 
     @classmethod
     def from_covariance(
@@ -260,29 +259,37 @@ class Spectrum:
     @property
     def n_modes(self) -> int:
         """The number of harmonics up to `lmax`."""
-        return modes.count_modes(self.lmax, self.ambient_dim)
+        return harmonics.count_modes(self.lmax, self.ambient_dim)
 
     @property
     def degrees(self) -> NDArray[np.int64]:
         """The degree l of each mode, of shape ``(n_modes,)``."""
-        n_bytes = Buffer((self.n_modes,), np.int64).nbytes
-        _memory.require(n_bytes, "The array of degrees", _LOWER_LMAX)
-        return np.repeat(
-            np.arange(self.lmax + 1), modes.multiplicities(self.lmax, self.ambient_dim)
-        )
+        _memory.require(8 * self.n_modes, "The array of degrees", _LOWER_LMAX)
+        counts = harmonics.multiplicities(self.lmax, self.ambient_dim)
+        return np.repeat(np.arange(self.lmax + 1), counts)
 
     @property
     def trace(self) -> float:
         """The sum of A_l over all modes: the expected squared L² norm of a field."""
-        return self._power().trace()
+        by_degree, exponent = self._power_by_degree()
+        return float(_unscaled("The spectrum's trace", by_degree.sum(), exponent))
 
     @property
     def variance(self) -> float:
         """The variance of a field at one point."""
-        return self._power().variance()
+        by_degree, exponent = self._power_by_degree()
+        scaled = by_degree.sum() / harmonics.area(self.ambient_dim)
+        return float(_unscaled("The spectrum's variance", scaled, exponent))
 
-    def _power(self) -> ScaledPower:
-        return ScaledPower(self._values, self._ambient_dim)
+    def _power_by_degree(self) -> tuple[Doubles, int]:
+        """Return the sum of A_l over each degree's modes in units of 2**e, and the exponent e.
+
+        The values may lie near either end of the floats. In these units the largest is about 1, and
+        changing to them and back changes no digit.
+        """
+        _, exponent = math.frexp(self._values.max())
+        counts = harmonics.multiplicities(self.lmax, self.ambient_dim)
+        return counts * np.ldexp(self._values, -exponent), exponent
 
     def covariance(self, angle: ArrayLike) -> Doubles:
         """Return the covariance of a field's values at two points.
@@ -309,7 +316,11 @@ class Spectrum:
         >>> qf.Spectrum([0, 4 * np.pi / 3]).covariance([0, np.pi / 3]).round(6)  # the cosine
         array([1. , 0.5])
         """
-        return self._power().covariance(_checks.angles_between_points(angle))
+        angles = _checks.angles_between_points(angle)
+        by_degree, exponent = self._power_by_degree()
+        weights = by_degree / harmonics.area(self.ambient_dim)
+        scaled = zonal.series(weights, angles, self.ambient_dim)
+        return _unscaled("The covariance", scaled, exponent)
 
     def truncated(self, lmax: int) -> "Spectrum":
         """Return the spectrum without its higher degrees.
@@ -367,8 +378,10 @@ class Spectrum:
             raise ValueError(
                 f"A spectrum that is all zero cannot be scaled to variance {variance}."
             )
-        values = with_variance(self._power().of_unit_variance(), variance)
-        return Spectrum(values, ambient_dim=self.ambient_dim)
+        by_degree, exponent = self._power_by_degree()
+        own_variance = by_degree.sum() / harmonics.area(self.ambient_dim)
+        of_unit_variance = np.ldexp(self._values, -exponent) / own_variance
+        return Spectrum(_with_variance(of_unit_variance, variance), ambient_dim=self.ambient_dim)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Spectrum):
@@ -391,6 +404,25 @@ class Spectrum:
         except ValueError:
             variance = "<too large for a float>"
         return f"Spectrum(lmax={self.lmax}, ambient_dim={self.ambient_dim}, variance={variance})"
+
+
+def _with_variance(of_unit_variance: Doubles, variance: float) -> Doubles:
+    """Return a spectrum's values times a variance, unless they overflow or all round to zero."""
+    mantissa, exponent = math.frexp(variance)
+    what = f"A spectrum of variance {variance}"
+    values = _unscaled(what, of_unit_variance * mantissa, exponent)
+    if not values.any():
+        raise ValueError(f"{what} is too small for a float. Work in smaller units.")
+    return values
+
+
+def _unscaled(what: str, values: Any, exponent: int) -> Any:
+    """Return ``values * 2**exponent``, or refuse a result that no float can hold."""
+    with np.errstate(over="ignore"):
+        result = np.ldexp(values, exponent)
+    if not np.isfinite(result).all():
+        raise ValueError(f"{what} is too large for a float. Work in larger units.")
+    return result
 
 
 def _check_degree_labels(values: Any) -> None:

@@ -11,17 +11,15 @@ from qfbm_fast import _checks, _memory
 from qfbm_fast._checks import check_range
 from qfbm_fast._kernels.arrays import Doubles, Floats
 from qfbm_fast._kernels.threads import chunks
-from qfbm_fast._memory import Buffer, Need, total
 from qfbm_fast._reuse import ByteCache
 from qfbm_fast.sphere.grids import Grid, check_grid
-from qfbm_fast.sphere.modes import area, lmax_of
-from qfbm_fast.sphere.transforms.transform import Transform, check_derivatives, plans_for
+from qfbm_fast.sphere.harmonics import area, lmax_of
+from qfbm_fast.sphere.transforms.choose import check_derivatives, transforms_for
 
-_COEFFICIENTS_AT_A_TIME = (
-    2**18
-)  # small maps are made together, so that they do not cost a call each
+SMALLER_MAP = "Use a coarser `grid`, or lower `lmax`."
+
+_COEFFICIENTS_AT_A_TIME = 2**18  # so that small maps do not cost a call each
 _MAPS_PER_THREAD = 4  # with fewer, threads wait for each other at the end of a batch
-_HUGE_GRID = 2**28  # points; even listing its rings may take much memory and time
 
 
 class Synthesis:
@@ -31,30 +29,21 @@ class Synthesis:
         self, grid: Grid, lmax: int, n_maps: int, threads: int, derivative: str | None
     ) -> None:
         derivatives = () if derivative is None else (derivative,)
-        plan = plans_for(grid, lmax, n_maps, derivatives, same_bits=False)[0]
-        self._plan, self._threads, self._is_wind = plan, threads, bool(derivatives)
-        self._transform: Transform | None = None
-        wanted = max(_MAPS_PER_THREAD * threads, _COEFFICIENTS_AT_A_TIME // plan.n_slots)
-        whole_batches = math.ceil(wanted / plan.batch_maps) * plan.batch_maps
+        transform = transforms_for(grid, lmax, n_maps, derivatives, same_bits=False)[0]
+        self._transform, self._threads, self._is_wind = transform, threads, bool(derivatives)
+        wanted = max(_MAPS_PER_THREAD * threads, _COEFFICIENTS_AT_A_TIME // transform.n_slots)
+        whole_batches = math.ceil(wanted / transform.batch_maps) * transform.batch_maps
         self.batch_maps = max(1, min(n_maps, whole_batches))
-        self._packed = Buffer((0 if plan.takes_coefficients else self.batch_maps, plan.n_slots))
-        self._transform_needs = plan.needs(threads)
-        self.nbytes = total(self._transform_needs)
-
-    @property
-    def needs(self) -> list[Need]:
-        """The memory that `fill` has yet to take, without the maps and the coefficients."""
-        packed = self._packed.need("the reordered coefficients", "Use a lower lmax.")
-        return [packed, *self._transform_needs] if self._transform is None else [packed]
+        self._n_packed = 0 if transform.takes_coefficients else self.batch_maps
+        #: The memory that `fill` takes, without the maps and the coefficients.
+        self.nbytes = transform.nbytes(threads) + 8 * self._n_packed * transform.n_slots
 
     def fill(self, coefficients_of: Callable[[slice], Doubles], maps: Floats) -> None:
         """Fill maps (n, [2,] *grid.shape), asking for the coefficients of batch_maps at most."""
-        if self._transform is None:
-            self._transform = self._plan.build()
-        packed = np.empty(self._packed.shape)
+        packed = np.empty((self._n_packed, self._transform.n_slots))
         for rows in chunks(len(maps), self.batch_maps):
             slots = coefficients_of(rows)
-            if not self._plan.takes_coefficients:
+            if not self._transform.takes_coefficients:
                 slots = self._transform.slots.pack(slots, packed[: len(slots)])
             if self._is_wind:
                 slots = slots[:, None]
@@ -70,12 +59,6 @@ def synthesis_for(
     """Return a `Synthesis`, reusing a recent one: a solver may ask for one small map a step."""
     arguments = grid, lmax, n_maps, threads, derivative
     return _RECENT.get(arguments, lambda: Synthesis(*arguments))
-
-
-def refuse_huge_grid(what: str, grid: Grid, needs: list[Need]) -> None:
-    """Check the needs that are known before a transform is planned, if planning would be costly."""
-    if math.prod(grid.shape) > _HUGE_GRID:
-        _memory.require_all(what, needs)
 
 
 def synthesize(
@@ -136,21 +119,20 @@ def synthesize(
     check_derivatives(grid, () if derivative is None else (derivative,))
     lmax, leading = lmax_of("coefficients", array.shape, grid.ambient_dim), array.shape[:-1]
     map_shape = grid.shape if derivative is None else (2, *grid.shape)
-    result = Buffer((*leading, *map_shape))
-    fewer_rows = "Pass fewer rows of coefficients at a time."
-    needs = [Need("the coefficients as float64", _checks.conversion_bytes(array), fewer_rows)]
+    n_maps, n_bytes = math.prod(leading), _checks.conversion_bytes(array)
     if out is None:
-        needs.append(result.need("the maps", fewer_rows))
+        n_bytes += 8 * n_maps * math.prod(map_shape)
     else:
-        maps = _checks.output(out, result.shape)
+        maps = _checks.output(out, (*leading, *map_shape))
         if np.may_share_memory(maps, array) and np.shares_memory(maps, array):
             raise ValueError("`out` shares memory with `coefficients`. Pass a copy of one of them.")
-    refuse_huge_grid("This synthesis", grid, needs)
-    synthesis = synthesis_for(grid, lmax, math.prod(leading), threads, derivative)
-    _memory.require_all("This synthesis", needs + synthesis.needs)
+    way_out = "Pass fewer rows of coefficients at a time." if n_maps > 1 else SMALLER_MAP
+    _memory.require(n_bytes, "This synthesis", way_out)  # first, since a huge grid is slow to list
+    synthesis = synthesis_for(grid, lmax, n_maps, threads, derivative)
+    _memory.require(n_bytes + synthesis.nbytes, "This synthesis", way_out)
     array = np.require(array, np.float64, ["C_CONTIGUOUS", "ALIGNED"])
     if out is None:
-        maps = np.empty(result.shape)
+        maps = np.empty((*leading, *map_shape))
     # This is the root mean square of the largest map over the sphere, or a bound on it for a wind.
     steepest = 1 if derivative is None else lmax + 1
     typical = steepest * _largest_norm(array) / math.sqrt(area(grid.ambient_dim))

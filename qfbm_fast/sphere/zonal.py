@@ -7,7 +7,7 @@ import numpy as np
 
 from qfbm_fast import _checks
 from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast.sphere.modes import area
+from qfbm_fast.sphere.harmonics import area
 
 _NODES = 32  # Gauss-Legendre nodes on each panel, enough for 16 radians of phase
 _PROBES = 17  # Chebyshev points at which a panel's smoothness is judged

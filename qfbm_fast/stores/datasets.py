@@ -17,7 +17,7 @@ from qfbm_fast._memory import Need
 from qfbm_fast.noise.seeds import SeedLike
 from qfbm_fast.sampling.process import Process
 from qfbm_fast.sampling.reading_plan import ReadingPlan, plan_reading
-from qfbm_fast.sphere.grids.geometry import Grid
+from qfbm_fast.sphere.grids import Grid
 from qfbm_fast.stores.chunking import Chunking, compute_chunks
 from qfbm_fast.stores.contents import Contents
 from qfbm_fast.stores.labels import Epoch, Labels

@@ -9,6 +9,8 @@ import numpy as np
 
 from qfbm_fast import _specs
 from qfbm_fast.noise.seeds import seed_text
+from qfbm_fast.sphere.grids import same_points
+from qfbm_fast.sphere.grids.stored import root_attributes
 from qfbm_fast.stores.run import Run
 
 FBM_LAW = "fractional_brownian"
@@ -59,7 +61,7 @@ def scalar_parameters(run: Run) -> dict[str, Any]:
     if paths is not None:
         values |= {"method": paths["method"]["kind"], **_scalars(paths["method"])}
     values |= {"lmax": mixture.lmax, "ambient_dim": mixture.ambient_dim}
-    values |= run.geometry.root_attributes()
+    values |= root_attributes(run.request.grid)
     if run.n_members is not None:
         values["n_members"] = run.n_members
     values["dtype"] = run.dtype.name
@@ -128,4 +130,4 @@ def _same_points(run: Run, stored: Run) -> bool:
     arguments = _specs.describe(run.request.grid).values()
     if not any(isinstance(argument, np.ndarray | list) for argument in arguments):
         return True
-    return run.geometry.has_points_of(stored.geometry)
+    return same_points(run.request.grid, stored.request.grid)

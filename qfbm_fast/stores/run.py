@@ -13,7 +13,7 @@ from qfbm_fast.noise.seeds import Seed, SeedLike, parse_seed, resolve_seed, seed
 from qfbm_fast.noise.source import check_members
 from qfbm_fast.sampling import catalogue
 from qfbm_fast.sampling.request import Request
-from qfbm_fast.sphere.grids.geometry import Geometry, geometry_of
+from qfbm_fast.sphere.grids.stored import stored_axes
 from qfbm_fast.stores.labels import Labels
 
 T = TypeVar("T")
@@ -78,10 +78,6 @@ class Run:
         return restore_run, (_specs.describe(self),)  # Dask's tasks hold a run
 
     @property
-    def geometry(self) -> Geometry:
-        return geometry_of(self.request.grid)
-
-    @property
     def extent(self) -> tuple[int, int]:
         """The numbers of members and of times."""
         return self.n_members or 1, self.request.n_times
@@ -99,7 +95,7 @@ class Run:
     @property
     def frame_axes(self) -> dict[str, int]:
         """The names and lengths of a stored frame's axes."""
-        return {**self.request.frame_axes, **self.geometry.stored_axes}
+        return {**self.request.frame_axes, **stored_axes(self.request.grid)}
 
     def leading(self, for_member: T, for_time: T) -> tuple[T, ...]:
         """Put two things in the order of the leading axes. There may be no axis for the member."""

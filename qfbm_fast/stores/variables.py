@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qfbm_fast._kernels.threads import chunks
+from qfbm_fast.sphere.grids import stored
 from qfbm_fast.stores.parameters import FBM_LAW, only_paths
 from qfbm_fast.stores.run import Run
 
@@ -119,7 +120,7 @@ def coordinates(run: Run) -> dict[str, Variable]:
             "flag_meanings": "east north",
         }
         found["component"] = _numbering("component", frame_axes["component"], about_component)
-    for name, coordinate in run.geometry.variables().items():
+    for name, coordinate in stored.variables(run.request.grid).items():
         found[name] = Variable(*coordinate)
     return found
 
@@ -159,7 +160,7 @@ def field(run: Run) -> Variable:
     dimensions = (*run.leading("member", "time"), *run.frame_axes)
     shape = (*run.leading(*run.extent), *run.frame_axes.values())
     long_name = f"increment of {subject(run)}" if run.request.increments else subject(run)
-    about = {"long_name": long_name, **run.geometry.field_attributes()}
+    about = {"long_name": long_name, **stored.field_attributes(run.request.grid)}
     if run.labels.units is not None:
         about["units"] = run.labels.units
     return Variable(dimensions, shape, run.dtype, about, refuse)

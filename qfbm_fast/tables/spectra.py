@@ -8,7 +8,7 @@ import numpy as np
 from qfbm_fast import _checks
 from qfbm_fast._files.file_names import FileName
 from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast.sphere.modes import MAX_MODES, check_lmax, largest_lmax
+from qfbm_fast.sphere.harmonics import MAX_MODES, check_lmax, largest_lmax
 from qfbm_fast.sphere.spectrum import Spectrum
 from qfbm_fast.tables import columns, degrees, names
 from qfbm_fast.tables.conventions import (

@@ -1,11 +1,11 @@
-import ducc0
 import healpy
 import numpy as np
 import pytest
 import xarray
 
 import qfbm_fast as qf
-from qfbm_fast.sphere import ring_sums
+from qfbm_fast.sphere.transforms import ducc
+from qfbm_fast.sphere.transforms.transform import TABLES
 from tests import twins
 from tests.grids.cases import GLOBAL_AXES, LAT, LON, RECTILINEAR, REGIONAL_AXES
 from tests.helpers import assert_equal
@@ -34,11 +34,47 @@ def test_analyze_inverts_synthesize_up_to_the_grids_limit(name):
         qf.analyze(maps, grid, 999)
 
 
-@pytest.mark.parametrize("grid", [qf.Healpix(3), qf.ReducedGaussian.octahedral(4)], ids=repr)
-def test_a_rough_map_gets_the_weighted_least_squares_fit(grid):
+@pytest.mark.parametrize("name", LIMITS)
+def test_the_low_coefficients_do_not_depend_on_lmax(name):
+    grid, highest = LIMITS[name]
+    coefficients = qf.normals((highest + 1) ** 2, seed=3)
+    values = qf.synthesize(coefficients, grid)
+    rough = qf.normals(grid.n_points, seed=4).reshape(grid.shape)
+    of_rough = qf.analyze(rough, grid, highest)
+    for lmax in 0, 1, 4, highest - 1:
+        n_modes = (lmax + 1) ** 2
+        assert_equal(qf.analyze(values, grid, lmax), coefficients[:n_modes], 1e-10)
+        assert_equal(qf.analyze(rough, grid, lmax), of_rough[:n_modes], 1e-10)
+
+
+@pytest.mark.parametrize("grid", [qf.LatLon(180, 360, poles=False), qf.LatLon(181, 360)], ids=repr)
+def test_the_mean_of_the_squared_sine_is_a_third(grid):
+    values = np.sin(np.radians(grid.lat))[:, None] ** 2 * np.ones(grid.shape)
+    assert_equal(qf.analyze(values, grid, 0) / np.sqrt(4 * np.pi), [1 / 3])
+
+
+@pytest.mark.parametrize(
+    ("grid", "highest"),
+    [
+        (qf.ReducedGaussian([4, 8, 10, 10, 8, 4]), 4),  # no ring tells the order 5 from -5
+        (qf.Rectilinear(lat=np.linspace(90, -90, 21), lon=np.linspace(0, 360 - 1e-8, 37)), 17),
+    ],
+    ids=repr,
+)
+def test_a_degree_that_the_points_do_not_determine_is_refused(grid, highest):
+    with pytest.raises(ValueError, match=f"at most {highest} .*finer grid"):
+        qf.analyze(np.ones(grid.shape), grid, highest + 1)
+    coefficients = qf.normals((highest + 1) ** 2, seed=1)
+    assert_equal(qf.analyze(qf.synthesize(coefficients, grid), grid, highest), coefficients, 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("grid", "lmax"), [(qf.Healpix(3), 6), (qf.ReducedGaussian.octahedral(4), 7)], ids=repr
+)
+def test_a_rough_map_gets_the_weighted_least_squares_fit(grid, lmax):
     values, root = qf.normals(grid.shape[0], seed=1), np.sqrt(grid.weights)
-    expected = np.linalg.lstsq((twins.harmonics(grid, 5) * root).T, values * root)[0]
-    assert_equal(qf.analyze(values, grid, 5), expected)
+    expected = np.linalg.lstsq((twins.harmonics(grid, lmax) * root).T, values * root)[0]
+    assert_equal(qf.analyze(values, grid, lmax), expected)
 
 
 @pytest.mark.parametrize("name", [*list(LIMITS)[:6], "cell centres", "Gaussian"])
@@ -46,8 +82,9 @@ def test_large_maps_go_in_short_calls_to_the_same_result(name, monkeypatch):
     grid, lmax = LIMITS[name]
     values = qf.normals(np.prod(grid.shape), seed=1).reshape(grid.shape)
     in_one_call = qf.analyze(values, grid, lmax)
-    monkeypatch.setattr(ring_sums, "per_call", lambda nanoseconds: 5)
-    monkeypatch.delattr(ducc0.sht, "analysis_2d")
+    monkeypatch.setattr(ducc, "_TERMS_PER_CALL", 1500)
+    monkeypatch.setattr(ducc, "_POINTS_PER_CALL", 150)
+    TABLES.clear()
     assert_equal(qf.analyze(values, grid, lmax), in_one_call)
 
 
@@ -79,7 +116,7 @@ def test_values_near_the_ends_of_the_floats(grid):
     [
         (lambda: qf.analyze(np.zeros(11), qf.Healpix(1), 1), "grid's shape"),
         (lambda: qf.analyze([0], qf.Points(lat=0, lon=0), 0), "no quadrature"),
-        (lambda: qf.analyze(np.zeros((9, 8)), qf.GaussLegendre(9, 8), 4), "n_lon >= 9"),
+        (lambda: qf.analyze(np.zeros((9, 8)), qf.GaussLegendre(9, 8), 4), "at most 3 .*n_lon >= 2"),
         (lambda: qf.analyze([0] * 11 + [healpy.UNSEEN], qf.Healpix(1), 1), "UNSEEN"),
         (lambda: qf.analyze([np.nan] * 12, qf.Healpix(1), 1), "finite"),
     ],

@@ -9,9 +9,8 @@ import pytest
 
 import qfbm_fast as qf
 from qfbm_fast import _specs
-from qfbm_fast.sphere.grids import Grid, geometry_of
-from qfbm_fast.sphere.grids.points import ScatteredGeometry
-from qfbm_fast.sphere.grids.stored import grid_from_store
+from qfbm_fast.sphere.grids import same_points, stored
+from qfbm_fast.sphere.grids.cells import box_of, cells_at
 from tests.grids.cases import EVERY_KIND, RECTILINEAR, points_of
 from tests.helpers import assert_equal
 
@@ -28,64 +27,53 @@ def test_a_spec_remakes_the_part_exactly(name):
 
 @pytest.mark.parametrize("name", PARTS)
 def test_pickles_name_only_public_names(name):
+    getattr(PARTS[name], "rings", None)  # what a grid has worked out stays behind
     pickled = pickle.dumps(PARTS[name])
     texts = {value for _, value, _ in pickletools.genops(pickled) if isinstance(value, str)}
     assert {text for text in texts if "qfbm" in text} == {"qfbm_fast"}
     assert {pickle.loads(pickled)} == {PARTS[name]}
 
 
-@pytest.mark.parametrize(
-    ("where", "state", "expected"),
-    [
-        ("grids\nGaussLegendre", {"n_lat": 3, "n_lon": 6}, qf.GaussLegendre(3)),
-        ("grids\nLatLon", {"n_lat": 3, "n_lon": 4, "poles": True}, qf.LatLon(3, 4)),
-        ("grids\nHealpix", {"nside": 2, "nested": True}, qf.Healpix(2, nested=True)),
-        ("grids\nPoints", {"_data": np.ones((1, 2)), "_angular": True}, qf.Points(lat=1, lon=1)),
-        ("spectrum\nSpectrum", {"_values": np.ones(2), "_ambient_dim": 3}, qf.Spectrum([1, 1])),
-    ],
-)
-def test_pickles_of_release_1_load(where, state, expected):
-    new_object = f"cqfbm_fast.sphere.{where}\n".encode() + pickle.EMPTY_TUPLE + pickle.NEWOBJ
-    its_state = pickle.dumps(state, protocol=2).removesuffix(pickle.STOP)
-    assert pickle.loads(new_object + its_state + pickle.BUILD + pickle.STOP) == expected
-
-
 @pytest.mark.parametrize("name", GRIDS)
 def test_a_stores_variables_and_attributes_remake_the_grid(name):
     grid = GRIDS[name]
-    geometry = geometry_of(grid)
 
     def read(name):
-        variable = geometry.variables()[name]
+        variable = stored.variables(grid)[name]
         values = np.concatenate([variable.values(slice(0, 2)), variable.values(slice(2, None))])
         assert values.shape == variable.shape
         return values
 
-    attributes = geometry.root_attributes() | {"ambient_dim": grid.ambient_dim}
-    assert grid_from_store(attributes, read) == grid
+    attributes = stored.root_attributes(grid) | {"ambient_dim": grid.ambient_dim}
+    assert stored.grid_from_store(attributes, read) == grid
 
 
 @pytest.mark.parametrize("grid", [*EVERY_KIND.values(), *RECTILINEAR.values()], ids=repr)
 def test_each_point_lies_in_its_own_cell_and_in_the_box(grid):
-    geometry, points = geometry_of(grid), points_of(grid)
-    lat, lon, box = points.lat.ravel(), points.lon.ravel(), geometry.box()
-    assert geometry.has_points_of(geometry_of(points))
-    assert not geometry.has_points_of(geometry_of(qf.Points(lat=points.lat, lon=points.lon + 1e-9)))
+    points = points_of(grid)
+    lat, lon, box = points.lat.ravel(), points.lon.ravel(), box_of(grid)
+    assert same_points(grid, points)
+    assert not same_points(grid, qf.Points(lat=points.lat, lon=points.lon + 1e-9))
     assert ((box.south <= lat) & (lat <= box.north)).all()
     assert ((lon - box.west) % 360 <= box.east - box.west).all()
-    cells = geometry.cells_at(lat, lon - 360)
+    cells = cells_at(grid, lat, lon - 360)
     if cells is not None:
-        assert_equal(geometry.flat_vectors()[cells], geometry.flat_vectors())
+        vectors = grid.vectors.reshape(-1, 3)
+        assert_equal(vectors[cells], vectors)
 
 
 @dataclass(frozen=True)
-class Spiral(Grid):
+class Spiral(qf.Grid):
     """A grid that knows only its points."""
 
     n: int
 
-    def __qfbm_geometry__(self):
-        return ScatteredGeometry(np.linspace(-80, 80, self.n), 137.5 * np.arange(self.n) % 360)
+    @property
+    def shape(self):
+        return (self.n,)
+
+    def coordinates_of(self, cells):
+        return np.linspace(-80, 80, self.n)[cells], 137.5 * cells % 360
 
 
 def test_a_grid_needs_only_its_points():

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast.sphere.grids import geometry_of
 from tests import twins
 from tests.grids.cases import LAT, LON, RECTILINEAR, REDUCED, points_of
 from tests.helpers import assert_equal
@@ -34,14 +33,14 @@ def test_maps_equal_those_of_points_and_of_scipy(name, lmax):
     ],
 )
 def test_equally_spaced_longitudes_lie_on_rings(lon, ring, is_picked):
-    rings = geometry_of(qf.Rectilinear(lat=[-3, 50], lon=lon)).rings
-    assert rings.n_points.tolist() == [ring, ring]
+    rings = qf.Rectilinear(lat=[-3, 50], lon=lon).rings
+    assert rings.lengths.tolist() == [ring, ring]
     assert (rings.order is not None) == is_picked
 
 
 @pytest.mark.parametrize("name", ["float32", "float32 tenths", "stretched", "a town"])
 def test_other_longitudes_are_not_moved_onto_a_ring(name):
-    assert geometry_of(RECTILINEAR[name]).rings is None
+    assert RECTILINEAR[name].rings is None
 
 
 def test_axes_are_kept_as_given_and_are_the_grids_own():

@@ -2,10 +2,17 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast.sphere.hypersphere import Basis
-from qfbm_fast.sphere.modes import largest_lmax
+from qfbm_fast.sphere.harmonics import count_modes, largest_lmax
+from qfbm_fast.sphere.transforms.hypersphere import Basis
+from qfbm_fast.sphere.transforms.transform import allocate
 from tests import twins
 from tests.helpers import assert_equal
+
+
+def basis_at(vectors, lmax):
+    n, d = vectors.shape
+    basis = Basis(lmax, d)
+    return basis.fill(vectors, np.empty(count_modes(lmax, d) * n), allocate(basis.buffers(n)))
 
 
 def points(n, d):
@@ -17,7 +24,7 @@ def points(n, d):
 @pytest.mark.parametrize("d", [2, 3, 4, 5, 6])
 def test_addition_theorem(d):
     lmax, x = min(50, largest_lmax(10**5, d)), points(20, d).vectors
-    values, degrees = Basis(lmax, d)(x), qf.Spectrum(np.ones(lmax + 1), ambient_dim=d).degrees
+    values, degrees = basis_at(x, lmax), qf.Spectrum(np.ones(lmax + 1), ambient_dim=d).degrees
     for l in range(lmax + 1):
         block = values[degrees == l]
         assert len(block) == twins.multiplicity(l, d)
@@ -27,7 +34,7 @@ def test_addition_theorem(d):
 def test_the_general_basis_has_the_law_of_ducc0_on_s2():
     spectrum, grid = qf.Spectrum.power_law(2, 30), points(1200, 3)  # enough points for ducc0
     deviations = np.sqrt(spectrum.values)[spectrum.degrees]
-    general = deviations[:, None] * Basis(30, 3)(grid.vectors)
+    general = deviations[:, None] * basis_at(grid.vectors, 30)
     by_ducc0 = qf.synthesize(np.diag(deviations), grid)
     assert_equal(general.T @ general, by_ducc0.T @ by_ducc0, 1e-10)
 
@@ -35,7 +42,7 @@ def test_the_general_basis_has_the_law_of_ducc0_on_s2():
 @pytest.mark.parametrize("threads", [1, 2])
 def test_blocks_of_points_join_up(threads):
     grid, process = points(700, 4), qf.QFBM(qf.Spectrum.power_law(5, 20, ambient_dim=4), 3, 0.7)
-    expected = process.coefficients(seed=1, n_members=2) @ Basis(20, 4)(grid.vectors)
+    expected = process.coefficients(seed=1, n_members=2) @ basis_at(grid.vectors, 20)
     assert_equal(process.sample(grid, seed=1, n_members=2, threads=threads), expected)
 
 

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from qfbm_fast._memory import Buffer
-from qfbm_fast.sphere.transforms import batched, matrix, rings
-from qfbm_fast.sphere.transforms.tables import TABLES
+from qfbm_fast.sphere.transforms import ducc, matrix
+from qfbm_fast.sphere.transforms.batched import transform as batched
+from qfbm_fast.sphere.transforms.transform import TABLES
 
 GUARD_BYTES = 4096
 GUARD_VALUE = 0xFF  # as floats these bytes are NaN
@@ -44,4 +45,4 @@ def eager_threads(monkeypatch):
     """Start threads even for work as small as a test's."""
     monkeypatch.setattr(batched, "_VALUES_PER_THREAD", 1)
     monkeypatch.setattr(matrix, "_PRODUCTS_PER_THREAD", 1)
-    monkeypatch.setattr(rings, "_POINTS_PER_THREAD", 1)
+    monkeypatch.setattr(ducc, "_POINTS_PER_THREAD", 1)

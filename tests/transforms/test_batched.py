@@ -6,20 +6,24 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast._memory import total
-from qfbm_fast.sphere.grids import geometry_of
-from qfbm_fast.sphere.transforms.on_rings import MAX_BATCHED_LMAX
-from qfbm_fast.sphere.transforms.transform import plans_for
+from qfbm_fast.sphere.transforms.batched.legendre import MAX_LMAX
+from qfbm_fast.sphere.transforms.choose import transforms_for
 from tests.helpers import assert_equal
-from tests.transforms.examples import UntidyRings, batched_plan
+from tests.transforms.examples import UntidyRings, batched
 
 ZONAL = 2  # the row of `hard_coefficients` that is the mode (lmax, 0)
 
 
 def by_ducc0(coefficients, grid, lmax):
-    rings = geometry_of(grid).rings
+    rings = grid.rings
     alm = qf.to_alm(coefficients)[:, None]
-    maps = ducc0.sht.synthesis(alm=alm, lmax=lmax, spin=0, **rings.for_ducc())[:, 0]
+    layout = {
+        "theta": rings.colatitudes,
+        "phi0": rings.first_longitudes,
+        "nphi": rings.lengths.astype(np.uint64),
+        "ringstart": rings.starts.astype(np.uint64),
+    }
+    maps = ducc0.sht.synthesis(alm=alm, lmax=lmax, spin=0, **layout)[:, 0]
     return (maps if rings.order is None else maps[:, rings.order()]).reshape(-1, *grid.shape)
 
 
@@ -49,75 +53,75 @@ def some_rings_of(grid):
         (qf.Healpix(32, nested=True), 200),
         (qf.ReducedGaussian.octahedral(96), 255),
         (UntidyRings(), 510),
-        (some_rings_of(qf.LatLon(1801, 1)), MAX_BATCHED_LMAX),
+        (some_rings_of(qf.LatLon(1801, 1)), 512),
     ],
 )
 def test_each_map_equals_ducc0s(grid, lmax, guards):
     coefficients, maps = hard_coefficients(lmax), np.empty((8, *grid.shape))
-    batched_plan(grid, lmax, n_groups=1).build().fill(coefficients, maps, 2)
+    batched(grid, lmax, n_groups=1).fill(coefficients, maps, 2)
     for ours, theirs in zip(maps, by_ducc0(coefficients, grid, lmax), strict=True):
         assert_equal(ours, theirs, 1e-11)
     guards.check()
 
 
-@pytest.mark.parametrize("lmax", [509, MAX_BATCHED_LMAX])
+@pytest.mark.parametrize("lmax", [509, 512])
 def test_a_large_lmax_on_its_own_gauss_legendre_rings(lmax):
     grid = some_rings_of(qf.GaussLegendre(lmax + 1))
     coefficients, maps = hard_coefficients(lmax), np.empty((8, *grid.shape))
-    batched_plan(grid, lmax).build().fill(coefficients, maps, 1)
+    batched(grid, lmax).fill(coefficients, maps, 1)
     expected = by_ducc0(coefficients, grid, lmax)
     # The last zonal mode nearly vanishes on the polar rings, and ducc0's own error there can
     # be 8e-11 of the largest value. So its reference is exact arithmetic.
     with mpmath.workdps(30):
         norm = mpmath.sqrt((2 * lmax + 1) / (4 * mpmath.pi))
-        for ring, colatitude in enumerate(geometry_of(grid).rings.colatitudes):
+        for ring, colatitude in enumerate(grid.rings.colatitudes):
             expected[ZONAL, ring] = float(norm * mpmath.legendre(lmax, mpmath.cos(colatitude)))
     for ours, right in zip(maps, expected, strict=True):
         assert_equal(ours, right, 1e-11)
 
 
-def test_bits_are_the_same_when_threads_share_a_pass_and_in_the_leaner_plan():
+def test_bits_are_the_same_when_threads_share_a_pass_and_in_the_leaner_transform():
     grid, lmax = qf.LatLon(301, 250), 124
     coefficients = qf.normals((lmax + 1) ** 2, seed=5, n_paths=21)
-    fast, lean = plans_for(grid, lmax, len(coefficients))[:2]
+    fast, lean = transforms_for(grid, lmax, len(coefficients))[:2]
     assert (fast.batch_maps, lean.batch_maps) == (16, 8)
     assert (fast.most_passes(7), lean.most_passes(2)) == (7, 1)
     expected, maps = np.empty((2, len(coefficients), *grid.shape))
-    fast.build().fill(coefficients, expected, 1)
-    for plan, threads in (fast, 3), (fast, 7), (lean, 1), (lean, 2):
+    fast.fill(coefficients, expected, 1)
+    for transform, threads in (fast, 3), (fast, 7), (lean, 1), (lean, 2):
         maps[...] = np.nan
-        plan.build().fill(coefficients, maps, threads)
+        transform.fill(coefficients, maps, threads)
         assert np.array_equal(maps, expected)
 
 
 @pytest.mark.parametrize(
     ("grid", "lmax", "n_maps", "name"),
     [
-        (qf.GaussLegendre(256), 255, 32, "BatchedPlan"),
-        (qf.GaussLegendre(256), 255, 7, "BatchedPlan"),
-        (qf.GaussLegendre(256), 255, 2, "EqualRingsPlan"),
-        (qf.GaussLegendre(16), 15, 1, "EqualRingsPlan"),
-        (qf.Healpix(128), 255, 32, "BatchedPlan"),
-        (qf.Healpix(128), MAX_BATCHED_LMAX + 1, 32, "RingsPlan"),
-        (qf.LatLon(721, 1440), 255, 32, "BatchedPlan"),
-        (qf.LatLon(721, 1440), 31, 32, "BatchedPlan"),  # nearly all of it is the FFT, which is ours
-        (qf.LatLon(721, 1442), 31, 32, "EqualRingsPlan"),  # and here ducc0's on either route
+        (qf.GaussLegendre(256), 255, 32, "Batched"),
+        (qf.GaussLegendre(256), 255, 7, "Batched"),
+        (qf.GaussLegendre(256), 255, 2, "OnEqualRings"),
+        (qf.GaussLegendre(16), 15, 1, "OnEqualRings"),
+        (qf.Healpix(128), 255, 32, "Batched"),
+        (qf.Healpix(128), MAX_LMAX + 1, 32, "OnRings"),
+        (qf.LatLon(721, 1440), 255, 32, "Batched"),
+        (qf.LatLon(721, 1440), 31, 32, "Batched"),  # nearly all of it is the FFT, which is ours
+        (qf.LatLon(721, 1442), 31, 32, "OnEqualRings"),  # and here ducc0's on either route
     ],
 )
 def test_the_choice(grid, lmax, n_maps, name):
-    assert type(plans_for(grid, lmax, n_maps)[0]).__name__ == name
+    assert type(transforms_for(grid, lmax, n_maps)[0]).__name__ == name
 
 
 def test_a_batch_that_must_be_copied_has_to_gain_more():
     grid = qf.LatLon(721, 1440)
-    assert plans_for(grid, 63, 32)[0].batch_maps == 16
-    assert plans_for(grid, 63, 32, copied=True)[0].batch_maps == 1
-    assert plans_for(grid, 511, 32, copied=True)[0].batch_maps == 16
+    assert transforms_for(grid, 63, 32)[0].batch_maps == 16
+    assert transforms_for(grid, 63, 32, copied=True)[0].batch_maps == 1
+    assert transforms_for(grid, 511, 32, copied=True)[0].batch_maps == 16
 
 
-def test_plans_get_leaner_and_a_large_one_leaves_room_for_paths():
-    plans = plans_for(qf.LatLon(721, 1440), 511, 1000)
-    sizes = [total(plan.needs(1)) for plan in plans]
+def test_transforms_get_leaner_and_a_large_one_leaves_room_for_paths():
+    transforms = transforms_for(qf.LatLon(721, 1440), 511, 1000)
+    sizes = [transform.nbytes(1) for transform in transforms]
     assert sizes == sorted(sizes, reverse=True)
-    assert total(plans[0].needs(2)) < 120e6
-    assert total(plans[1].needs(8)) < 70e6  # its threads share one pass
+    assert transforms[0].nbytes(2) < 120e6
+    assert transforms[1].nbytes(8) < 70e6  # its threads share one pass

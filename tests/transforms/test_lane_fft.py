@@ -6,7 +6,7 @@ import pytest
 from qfbm_fast._kernels.arrays import Row
 from qfbm_fast._kernels.jit import kernel
 from qfbm_fast._memory import Buffer
-from qfbm_fast.sphere.transforms.lane_fft import LaneFFT, has_lane_fft, make_lane_fft, sum_waves
+from qfbm_fast.sphere.transforms.batched.fft import LaneFFT, has_lane_fft, make_lane_fft, sum_waves
 from qfbm_fast.sphere.transforms.lanes import GROUP
 
 SMOOTH = sorted(2 ** (a + 1) * 3**b * 5**c for a in range(12) for b in range(8) for c in range(6))

@@ -6,14 +6,13 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast._memory import Buffer, total
-from qfbm_fast.sphere.grids import geometry_of
-from qfbm_fast.sphere.transforms import rings
-from qfbm_fast.sphere.transforms.tables import TABLES
-from qfbm_fast.sphere.transforms.transform import plans_for
+from qfbm_fast._memory import Buffer
+from qfbm_fast.sphere.transforms import ducc
+from qfbm_fast.sphere.transforms.choose import transforms_for
+from qfbm_fast.sphere.transforms.transform import TABLES
 from tests import twins
 from tests.helpers import assert_equal
-from tests.transforms.examples import UntidyRings, batched_plan
+from tests.transforms.examples import UntidyRings, batched
 
 RNG = np.random.default_rng(8)
 SCATTERED = qf.Points(
@@ -24,44 +23,44 @@ WESTWARD_AND_CLOSED = qf.Rectilinear(lat=np.linspace(-90, 90, 19), lon=np.arange
 MODEL = qf.Rectilinear(lat=np.linspace(-90, 90, 67), lon=np.arange(-180, 180, 8))
 STRETCHED = qf.Rectilinear(lat=RNG.uniform(-90, 90, 50), lon=RNG.uniform(0, 360, 53))
 ON_RINGS = [
-    (qf.GaussLegendre(24), 23, "EqualRingsPlan"),
-    (qf.LatLon(67, 41), 20, "EqualRingsPlan"),
-    (qf.LatLon(18, 64, poles=False), 20, "EqualRingsPlan"),
-    (MODEL, 21, "EqualRingsPlan"),
-    (qf.LatLon(19, 40), 20, "RingsPlan"),
-    (qf.GaussLegendre(9, 7), 40, "RingsPlan"),
-    (qf.Healpix(5), 20, "RingsPlan"),
-    (qf.Healpix(16, nested=True), 12, "RingsPlan"),
-    (qf.ReducedGaussian.octahedral(8), 21, "RingsPlan"),
-    (BOX, 15, "RingsPlan"),
-    (WESTWARD_AND_CLOSED, 16, "RingsPlan"),
-    (UntidyRings(), 19, "RingsPlan"),
+    (qf.GaussLegendre(24), 23, "OnEqualRings"),
+    (qf.LatLon(67, 41), 20, "OnEqualRings"),
+    (qf.LatLon(18, 64, poles=False), 20, "OnEqualRings"),
+    (MODEL, 21, "OnEqualRings"),
+    (qf.LatLon(19, 40), 20, "OnRings"),
+    (qf.GaussLegendre(9, 7), 40, "OnRings"),
+    (qf.Healpix(5), 20, "OnRings"),
+    (qf.Healpix(16, nested=True), 12, "OnRings"),
+    (qf.ReducedGaussian.octahedral(8), 21, "OnRings"),
+    (BOX, 15, "OnRings"),
+    (WESTWARD_AND_CLOSED, 16, "OnRings"),
+    (UntidyRings(), 19, "OnRings"),
 ]
 ROUTES = [
     *ON_RINGS,
-    *((grid, lmax, "BatchedPlan") for grid, lmax, _ in ON_RINGS),
-    (qf.LatLon(130, 600, poles=False), 0, "BatchedPlan"),
-    (qf.LatLon(101, 180), 1, "BatchedPlan"),
-    (qf.LatLon(5, 2), 6, "BatchedPlan"),  # the shortest ring that our own FFT takes
-    (qf.LatLon(13, 28), 15, "BatchedPlan"),  # and an even one that it leaves to ducc0
-    (qf.Healpix(15), 9, "BatchedPlan"),  # each FFT has some of the rings
-    (STRETCHED, 22, "AxesPlan"),
-    (SCATTERED, 22, "ScatteredPlan"),
-    (SCATTERED, 6, "MatrixPlan"),
-    (qf.Points(lat=[[1, 2], [3, 90]], lon=77), 120, "MatrixPlan"),
-    (qf.LatLon(1, 1, poles=False), 30, "MatrixPlan"),
-    (qf.Healpix(2, nested=True), 5, "MatrixPlan"),
+    *((grid, lmax, "Batched") for grid, lmax, _ in ON_RINGS),
+    (qf.LatLon(130, 600, poles=False), 0, "Batched"),
+    (qf.LatLon(101, 180), 1, "Batched"),
+    (qf.LatLon(5, 2), 6, "Batched"),  # the shortest ring that our own FFT takes
+    (qf.LatLon(13, 28), 15, "Batched"),  # and an even one that it leaves to ducc0
+    (qf.Healpix(15), 9, "Batched"),  # each FFT has some of the rings
+    (STRETCHED, 22, "OnAxes"),
+    (SCATTERED, 22, "Scattered"),
+    (SCATTERED, 6, "Matrix"),
+    (qf.Points(lat=[[1, 2], [3, 90]], lon=77), 120, "Matrix"),
+    (qf.LatLon(1, 1, poles=False), 30, "Matrix"),
+    (qf.Healpix(2, nested=True), 5, "Matrix"),
 ]
 ON_S3 = qf.Points.from_vectors(RNG.standard_normal((2300, 4)))
-ROUTES_ON_ANY_SPHERE = [*ROUTES, (ON_S3, 3, "MatrixPlan"), (ON_S3, 12, "MatrixPlan")]
+ROUTES_ON_ANY_SPHERE = [*ROUTES, (ON_S3, 3, "Matrix"), (ON_S3, 12, "Matrix")]
 
 pytestmark = pytest.mark.usefixtures("eager_threads")
 
 
-def plan_named(name, grid, lmax):
-    if name == "BatchedPlan":  # also where it would not be the quickest
-        return batched_plan(grid, lmax)
-    return next(plan for plan in plans_for(grid, lmax, 100) if type(plan).__name__ == name)
+def route(name, grid, lmax):
+    if name == "Batched":
+        return batched(grid, lmax)
+    return next(one for one in transforms_for(grid, lmax, 100) if type(one).__name__ == name)
 
 
 def random_slots(transform, n_maps):
@@ -77,27 +76,28 @@ def maps_of(transform, slots, grid, threads=1):
 
 @pytest.mark.parametrize(("grid", "lmax", "name"), ROUTES)
 def test_maps_equal_scipys_harmonics(grid, lmax, name):
-    plan = plan_named(name, grid, lmax)
-    transform, coefficients = plan.build(), qf.normals((lmax + 1) ** 2, seed=1, n_paths=19)
+    transform, coefficients = (
+        route(name, grid, lmax),
+        qf.normals((lmax + 1) ** 2, seed=1, n_paths=19),
+    )
     slots = transform.slots.pack(coefficients)
-    assert slots.shape[1] == plan.n_slots
-    assert plan.takes_coefficients == np.array_equal(slots, coefficients)
-    lat, lon = geometry_of(grid).flat_coordinates()
+    assert slots.shape[1] == transform.n_slots
+    assert transform.takes_coefficients == np.array_equal(slots, coefficients)
+    lat, lon = grid.flat_coordinates()
     expected = coefficients @ twins.harmonics(qf.Points(lat=lat, lon=lon), lmax)
     assert_equal(maps_of(transform, slots, grid), expected.reshape(-1, *grid.shape), 1e-11)
 
 
 @pytest.mark.parametrize(
     ("grid", "lmax", "name"),
-    [*ON_RINGS, (STRETCHED, 22, "AxesPlan"), (qf.LatLon(601, 44), 21, "EqualRingsPlan")],
+    [*ON_RINGS, (STRETCHED, 22, "OnAxes"), (qf.LatLon(601, 44), 21, "OnEqualRings")],
 )
 def test_a_map_that_takes_several_calls_of_ducc0_is_the_same(grid, lmax, name, monkeypatch):
-    plan = plan_named(name, grid, lmax)
-    slots = random_slots(plan.build(), 1)
-    expected = maps_of(plan.build(), slots, grid)
-    monkeypatch.setattr(rings, "_TERMS_PER_CALL", 2000)
-    monkeypatch.setattr(rings, "_POINTS_PER_CALL", 150)
-    transform = plan.build()
+    slots = random_slots(route(name, grid, lmax), 1)
+    expected = maps_of(route(name, grid, lmax), slots, grid)
+    monkeypatch.setattr(ducc, "_TERMS_PER_CALL", 2000)
+    monkeypatch.setattr(ducc, "_POINTS_PER_CALL", 150)
+    transform = route(name, grid, lmax)
     maps_of(transform, -slots, grid)  # so that the workspace does not hold the answer
     maps = maps_of(transform, slots, grid)
     assert_equal(maps, expected)
@@ -106,7 +106,7 @@ def test_a_map_that_takes_several_calls_of_ducc0_is_the_same(grid, lmax, name, m
 
 @pytest.mark.parametrize(("grid", "lmax", "name"), ROUTES_ON_ANY_SPHERE)
 def test_bits_depend_on_neither_threads_nor_batch_nor_layout(grid, lmax, name):
-    transform = plan_named(name, grid, lmax).build()
+    transform = route(name, grid, lmax)
     slots = random_slots(transform, 19)
     slots.flags.writeable = False
     expected = maps_of(transform, slots, grid)
@@ -125,7 +125,7 @@ def test_bits_depend_on_neither_threads_nor_batch_nor_layout(grid, lmax, name):
 
 @pytest.mark.parametrize(("grid", "lmax", "name"), ROUTES_ON_ANY_SPHERE)
 def test_nothing_is_touched_outside_the_buffers(grid, lmax, name, guards):
-    transform = plan_named(name, grid, lmax).build()
+    transform = route(name, grid, lmax)
     for n_maps in 1, 13, 16:
         unguarded = random_slots(transform, n_maps)
         slots = Buffer(unguarded.shape).empty()
@@ -142,15 +142,14 @@ def test_nothing_is_touched_outside_the_buffers(grid, lmax, name, guards):
 
 
 @pytest.mark.parametrize(("grid", "lmax", "name"), ROUTES_ON_ANY_SPHERE)
-def test_the_needs_cover_what_is_allocated(grid, lmax, name):
-    plan = plan_named(name, grid, lmax)
-    slots, maps = random_slots(plan.build(), 16), np.empty((16, *grid.shape), np.float32)
-    plan.build().fill(slots, maps, 1)  # compiles
+def test_nbytes_covers_what_is_allocated(grid, lmax, name):
+    slots, maps = random_slots(route(name, grid, lmax), 16), np.empty((16, *grid.shape), np.float32)
+    route(name, grid, lmax).fill(slots, maps, 1)  # compiles
     TABLES.clear()
     small_objects = 2**16
     tracemalloc.start()
     try:
-        transform = plan.build()
+        transform = route(name, grid, lmax)
         transform.fill(slots, maps, 1)
         held, peak = tracemalloc.get_traced_memory()
         tracemalloc.reset_peak()
@@ -158,5 +157,5 @@ def test_the_needs_cover_what_is_allocated(grid, lmax, name):
         second_peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak <= total(plan.needs(1)) + small_objects
+    assert peak <= transform.nbytes(1) + small_objects
     assert second_peak <= held + 2 * small_objects  # NumPy has a buffer for casts and strides

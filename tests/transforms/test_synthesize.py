@@ -85,7 +85,7 @@ def test_grf_gives_each_member_its_own_field_with_any_threads():
         ({"dtype": int}, ValueError, "float32 or float64"),
         ({"threads": 0}, ValueError, "`threads` must be"),
         ({"out": np.empty((1, *GRID.shape))}, ValueError, "must have shape"),
-        ({"n_members": 2**31}, MemoryError, "the maps.*first_member"),
+        ({"n_members": 2**31}, MemoryError, "first_member"),
     ],
 )
 def test_grf_refuses(options, error, message):

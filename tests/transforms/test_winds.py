@@ -7,8 +7,7 @@ import pytest
 import scipy.special
 
 import qfbm_fast as qf
-from qfbm_fast.sphere.grids import geometry_of
-from qfbm_fast.sphere.transforms.transform import plans_for
+from qfbm_fast.sphere.transforms.choose import transforms_for
 from tests.helpers import assert_equal
 
 LMAX = 6
@@ -26,7 +25,7 @@ GRIDS = [
 
 def gradients(grid, lmax):
     """Each real harmonic's gradient, of shape (n_modes, 2, *grid.shape), from SciPy's slopes."""
-    lat, lon = np.radians(geometry_of(grid).flat_coordinates())
+    lat, lon = np.radians(grid.flat_coordinates())
     theta, at_pole = np.pi / 2 - lat, abs(lat) == np.pi / 2
     rows = []
     for l in range(lmax + 1):
@@ -71,8 +70,8 @@ def test_two_winds_are_summed(grid, derivatives):
     coefficients = qf.normals((LMAX + 1) ** 2, seed=1, n_paths=6).reshape(3, 2, -1)
     twins = {"curl": curls(grid, LMAX), "gradient": gradients(grid, LMAX)}
     expected = np.tensordot(coefficients, [twins[name] for name in derivatives], 2)
-    for plan in plans_for(grid, LMAX, 3, derivatives):
-        transform, winds = plan.build(), np.empty(expected.shape)
+    for transform in transforms_for(grid, LMAX, 3, derivatives):
+        winds = np.empty(expected.shape)
         transform.fill(transform.slots.pack(coefficients), winds, 2)
         assert_equal(winds, expected, 1e-11)
 

@@ -1,81 +1,76 @@
-"""The cells around the values of one axis, in degrees: where they end, and which holds a place."""
+"""The cells around a grid's points, and the part of the sphere that they cover, for pictures."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast.sphere.grids.places import SAME_ANGLE, east_of, wrapped
+from qfbm_fast.sphere.grids import GaussLegendre, Grid, Healpix, LatLon, ReducedGaussian, TwoAxes
+from qfbm_fast.sphere.grids.grid import Integers
+from qfbm_fast.sphere.grids.healpix import pixels_of
+from qfbm_fast.sphere.grids.places import Bands, Sectors, wrapped
 
-# An axis reaches a pole, or closes around the sphere, if the gap that is left is at most this many
-# of the steps beside it. The outermost Gauss-Legendre ring is 0.77 steps from its pole.
-_WIDEST_CLOSED_GAP = 1.5
+_MARGIN = 0.05  # around scattered points, as a share of their extent
 
 
-class Bands:
-    """The bands around some latitudes, which meet halfway between them."""
+class Box(NamedTuple):
+    """The part of the sphere between two parallels and two meridians, in degrees."""
 
-    def __init__(self, lat: Doubles) -> None:
-        self.rows = np.argsort(-lat)  # the axis's indices, from north to south
-        self.centres = lat[self.rows]
-        if len(lat) == 1:
-            north, south = 90.0, -90.0
-        else:
-            north = _northern_edge(self.centres[0], self.centres[1])
-            south = -_northern_edge(-self.centres[-1], -self.centres[-2])
-        halfway = (self.centres[:-1] + self.centres[1:]) / 2
-        self.edges = np.concatenate([[north], halfway, [south]])
+    south: float
+    north: float
+    west: float
+    east: float  # above `west`, by 360 at most
 
     @property
-    def reach_both_poles(self) -> bool:
-        return self.edges[0] == 90 and self.edges[-1] == -90
-
-    def areas(self) -> Doubles:
-        """Return the area of each band on the unit sphere, from north to south."""
-        return -2 * np.pi * np.diff(np.sin(np.radians(self.edges)))
-
-    def rows_at(self, lat: Doubles) -> NDArray[np.int64]:
-        """Return the index on the axis whose band holds each latitude, or -1."""
-        bands = np.searchsorted(-self.edges[1:-1], -lat)
-        is_inside = (lat <= self.edges[0]) & (lat >= self.edges[-1])
-        return np.where(is_inside, self.rows[bands], -1)
+    def share(self) -> float:
+        """The share of the sphere's area that the box covers."""
+        height = math.sin(math.radians(self.north)) - math.sin(math.radians(self.south))
+        return height / 2 * (self.east - self.west) / 360
 
 
-def _northern_edge(outermost: float, next_inward: float) -> float:
-    step = outermost - next_inward
-    reaches_pole = 90 - outermost <= _WIDEST_CLOSED_GAP * step
-    return 90.0 if reaches_pole else outermost + step / 2
+WHOLE_SPHERE = Box(-90.0, 90.0, -180.0, 180.0)
 
 
-class Sectors:
-    """The sectors around some longitudes, which meet halfway between them.
+def has_cells(grid: TwoAxes) -> bool:
+    """Say whether the points stand for areas. On a lone parallel or meridian they do not."""
+    if isinstance(grid, GaussLegendre | LatLon):
+        return True
+    return len(grid.lat) > 1 and len(Sectors(grid.lon).columns) > 1
 
-    They are listed eastward from the widest gap, which is the outside of a region. Longitudes that
-    name one meridian, such as -180 and 180, share a sector.
+
+def cells_at(grid: Grid, lat: Doubles, lon: Doubles) -> Integers | None:
+    """Return the cell in which each place lies, or None if the grid's points have no cells.
+
+    The places are in degrees. One that is outside the grid gets -1.
     """
+    if isinstance(grid, Healpix):
+        return pixels_of(grid).ang2pix(np.radians(np.stack([90 - lat, wrapped(lon)], axis=-1)))
+    if isinstance(grid, ReducedGaussian):
+        ring = Bands(90 - np.degrees(grid.rings.colatitudes)).rows_at(lat)
+        lengths = grid.rings.lengths[ring]
+        return grid.rings.starts[ring] + np.rint(lon / 360 * lengths).astype(np.int64) % lengths
+    if isinstance(grid, TwoAxes) and has_cells(grid):
+        rows, columns = Bands(grid.lat).rows_at(lat), Sectors(grid.lon).columns_at(lon)
+        return np.where((rows >= 0) & (columns >= 0), rows * grid.shape[1] + columns, -1)
+    return None
 
-    def __init__(self, lon: Doubles) -> None:
-        eastward = np.argsort(wrapped(lon), kind="stable")
-        around = wrapped(lon)[eastward]
-        gaps_to_the_west = np.diff(around, prepend=around[-1] - 360)
-        is_distinct = gaps_to_the_west > SAME_ANGLE
-        eastward, gaps_to_the_west = eastward[is_distinct], gaps_to_the_west[is_distinct]
-        first = int(gaps_to_the_west.argmax())
-        self.widest_gap = float(gaps_to_the_west[first])
 
-        self.columns = np.roll(eastward, -first)  # the axis's indices
-        around = wrapped(lon)[self.columns]
-        start = east_of(around[0], 0)
-        self.centres = start + wrapped(around - around[0])
-        steps = np.diff(self.centres)
-        outer_steps = steps[[0, -1]] if steps.size else np.full(2, 360.0)
-        self.are_closed = bool(self.widest_gap <= _WIDEST_CLOSED_GAP * outer_steps.max())
-        to_west, to_east = np.full(2, self.widest_gap / 2) if self.are_closed else outer_steps / 2
-        halfway = self.centres[:-1] + steps / 2
-        self.edges = np.concatenate([[start - to_west], halfway, [self.centres[-1] + to_east]])
+def box_of(grid: Grid) -> Box:
+    """Return the box that holds a grid's cells, or else its points with a margin."""
+    if isinstance(grid, GaussLegendre | LatLon | Healpix | ReducedGaussian):
+        return WHOLE_SPHERE
+    if isinstance(grid, TwoAxes) and has_cells(grid):
+        parallels, sectors = Bands(grid.lat).edges, Sectors(grid.lon)
+        west, east = (-180.0, 180.0) if sectors.are_closed else sectors.edges[[0, -1]]
+        return Box(parallels[-1], parallels[0], west, east)
 
-    def columns_at(self, lon: Doubles) -> NDArray[np.int64]:
-        """Return the index on the axis whose sector holds each longitude, or -1."""
-        unrolled = self.edges[0] + wrapped(lon - self.edges[0])
-        sectors = np.searchsorted(self.edges[1:-1], unrolled)
-        is_inside = self.are_closed | (unrolled <= self.edges[-1])
-        return np.where(is_inside, self.columns[sectors], -1)
+    lat, lon = grid.flat_coordinates()
+    centres = Sectors(lon).centres
+    south, north, west, east = lat.min(), lat.max(), centres[0], centres[-1]
+    span = max(north - south, east - west)
+    margin = _MARGIN * span if span > 0 else 1.0
+    west, east = west - margin, east + margin
+    if east - west >= 360:
+        west, east = WHOLE_SPHERE.west, WHOLE_SPHERE.east
+    return Box(max(south - margin, -90.0), min(north + margin, 90.0), west, east)

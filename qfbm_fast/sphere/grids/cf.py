@@ -1,16 +1,14 @@
-"""How a file describes its grid, after the CF conventions."""
+"""Know a latitude and a longitude by their labels, after the CF conventions."""
 
 import re
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from qfbm_fast import _checks, _units
 from qfbm_fast._kernels.arrays import Doubles
 
-LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
-LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 WORDS = {"lat": "latitude", "lon": "longitude"}
 
 # CF allows six spellings of each direction: degrees_north, degree_N, degreesN and so on.
@@ -25,25 +23,6 @@ _USUAL_NAMES = {
     "lons": "lon",
     "longitude": "lon",
 }
-
-
-class Coordinate(NamedTuple):
-    """A variable that says where a grid's points are. Its values are made a piece at a time."""
-
-    dimensions: tuple[str, ...]
-    shape: tuple[int, ...]
-    dtype: Any
-    attributes: dict[str, Any]
-    values: Callable[[slice], Any]  # gives a slice of the first axis, or a scalar's one value
-
-
-def cell_numbers(n_points: int, attributes: dict[str, Any]) -> Coordinate:
-    """Return the coordinate that counts a grid's points from 0."""
-
-    def values(cells: slice) -> Any:
-        return np.arange(*cells.indices(n_points))
-
-    return Coordinate(("cell",), (n_points,), np.int64, attributes, values)
 
 
 def role_of(name: Any, attributes: Mapping[str, Any]) -> str | None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qfbm_fast import _checks
-from qfbm_fast.sphere.grids.geometry import Grid, geometry_of
+from qfbm_fast.sphere.grids.grid import Grid
 from qfbm_fast.sphere.grids.healpix import Healpix
 from qfbm_fast.sphere.grids.points import Points
 
@@ -58,5 +58,5 @@ def healpix_of(variables: Mapping[Any, Any], sizes: Mapping[Any, int]) -> Grid |
         return grid
     if pixels.size == 0 or pixels.min() < 0 or pixels.max() >= n_pixels:
         raise ValueError(f"its healpix_index must run from 0 to {n_pixels - 1} on {grid}.")
-    lat, lon = geometry_of(grid).coordinates_of(pixels.ravel())
+    lat, lon = grid.coordinates_of(pixels.ravel())
     return Points(lat=lat.reshape(pixels.shape), lon=lon.reshape(pixels.shape))

@@ -8,9 +8,10 @@ import numpy as np
 from qfbm_fast import _checks
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.sphere.grids import cf
-from qfbm_fast.sphere.grids.geometry import Geometry, Grid, geometry_of
+from qfbm_fast.sphere.grids.grid import Grid, same_points
 from qfbm_fast.sphere.grids.healpix_files import healpix_of
 from qfbm_fast.sphere.grids.places import SAME_LABEL, east_of
+from qfbm_fast.sphere.grids.stored import stored_axes
 
 # A user who names the grid may have labels from GRIB 1, which rounds them to 0.001 degrees.
 _ROUNDED_LABEL = 0.0005
@@ -40,9 +41,9 @@ def first_mismatch(
     )
 
 
-def _rounding_of(labels: Doubles, geometry: Geometry) -> float:
+def _rounding_of(labels: Doubles, grid: Grid) -> float:
     """Return how far labels may be from a grid's own, going by the decimals that they have."""
-    spacing = np.degrees(np.sqrt(4 * np.pi / geometry.n_points))
+    spacing = np.degrees(np.sqrt(4 * np.pi / grid.n_points))
     rounding = _ROUNDED_LABEL
     for decimals in 2, 1:
         if np.all(abs(labels - np.round(labels, decimals)) <= SAME_LABEL):
@@ -62,45 +63,43 @@ def _axes_of_space(data: Any, coordinates: list[tuple[str, Any]]) -> list[Hashab
     return list(dict.fromkeys(axes))
 
 
-def _in_grid_order(data: Any, coordinates: list[tuple[str, Any]], geometry: Geometry) -> Any:
+def _in_grid_order(data: Any, coordinates: list[tuple[str, Any]], grid: Grid) -> Any:
     """Return a DataArray with its axes of space at the end, and latitude before longitude."""
     axes = _axes_of_space(data, coordinates)
-    is_complete = len(axes) in (len(geometry.shape), len(geometry.stored_axes))
+    is_complete = len(axes) in (len(grid.shape), len(stored_axes(grid)))
     return data.transpose(..., *axes) if is_complete else data
 
 
 def _values_of_data_array(name: str, data: Any, grid: Grid) -> Any:
-    geometry = geometry_of(grid)
     roles = [(cf.role_of(key, variable.attrs), variable) for key, variable in data.coords.items()]
     coordinates = [(role, variable.variable) for role, variable in roles if role is not None]
-    data = _in_grid_order(data, coordinates, geometry)
+    data = _in_grid_order(data, coordinates, grid)
 
     # A store holds a map of scattered points flat, whatever the shape of the grid.
-    shapes = [geometry.shape, tuple(geometry.stored_axes.values())]
+    shapes = [grid.shape, tuple(stored_axes(grid).values())]
     shape = next((shape for shape in shapes if data.shape[-len(shape) :] == shape), None)
     if shape is None:
         return data.data  # for the caller to refuse, in its own words
 
     if coordinates:
-        lat, lon = (angle.reshape(shape) for angle in geometry.flat_coordinates())
+        lat, lon = (angle.reshape(shape) for angle in grid.flat_coordinates())
         for role, coordinate in coordinates:
             labels = cf.coordinate_in_degrees(role, coordinate.set_dims(data.dims))
-            mismatch = first_mismatch(role, labels, lat, lon, _rounding_of(labels, geometry))
+            mismatch = first_mismatch(role, labels, lat, lon, _rounding_of(labels, grid))
             if mismatch:
                 raise ValueError(f"{name} is not on {grid}: it has the {mismatch}. {_WAY_OUT}")
     else:
         own_grid = healpix_of(data.coords, data.sizes)
-        if own_grid is not None and not geometry_of(own_grid).has_points_of(geometry):
+        if own_grid is not None and not same_points(own_grid, grid):
             raise ValueError(f"{name} is not on {grid}, but on {own_grid}. {_WAY_OUT}")
-    return data.data.reshape(*data.shape[: -len(shape)], *geometry.shape)
+    return data.data.reshape(*data.shape[: -len(shape)], *grid.shape)
 
 
 def _values_of_table(name: str, table: Any, grid: Grid) -> Any:
     """Return the values of a pandas table, whose rows and columns may be named after the axes."""
-    geometry = geometry_of(grid)
-    if table.size != geometry.n_points:
+    if table.size != grid.n_points:
         return table
-    lat, lon = (angle.reshape(table.shape) for angle in geometry.flat_coordinates())
+    lat, lon = (angle.reshape(table.shape) for angle in grid.flat_coordinates())
     for position, index in enumerate(table.axes):
         along_this_axis = [-1 if axis == position else 1 for axis in range(table.ndim)]
         for level in index.names:
@@ -108,7 +107,7 @@ def _values_of_table(name: str, table: Any, grid: Grid) -> Any:
             if role is not None:
                 labels = _checks.real_array(role, index.get_level_values(level), unit="degrees")
                 labels = labels.reshape(along_this_axis)
-                mismatch = first_mismatch(role, labels, lat, lon, _rounding_of(labels, geometry))
+                mismatch = first_mismatch(role, labels, lat, lon, _rounding_of(labels, grid))
                 if mismatch:
                     raise ValueError(
                         f"{name} is not on {grid}: it has the {mismatch}. "

@@ -10,49 +10,8 @@ from qfbm_fast import _checks, _specs
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import cf, places
-from qfbm_fast.sphere.grids.geometry import Cells, Geometry, Grid
-from qfbm_fast.sphere.modes import check_ambient_dim
-
-
-class ScatteredGeometry(Geometry):
-    """Points of S² that are given by two arrays of one shape, in degrees."""
-
-    def __init__(self, lat: Doubles, lon: Doubles) -> None:
-        self.shape = lat.shape
-        self._lat = lat
-        self._lon = lon
-
-    def coordinates_of(self, cells: Cells) -> tuple[Doubles, Doubles]:
-        index = np.unravel_index(cells, self.shape)
-        return self._lat[index], self._lon[index]
-
-
-class VectorGeometry(Geometry):
-    """Points of any sphere that are given as rows of unit vectors."""
-
-    def __init__(self, vectors: Doubles) -> None:
-        self.shape = vectors.shape[:1]
-        self.ambient_dim = vectors.shape[1]
-        self._vectors = vectors
-
-    def coordinates_of(self, cells: Cells) -> tuple[Doubles, Doubles]:
-        return places.to_angles(self._vectors[cells])
-
-    def flat_vectors(self, cells: slice | None = None) -> Doubles:
-        return self._vectors if cells is None else self._vectors[cells]
-
-    def variables(self) -> dict[str, cf.Coordinate]:
-        variables = super().variables()
-        if self.ambient_dim == 3:
-            return variables
-        about = {"long_name": "unit vector of the point"}
-        shape = self._vectors.shape
-        vectors = cf.Coordinate(("cell", "axis"), shape, float, about, self.flat_vectors)
-        return {"cell": variables["cell"], "vectors": vectors}
-
-    def field_attributes(self) -> dict[str, str]:
-        # CF does not let "vectors" be listed as a coordinate: it has an axis that the field lacks.
-        return super().field_attributes() if self.ambient_dim == 3 else {}
+from qfbm_fast.sphere.grids.grid import Grid, Integers
+from qfbm_fast.sphere.harmonics import check_ambient_dim
 
 
 def _in_order_of(lat: Any, lon: Any) -> Any:
@@ -148,11 +107,6 @@ class Points(Grid):
         points.__setstate__({"_data": x / np.linalg.norm(x, axis=1)[:, None], "_angular": False})
         return points
 
-    def __qfbm_geometry__(self) -> Geometry:
-        if self._angular:
-            return ScatteredGeometry(self.lat, self.lon)
-        return VectorGeometry(self._data)
-
     def __qfbm_arguments__(self) -> dict[str, Any]:
         return {"lat": self.lat, "lon": self.lon} if self._angular else {"vectors": self._data}
 
@@ -188,22 +142,25 @@ class Points(Grid):
     @property
     def lat(self) -> Doubles:
         """The latitude of each point in degrees, on S² only."""
-        return self._angles()[0]
+        return self._angles_of(self._data)[0]
 
     @property
     def lon(self) -> Doubles:
         """The longitude of each point in degrees in [0, 360), on S² only."""
-        return self._angles()[1]
+        return self._angles_of(self._data)[1]
 
-    def _angles(self) -> tuple[Doubles, Doubles]:
+    def coordinates_of(self, cells: Integers) -> tuple[Doubles, Doubles]:
+        return self._angles_of(self._data[np.unravel_index(cells, self.shape)])
+
+    def _angles_of(self, data: Doubles) -> tuple[Doubles, Doubles]:
         if self._angular:
-            return self._data[..., 0], self._data[..., 1]
+            return data[..., 0], data[..., 1]
         if self.ambient_dim != 3:
             raise AttributeError(
                 f"Only points on S² have lat and lon, and these have ambient_dim "
                 f"{self.ambient_dim}. Use their vectors."
             )
-        return places.to_angles(self._data)
+        return places.to_angles(data)
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:

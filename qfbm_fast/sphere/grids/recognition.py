@@ -11,16 +11,15 @@ import numpy as np
 from qfbm_fast._extras import import_extra
 from qfbm_fast._files.file_names import resolve_file
 from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast.sphere.grids import cf
-from qfbm_fast.sphere.grids.geometry import Grid, geometry_of
+from qfbm_fast.sphere.grids import cf, stored
+from qfbm_fast.sphere.grids.grid import Grid
 from qfbm_fast.sphere.grids.healpix import Healpix
 from qfbm_fast.sphere.grids.healpix_files import healpix_of
 from qfbm_fast.sphere.grids.labels import first_mismatch
 from qfbm_fast.sphere.grids.places import SAME_LABEL
 from qfbm_fast.sphere.grids.points import Points
-from qfbm_fast.sphere.grids.rectilinear import Rectilinear
 from qfbm_fast.sphere.grids.reduced import ReducedGaussian
-from qfbm_fast.sphere.grids.stored import grid_from_store
+from qfbm_fast.sphere.grids.two_axes import Rectilinear
 
 _PURPOSE = "Reading a file's grid"
 
@@ -102,7 +101,7 @@ def _candidates(lat: Doubles) -> Iterator[Grid]:
 
 
 def _has_labels(grid: Grid, lat: Doubles, lon: Doubles) -> bool:
-    own = geometry_of(grid).flat_coordinates()
+    own = grid.flat_coordinates()
     return not (first_mismatch("lat", lat, *own) or first_mismatch("lon", lon, *own))
 
 
@@ -143,8 +142,8 @@ def _as_written(data: Any, variables: Mapping[Any, Any]) -> Grid | None:
     if data.attrs.get("software") != "qfbm_fast":
         return None
     try:
-        grid = grid_from_store(data.attrs, lambda name: variables[name].values)
-        for name, written in geometry_of(grid).variables().items():
+        grid = stored.grid_from_store(data.attrs, lambda name: variables[name].values)
+        for name, written in stored.variables(grid).items():
             found = variables[name]
             if found.shape != written.shape:
                 return None

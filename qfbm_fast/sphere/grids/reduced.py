@@ -1,9 +1,7 @@
 """Reduced Gaussian grids, as in weather models: rings get fewer points towards the poles."""
 
-import math
 import reprlib
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,19 +9,8 @@ from numpy.typing import ArrayLike
 from qfbm_fast import _checks, _specs
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._reuse import cached_property
-from qfbm_fast.sphere.grids.cells import Bands
-from qfbm_fast.sphere.grids.geometry import (
-    WHOLE_SPHERE,
-    Box,
-    Cells,
-    Geometry,
-    Grid,
-    Quadrature,
-    Rings,
-    require_doubles,
-    too_coarse,
-)
-from qfbm_fast.sphere.grids.regular import ring_latitudes, ring_weights
+from qfbm_fast.sphere.grids.grid import Grid, Integers, Rings, require_doubles
+from qfbm_fast.sphere.grids.two_axes import ring_latitudes, ring_weights
 
 _MAX_RING = 2**31 - 1
 _MAX_OCTAHEDRAL = 2**20  # which has over 4e12 points
@@ -36,59 +23,6 @@ _GROWTH = 4
 def _octahedral_counts(n: int) -> tuple[int, ...]:
     northern = tuple(range(_POLAR_RING, _POLAR_RING + _GROWTH * n, _GROWTH))
     return northern + northern[::-1]
-
-
-class ReducedGeometry(Geometry):
-    """Rings at the Gauss-Legendre nodes, one after another, each from longitude 0."""
-
-    def __init__(self, points_per_ring: tuple[int, ...]) -> None:
-        self.shape = (sum(points_per_ring),)
-        self._counts = np.array(points_per_ring, np.int64)
-        self._starts = np.cumsum(self._counts) - self._counts
-
-    @cached_property
-    def _ring_lat(self) -> Doubles:
-        return ring_latitudes("GL", len(self._counts))
-
-    def coordinates_of(self, cells: Cells) -> tuple[Doubles, Doubles]:
-        ring = np.searchsorted(self._starts, cells, side="right") - 1
-        return self._ring_lat[ring], 360 * (cells - self._starts[ring]) / self._counts[ring]
-
-    @property
-    def rings(self) -> Rings:
-        return Rings(
-            colatitudes=np.radians(90 - self._ring_lat),
-            n_points=self._counts,
-            first_longitudes=np.zeros(len(self._counts)),
-            starts=self._starts,
-        )
-
-    def _weight_on_each_ring(self) -> Doubles:
-        return ring_weights("GL", len(self._counts)) / self._counts
-
-    def weights(self) -> Doubles:
-        require_doubles(self.n_points)
-        return np.repeat(self._weight_on_each_ring(), self._counts)
-
-    def quadrature(self, lmax: int) -> Quadrature:
-        # A harmonic of degree l makes at most about l cos(lat) waves around a ring.
-        by_ring = self._counts / (2 * np.cos(np.radians(self._ring_lat)))
-        highest = min(len(self._counts) - 1, math.ceil(by_ring.min()) - 1)
-        if lmax > highest:
-            reason = "that needs lmax + 1 rings, each with more than 2 * lmax * cos(lat) points"
-            raise too_coarse(lmax, highest, reason)
-        return Quadrature(self.rings, self._weight_on_each_ring(), np.ravel)
-
-    def root_attributes(self) -> dict[str, int | str]:
-        return {"grid": "reduced_gaussian", "n_lat": len(self._counts)}
-
-    def cells_at(self, lat: Doubles, lon: Doubles) -> Cells:
-        ring = Bands(self._ring_lat).rows_at(lat)
-        counts = self._counts[ring]
-        return self._starts[ring] + np.rint(lon / 360 * counts).astype(np.int64) % counts
-
-    def box(self) -> Box:
-        return WHOLE_SPHERE
 
 
 @_specs.public
@@ -119,7 +53,6 @@ class ReducedGaussian(Grid):
     array([  0., 180.,   0.,  90., 180., 270.,   0., 180.])
     """
 
-    ambient_dim: ClassVar[int] = 3
     points_per_ring: tuple[int, ...]
 
     def __init__(self, points_per_ring: ArrayLike) -> None:
@@ -164,9 +97,6 @@ class ReducedGaussian(Grid):
         """
         return cls(_octahedral_counts(_checks.integer("n", n, 1, _MAX_OCTAHEDRAL)))
 
-    def __qfbm_geometry__(self) -> ReducedGeometry:
-        return ReducedGeometry(self.points_per_ring)
-
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of a map, ``(sum(points_per_ring),)``."""
@@ -175,17 +105,35 @@ class ReducedGaussian(Grid):
     @property
     def lat(self) -> Doubles:
         """The latitude of each point, in degrees."""
-        return self.__qfbm_geometry__().flat_coordinates()[0]
+        return self.flat_coordinates()[0]
 
     @property
     def lon(self) -> Doubles:
         """The longitude of each point, in degrees in [0, 360)."""
-        return self.__qfbm_geometry__().flat_coordinates()[1]
+        return self.flat_coordinates()[1]
 
     @property
     def weights(self) -> Doubles:
         """The quadrature weight of each point. They sum to 4π."""
-        return self.__qfbm_geometry__().weights()
+        require_doubles(self.n_points)
+        lengths = self.rings.lengths
+        return np.repeat(ring_weights("GL", len(lengths)) / lengths, lengths)
+
+    @cached_property
+    def rings(self) -> Rings:
+        lengths = np.array(self.points_per_ring, np.int64)
+        return Rings(
+            colatitudes=np.radians(90 - ring_latitudes("GL", len(lengths))),
+            lengths=lengths,
+            first_longitudes=np.zeros(len(lengths)),
+            starts=np.cumsum(lengths) - lengths,
+        )
+
+    def coordinates_of(self, cells: Integers) -> tuple[Doubles, Doubles]:
+        starts, lengths = self.rings.starts, self.rings.lengths
+        ring = np.searchsorted(starts, cells, side="right") - 1
+        lat = ring_latitudes("GL", len(lengths))
+        return lat[ring], 360 * (cells - starts[ring]) / lengths[ring]
 
     def __repr__(self) -> str:
         n = len(self.points_per_ring) // 2

@@ -1,1 +1,1 @@
-"""Routes from coefficients to maps. `transform.plans_for` chooses among them."""
+"""Routes from coefficients to maps. `choose.transforms_for` chooses among them."""

@@ -1,6 +1,8 @@
 """What the transforms' kernels do in registers: transpose a square, and sum a strip of products."""
 
-from qfbm_fast._kernels.arrays import Doubles
+from typing import Annotated
+
+from qfbm_fast._kernels.arrays import Doubles, Layout
 from qfbm_fast._kernels.jit import inline
 from qfbm_fast._kernels.simd import (
     HALF,
@@ -20,6 +22,8 @@ STRIP = 6  # vectors of sums that are held at once: 12 of AVX2's 16 registers
 
 # An array, and where a sequence of its elements starts and how far apart they lie.
 Strided = tuple[Doubles, int, int]
+# How kernels see the slots of some maps.
+AnyRows = Annotated[Doubles, Layout("float64", 2, order="A", readonly=True)]
 
 
 @inline

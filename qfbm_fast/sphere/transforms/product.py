@@ -13,9 +13,7 @@ from qfbm_fast._kernels.jit import kernel
 from qfbm_fast._kernels.simd import HALF, WIDE, load_half, multiply_add, prefetch, store
 from qfbm_fast._kernels.threads import pieces
 from qfbm_fast._memory import Buffer
-from qfbm_fast.sphere.transforms.lanes import STRIP, add_products, lane_offsets
-from qfbm_fast.sphere.transforms.slots import AnyRows
-from qfbm_fast.sphere.transforms.workspaces import Workspace
+from qfbm_fast.sphere.transforms.lanes import STRIP, AnyRows, add_products, lane_offsets
 
 _PANEL_TERMS = 2048 // WIDE  # the basis of so many terms at WIDE points stays in the L1 cache
 _STAGED = 2**16  # values that are summed at a time
@@ -96,7 +94,9 @@ class Product:
             "sums": Buffer((self._staged_rows, self._pitch)),
         }
 
-    def fill(self, weights: Doubles, basis: Doubles, out: Floats, workspace: Workspace) -> None:
+    def fill(
+        self, weights: Doubles, basis: Doubles, out: Floats, workspace: dict[str, Doubles]
+    ) -> None:
         """Fill out (n, ...), of any strides and precision, from weights (n, n_terms)."""
         n_points, sums = math.prod(out.shape[1:]), workspace["sums"]
         for rows in pieces(len(out), self._staged_rows):

@@ -30,7 +30,7 @@ def extend_checksum(checksum: int, frames: np.ndarray[Any, Any]) -> int:
 def _field_chunk_shape(chunking: Chunking) -> tuple[int, ...]:
     """Return HDF5's chunks: a part of one of ours, taken from the last axis backwards."""
     run = chunking.run
-    map_bytes = run.geometry.n_points * run.dtype.itemsize
+    map_bytes = run.request.grid.n_points * run.dtype.itemsize
     room = min(max(map_bytes, _SMALLEST_CHUNK_BYTES), _LARGEST_CHUNK_BYTES) // run.dtype.itemsize
     shape = []
     for length in reversed(chunking.stored_shape):

@@ -25,12 +25,13 @@ with a² = (4 (l + 1)² - 1) / ((l + 1)² - m²), c = a (l - m) / (2l + 1) and
 r = a (l + m + 1) / (2l + 1).
 """
 
+import math
 from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qfbm_fast._kernels.arrays import Indices, Layout, Row, Rows
+from qfbm_fast._kernels.arrays import Doubles, Indices, Layout, Row, Rows
 from qfbm_fast._kernels.jit import helper, inline, kernel
 from qfbm_fast._kernels.simd import (
     HALF,
@@ -41,14 +42,15 @@ from qfbm_fast._kernels.simd import (
     multiply_add,
     store,
 )
+from qfbm_fast._memory import Buffer
 from qfbm_fast.sphere.transforms.lanes import (
     GROUP,
     STRIP,
+    AnyRows,
     add_products,
     lane_offsets,
     load_transposed,
 )
-from qfbm_fast.sphere.transforms.slots import AnyRows
 
 BAND = 3 * HALF
 STRIPS = BAND // STRIP  # in a band
@@ -58,6 +60,13 @@ N_FACTORS = 3  # of the recurrence, for each degree
 RUN_STEPS = 64  # whose Legendre values and coefficients stay in the L1 cache together
 # A step's coefficients are used in turns, and each turn fetches this share of a later step's.
 _PREFETCHED = WIDE // STRIPS
+
+# The harmonics are of size 1 where they matter, so terms below this drown in rounding errors.
+_NEGLIGIBLE = 1e-14
+# A P_mm below this is taken for zero, which keeps slow subnormal numbers away. On the way to lmax
+# it would grow by exp(lmax / e) at most, so up to MAX_LMAX it would stay negligible.
+_VANISHING = 1e-290
+MAX_LMAX = 1700
 
 IndexRows = Annotated[NDArray[np.int64], Layout("int64", 2)]
 
@@ -80,12 +89,12 @@ class Band(NamedTuple):
 
 
 @kernel
-def pack(coefficients: AnyRows, recurrence: Recurrence, first: int, stop: int, packed: Row) -> None:
+def pack(coefficients: AnyRows, places: Indices, first: int, stop: int, packed: Row) -> None:
     """Put some modes of up to GROUP maps in their places in packed: (parity, step, WAVES).
 
     Lanes that have no map repeat the last one.
     """
-    places, last_map = recurrence.places, len(coefficients) - 1
+    last_map = len(coefficients) - 1
     n_transposed = 0
     if coefficients.strides[1] == coefficients.itemsize:
         n_transposed = (stop - first) // GROUP * GROUP
@@ -111,7 +120,7 @@ def _next_degree(
 
 
 @helper
-def recur(factors: Rows, n_steps: int, versines: Row, state: Row, values: Row) -> None:
+def _recur(factors: Rows, n_steps: int, versines: Row, state: Row, values: Row) -> None:
     """Advance a band's state by some steps, and note its P in values: (parity, step, BAND)."""
     d_0, p_0 = load_half(state, 0), load_half(state, BAND)
     d_1, p_1 = load_half(state, HALF), load_half(state, BAND + HALF)
@@ -151,7 +160,7 @@ def sum_degrees(
             store(state, index, load_half(band.starts[m], index))
         for first in range(skipped[0], n_steps, RUN_STEPS):
             count = min(RUN_STEPS, n_steps - first)
-            recur(recurrence.factors[2 * (offset + first) :], count, band.versines, state, values)
+            _recur(recurrence.factors[2 * (offset + first) :], count, band.versines, state, values)
             # The coefficients come from far away, so those of the next run are fetched meanwhile.
             steps_to_next_run = count
             if first + count == n_steps and m + 1 < len(band.skipped):
@@ -177,3 +186,104 @@ def sum_degrees(
                                 (ahead, _PREFETCHED),
                             )
                             ahead += (count - skip) * _PREFETCHED
+
+
+@helper
+def _negligible_steps(factors: Rows, n_steps: int, versine: float, start: float) -> int:
+    """Return the number of an order's first steps at which one pair's values are negligible."""
+    difference, value = 0.0, start
+    for degree in range(PARITIES * n_steps):
+        if abs(value) > _NEGLIGIBLE:
+            return degree // PARITIES
+        difference = factors[degree, 0] * difference + factors[degree, 1] * versine * value
+        value = factors[degree, 2] * value + difference
+    return n_steps
+
+
+@kernel
+def _fill_band(recurrence: Recurrence, sines: Rows, sectoral: Row, values: Row, band: Band) -> None:
+    """Fill a band's tables. Sectoral begins as each pair's P_00, and runs through the P_mm.
+
+    The first row of sines takes it from the order 0 to 1, and the second row onward.
+    """
+    for m in range(len(band.skipped)):
+        offset = recurrence.first_steps[m]
+        n_steps = recurrence.first_steps[m + 1] - offset
+        factors, state = recurrence.factors[2 * offset :], band.starts[m]
+        for strip in range(STRIPS):
+            # Until they begin to oscillate, the values are largest on the ring nearest the equator.
+            pair = strip * STRIP
+            skipped = _negligible_steps(factors, n_steps, band.versines[pair], sectoral[pair])
+            band.skipped[m, strip] = skipped
+            if skipped < n_steps:
+                band.n_orders[strip] = m + 1
+        if band.n_orders[0] <= m:
+            return
+        for pair in range(BAND):
+            state[BAND + pair] = sectoral[pair]
+            following = (
+                sectoral[pair] * sines[min(m, 1), pair] * math.sqrt((2 * m + 3) / (2 * m + 2))
+            )
+            sectoral[pair] = following if following > _VANISHING else 0.0
+        for first in range(0, band.skipped[m, 0], RUN_STEPS):
+            count = min(RUN_STEPS, band.skipped[m, 0] - first)
+            _recur(factors[2 * first :], count, band.versines, state, values)
+
+
+def count_steps(lmax: int) -> int:
+    """Return the steps of all orders together. An odd number of degrees is padded by one."""
+    return (lmax + 2) ** 2 // 4
+
+
+def scratch_buffers() -> dict[str, Buffer]:
+    """Return the arrays that `sum_degrees` works on."""
+    return {"state": Buffer((2 * BAND,)), "values": Buffer((PARITIES * RUN_STEPS * BAND,))}
+
+
+def table_bytes(lmax: int, n_bands: int) -> int:
+    """Return the memory of a `Recurrence` and of some `Band`s."""
+    n_orders = lmax + 1
+    recurrence = n_orders + 1 + PARITIES * count_steps(lmax) * N_FACTORS + n_orders**2
+    band = BAND + STRIPS + n_orders * (STRIPS + 2 * BAND)
+    return 8 * (recurrence + n_bands * band)
+
+
+def make_recurrence(lmax: int) -> Recurrence:
+    first_steps = np.concatenate([[0], np.cumsum((lmax - np.arange(lmax + 1)) // 2 + 1)])
+    m, l = np.triu_indices(lmax + 1)
+    degree = PARITIES * first_steps[m] + l - m  # counted through all orders
+
+    factors = Buffer((PARITIES * first_steps[-1], N_FACTORS)).zeros()
+    a = np.sqrt((4 * (l + 1) ** 2 - 1) / ((l + 1) ** 2 - m**2))
+    factors[degree, 0] = a * (l - m) / (2 * l + 1)
+    factors[degree, 1] = -a
+    factors[degree, 2] = a * (l + m + 1) / (2 * l + 1)
+
+    places = np.empty((lmax + 1) ** 2, np.int64)
+    of_cosines = (degree % PARITIES * first_steps[-1] + degree // PARITIES) * WAVES
+    places[l * (l + 1) - m] = of_cosines + GROUP
+    places[l * (l + 1) + m] = of_cosines  # second, since the order 0 has no sine
+    return Recurrence(first_steps, factors, places)
+
+
+def make_band(recurrence: Recurrence, colatitudes: Doubles, *, over_sine: bool) -> Band:
+    """Return the tables of up to BAND pairs, whose colatitudes fall from at most π / 2.
+
+    With `over_sine`, they are those of P_lm / sin θ, but that the order 0 is zero on a pole.
+    """
+    n_orders, count = len(recurrence.first_steps) - 1, len(colatitudes)
+    versines, starts = Buffer((BAND,)).zeros(), Buffer((n_orders, 2 * BAND)).zeros()
+    band = Band(
+        versines, np.zeros(STRIPS, np.int64), np.zeros((n_orders, STRIPS), np.int64), starts
+    )
+    sines, sectoral = np.zeros((2, BAND)), np.zeros(BAND)
+    versines[:count] = 2 * np.sin(colatitudes / 2) ** 2
+    sines[:, :count] = np.sin(colatitudes)
+    sectoral[:count] = 1 / math.sqrt(4 * math.pi)
+    if over_sine:
+        sines[0] = 1.0
+    _fill_band(recurrence, sines, sectoral, scratch_buffers()["values"].empty(), band)
+    if over_sine:
+        starts[0, BAND:] /= np.where(sines[1] > 0, sines[1], np.inf)
+    n_needed = band.n_orders[0]
+    return band._replace(skipped=band.skipped[:n_needed], starts=starts[:n_needed])

@@ -17,7 +17,6 @@ import numpy as np
 from qfbm_fast._kernels.arrays import Indices, Row
 from qfbm_fast._kernels.jit import helper, inline
 from qfbm_fast._kernels.simd import REGISTER, Vector, load_one, load_register, multiply_add, store
-from qfbm_fast._memory import Buffer
 from qfbm_fast.sphere.transforms.lanes import GROUP
 
 _COMPLEX = 2 * GROUP  # doubles of one complex number for all lanes: real parts, then imaginary ones
@@ -54,11 +53,6 @@ def _radices_of(length: int) -> list[int] | None:
 def has_lane_fft(length: int) -> bool:
     """Say whether a length is even, and has no prime factor above 5."""
     return _radices_of(length) is not None
-
-
-def table_bytes(length: int) -> int:
-    """Return the memory of a `LaneFFT`."""
-    return Buffer((length,), np.complex128).nbytes + Buffer((length,), np.int64).nbytes
 
 
 def make_lane_fft(length: int) -> LaneFFT | None:

@@ -1,6 +1,6 @@
 """The kernels after the Legendre stage: from a band's sums to each ring's waves, and on to maps.
 
-`fill_rings` goes all the way, for rings that `lane_fft` can take. The others go through ducc0's
+`fill_rings` goes all the way, for rings that `fft` can take. The others go through ducc0's
 FFT, between `fill_series` and `scatter`. Their series and values lie in flat arrays: ring after
 ring, and for each ring a row for every lane of every group. A series has its waves 0 to length // 2
 as complex numbers.
@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from qfbm_fast._kernels.arrays import Floats, Indices, Layout, Row, Rows
 from qfbm_fast._kernels.jit import helper, inline, kernel
 from qfbm_fast._kernels.simd import Vector, load_half, load_one, multiply_add, store, zero_half
-from qfbm_fast.sphere.transforms.lane_fft import LaneFFT, sum_waves
+from qfbm_fast.sphere.transforms.batched.fft import LaneFFT, sum_waves
+from qfbm_fast.sphere.transforms.batched.legendre import PARITIES, WAVES
 from qfbm_fast.sphere.transforms.lanes import GROUP, lane_offsets, load_transposed
-from qfbm_fast.sphere.transforms.legendre import PARITIES, WAVES
 
 Maps = Annotated[Floats, Layout(None, 3, order="A")]  # (map, row, column)
 Picks = Annotated[NDArray[np.int32], Layout("int32", 2)]
@@ -31,7 +31,7 @@ class SomeRings(NamedTuple):
     pairs: Indices  # its pair's number in the band
     signs: Row  # of the odd terms: 1 in the north, and -1 in the south
     n_orders: Indices  # that are not negligible
-    turns: Indices  # its row in `RingTables.turns`
+    turns: Indices  # its row in the turns
     # A ring is either copied whole into a row of the maps, or some of its points are picked.
     rows: Indices
     columns: Indices

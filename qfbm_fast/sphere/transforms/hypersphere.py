@@ -19,7 +19,8 @@ import numpy as np
 from qfbm_fast._kernels.arrays import ConstRows, Doubles, Row, Rows
 from qfbm_fast._kernels.jit import helper, kernel
 from qfbm_fast._memory import Buffer
-from qfbm_fast.sphere.modes import count_modes, multiplicities
+from qfbm_fast._reuse import cached_property
+from qfbm_fast.sphere.harmonics import count_modes, multiplicities
 
 
 @helper
@@ -89,33 +90,30 @@ def _evaluate(x: ConstRows, counts: Rows, axis: Row, squares: Row, spare: Rows, 
         current, other = other, current
 
 
-def basis_buffers(lmax: int, ambient_dim: int, n_points: int) -> dict[str, Buffer]:
-    """Return the scratch arrays with which a `Basis` is evaluated at up to n_points."""
-    n_below = count_modes(lmax, ambient_dim - 1) if ambient_dim > 2 else 0
-    return {
-        "axis": Buffer((n_points,)),
-        "squares": Buffer((n_points,)),
-        "sphere below": Buffer((n_below * n_points,)),
-    }
-
-
 class Basis:
     """Evaluates the harmonics up to lmax."""
 
     def __init__(self, lmax: int, ambient_dim: int) -> None:
         self._lmax, self._ambient_dim = lmax, ambient_dim
-        self._counts = np.array([multiplicities(lmax, k) for k in range(2, ambient_dim + 1)], float)
         self._n_modes = count_modes(lmax, ambient_dim)
         self._n_below = count_modes(lmax, ambient_dim - 1) if ambient_dim > 2 else 0
 
-    def __call__(self, vectors: Doubles) -> Doubles:
-        """Return the values (n_modes, n) at n unit vectors."""
-        buffers = basis_buffers(self._lmax, self._ambient_dim, len(vectors))
-        scratch = {name: buffer.empty() for name, buffer in buffers.items()}
-        return self.fill(vectors, np.empty(self._n_modes * len(vectors)), scratch)
+    @cached_property
+    def _counts(self) -> Doubles:
+        """The number of harmonics of each degree, on each sphere from the circle up."""
+        dimensions = range(2, self._ambient_dim + 1)
+        return np.array([multiplicities(self._lmax, k) for k in dimensions], float)
+
+    def buffers(self, n_points: int) -> dict[str, Buffer]:
+        """Return the scratch arrays with which `fill` takes up to n_points."""
+        return {
+            "axis": Buffer((n_points,)),
+            "squares": Buffer((n_points,)),
+            "sphere below": Buffer((self._n_below * n_points,)),
+        }
 
     def fill(self, vectors: Doubles, flat: Doubles, scratch: Mapping[str, Doubles]) -> Doubles:
-        """Put those values at the start of a flat array, and return that part of it."""
+        """Put the values (n_modes, n) at n unit vectors first in a flat array, and return them."""
         n = len(vectors)
         out = flat[: self._n_modes * n].reshape(self._n_modes, n)
         spare = scratch["sphere below"][: self._n_below * n].reshape(self._n_below, n)

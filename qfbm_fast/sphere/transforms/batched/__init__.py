@@ -1,0 +1,1 @@
+"""Many maps on rings at once. Begin with `transform`."""
