@@ -15,6 +15,7 @@ from .noise.standard import normals as normals
 from .paths.cholesky.method import Cholesky as Cholesky
 from .paths.circulant.method import Circulant as Circulant
 from .paths.crmd.method import CRMD as CRMD
+from .paths.wavelet.method import Wavelet as Wavelet
 from .sampling.fbm import FBM as FBM
 from .sampling.fbm import fbm as fbm
 from .sampling.fbm import fgn as fgn

@@ -6,7 +6,7 @@ from typing import Any
 import qfbm_fast as qf
 from qfbm_fast.cli import options
 
-_METHODS = ("circulant", "cholesky", "crmd")
+_METHODS = {"circulant": "Circulant", "cholesky": "Cholesky", "wavelet": "Wavelet", "crmd": "CRMD"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +28,7 @@ class LawFlags:
         if self.t_max is not None and self.dt is not None:
             raise ValueError("Give --t-max or --dt, not both.")
         if self.method_name not in _METHODS:
-            raise ValueError(f"--method must be circulant, cholesky or crmd, got {self.method!r}.")
+            raise ValueError(f"--method must be one of {', '.join(_METHODS)}, got {self.method!r}.")
         if self.rate is None:
             options.refuse_given(
                 "needs --rate, since fractional Brownian motion has no equilibrium.",
@@ -58,7 +58,7 @@ class LawFlags:
     def chosen_method(self) -> Any:
         if self.mu is not None:
             return qf.CRMD(self.mu, exact_levels=self.exact_levels or 0)
-        return qf.Cholesky() if self.method_name == "cholesky" else qf.Circulant()
+        return getattr(qf, _METHODS[self.method_name])()
 
     def _arguments(self) -> dict[str, Any]:
         common = {"n_steps": self.steps, "hurst": self.hurst, "t_max": self.t_max, "dt": self.dt}

@@ -31,8 +31,9 @@ Method = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="circulant: exact, holds whole paths. cholesky: exact, in little memory. crmd: "
-        "approximate, needs --mu. [default: circulant; cholesky with --rate]",
+        help="circulant: exact, holds whole paths. cholesky: exact, in little memory. wavelet: "
+        "exact, the fastest for long paths. crmd: approximate, needs --mu. "
+        "[default: circulant; cholesky with --rate]",
     ),
 ]
 Mu = Annotated[int | None, Option(metavar="M", help="Use CRMD, with a window of M increments.")]

@@ -1,6 +1,6 @@
 """The methods of every sampler of paths."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -12,6 +12,9 @@ from qfbm_fast.sampling.path_feed import PathFeed
 from qfbm_fast.sampling.sampler import Sampler
 from qfbm_fast.sampling.stream import Stream, open_stream
 from qfbm_fast.sampling.whole_paths import paths_from_normals, sample_paths
+
+if TYPE_CHECKING:
+    from qfbm_fast.sampling.lazy import LazyPaths
 
 
 class PathSampler(Sampler):
@@ -125,6 +128,55 @@ class PathSampler(Sampler):
                [1.414214, 2.828427]])
         """
         return paths_from_normals(self._source, z, increments)
+
+    def lazy(
+        self,
+        n_paths: int | None = None,
+        *,
+        seed: SeedLike = None,
+        first_path: int = 0,
+        increments: bool = False,
+    ) -> "LazyPaths":
+        """Return the array of `sample`, of which a value is computed only when it is asked for.
+
+        It needs the method `Wavelet`. A value takes microseconds anywhere in ``2**48`` steps, and
+        has the same bits however it is asked for.
+
+        Parameters
+        ----------
+        n_paths : int, optional
+            The number of paths. None gives one, without the leading axis.
+        seed : int, tuple, SeedSequence or Generator, optional
+            What fixes the sample; None is fresh entropy. It is resolved now.
+        first_path : int
+            Row ``i`` is path ``first_path + i`` of the seed.
+        increments : bool
+            Give the ``n_steps`` increments of the same paths. Each has the time of its end.
+
+        Returns
+        -------
+        LazyPaths
+            It has ``shape``, ``ndim`` and ``dtype``, takes NumPy's indexing, and pickles. Called
+            with times ``t``, it gives the values at the nearest steps, of shape
+            ``([n_paths,] *t.shape)``.
+
+        Raises
+        ------
+        ValueError
+            If the sampler has another method, or an argument is out of its range.
+
+        Examples
+        --------
+        >>> import qfbm_fast as qf
+        >>> paths = qf.FBM(2**48, 0.3, method=qf.Wavelet()).lazy(5, seed=1)
+        >>> paths[:, 10**12 : 10**12 + 3].shape
+        (5, 3)
+        >>> paths(0.5).tolist() == paths[:, 2**47].tolist()
+        True
+        """
+        from qfbm_fast.sampling.lazy import LazyPaths  # the other methods do without its kernels
+
+        return LazyPaths(self, self._source, n_paths, seed, first_path, increments)
 
     def stream(
         self,

@@ -1,0 +1,1 @@
+"""The wavelet method: exact, and without a state. docs/wavelet.md derives it."""
