@@ -6,7 +6,6 @@ in logarithms, since their terms span far more than the range of a float.
 """
 
 import math
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -30,18 +29,16 @@ _NODES = 12
 
 
 def check_length(value: float) -> float:
-    """Check for a correlation length in radians, and warn if it seems to be in another unit."""
+    """Check for a correlation length in radians. One above π is in another unit."""
     length = _checks.positive("length", value, unit="radians")
     if length < _SHORTEST:
-        raise ValueError(f"The length must be at least {_SHORTEST} radians, got {length}.")
-    if length > math.pi:
-        message = (
-            f"The length is in radians, and {length:g} is more than the distance from pole to "
-            f"pole, so the field is nearly constant. For {length:g} km on the Earth, the length is "
-            f"{length:g} / {_EARTH_RADIUS} = {length / _EARTH_RADIUS:.3g}; for {length:g} degrees "
-            f"it is {math.radians(length):.3g}."
+        raise ValueError(f"`length` must be at least {_SHORTEST} radians, got {length}.")
+    if length > _checks.HALF_TURN:
+        raise ValueError(
+            f"`length` is in radians, and must be at most π, from pole to pole, got {length:g}. "
+            f"For {length:g} km on the Earth, pass {length:g} / {_EARTH_RADIUS} = "
+            f"{length / _EARTH_RADIUS:.3g}. For as many degrees, pass {math.radians(length):.3g}."
         )
-        warnings.warn(message, stacklevel=3)
     return length
 
 
@@ -64,52 +61,61 @@ def _nodes_in_log_degree(length: float) -> tuple[Doubles, Doubles, Doubles]:
     return all_nodes, np.tile(weights * step / 2, n_edges - 1), edges[-1:]
 
 
-@np.errstate(divide="ignore", over="ignore")  # a logarithm of -inf is a term of zero
-def _of_unit_variance(
-    falloff: Falloff, decay: float, length: float, lmax: int, ambient_dim: int
-) -> Doubles:
-    """Return A_0, ..., A_lmax for a point variance of 1 before truncation.
+class Family:
+    """A spectrum without a last degree, whose variance at a point is 1.
 
-    Far out, the terms h(l, d) A_l fall like l^(-1 - decay).
+    Far out, its terms h(l, d) A_l fall like l^(-1 - decay).
     """
 
-    def log_ratio(l: Doubles) -> Doubles:
-        log_eigenvalue = np.log(l) + np.log(l + ambient_dim - 2)
-        return falloff(2 * math.log(length) + log_eigenvalue)
+    def __init__(self, falloff: Falloff, decay: float, length: float, ambient_dim: int) -> None:
+        self._falloff, self._length, self._ambient_dim = falloff, length, ambient_dim
 
-    def log_term(l: Doubles) -> Doubles:
-        return log_ratio(l) + _log_multiplicity(l, ambient_dim)
+        # The logarithms of the sum's parts, in the order of their degrees: degree 0, the summed
+        # ones, the integral's nodes, and what lies beyond its end.
+        summed = np.arange(1.0, _SUMMED + 2)  # with one more
+        nodes, weights, end = _nodes_in_log_degree(length)
+        terms = self._log_term(summed)
+        integral = self._log_term(np.exp(nodes)) + nodes + np.log(weights)
+        beyond = self._log_term(np.exp(end)) + end - math.log(decay)
+        logs = np.concatenate([[0.0], terms[:-1], integral, beyond])
 
-    # The logarithms of the sum's parts: degree 0, the integral, what lies beyond the integral's
-    # end, and the summed degrees with one more.
-    nodes, weights, end = _nodes_in_log_degree(length)
-    integral = log_term(np.exp(nodes)) + nodes + np.log(weights)
-    beyond = log_term(np.exp(end)) + end - math.log(decay)
-    summed = log_term(np.arange(1.0, _SUMMED + 2))
-    logs = np.concatenate([[0.0], integral, beyond, summed])
+        parts = np.exp(logs - logs.max())
+        # Euler and Maclaurin's correction where the integral takes over: the slope, over 24.
+        total = parts.sum() + (math.exp(terms[-1] - logs.max()) - parts[_SUMMED]) / 24
+        self._log_first = math.log(area(ambient_dim) / total) - logs.max()
+        self._shares = np.cumsum(parts) / total
+        # The weights up to one node cover no more than the range up to the next.
+        next_nodes = np.exp([*nodes[1:], *end, np.inf])
+        self._degrees = np.concatenate([[0.0], summed[:-1], next_nodes])
 
-    parts = np.exp(logs - logs.max())
-    # Euler and Maclaurin's correction, where the integral takes over, is the slope there over 24.
-    slope = parts[-1] - parts[-2]
-    total = parts[:-1].sum() + slope / 24
-    log_first = math.log(area(ambient_dim) / total) - logs.max()
-    return np.exp(log_first + log_ratio(np.arange(lmax + 1.0)))
+    @np.errstate(divide="ignore", over="ignore")  # a logarithm of -inf is a term of zero
+    def _log_ratio(self, l: Doubles) -> Doubles:
+        log_eigenvalue = np.log(l) + np.log(l + self._ambient_dim - 2)
+        return self._falloff(2 * math.log(self._length) + log_eigenvalue)
+
+    def _log_term(self, l: Doubles) -> Doubles:
+        return self._log_ratio(l) + _log_multiplicity(l, self._ambient_dim)
+
+    def values(self, lmax: int) -> Doubles:
+        """Return A_0, ..., A_lmax."""
+        return np.exp(self._log_first + self._log_ratio(np.arange(lmax + 1.0)))
+
+    def lmax_that_keeps(self, share: float) -> float:
+        """Return the least lmax that keeps a share of the variance, or about 1 % more if large."""
+        return float(np.ceil(self._degrees[np.searchsorted(self._shares, share)]))
 
 
-def matern_values(smoothness: float, length: float, lmax: int, ambient_dim: int) -> Doubles:
-    """Return the Matérn spectrum whose point variance is 1 before truncation."""
+def matern(smoothness: float, length: float, ambient_dim: int) -> Family:
     exponent = smoothness + (ambient_dim - 1) / 2
 
     def falloff(log_scaled_eigenvalue: Doubles) -> Doubles:
         return -exponent * np.logaddexp(0, log_scaled_eigenvalue)
 
-    return _of_unit_variance(falloff, 2 * smoothness, length, lmax, ambient_dim)
+    return Family(falloff, 2 * smoothness, length, ambient_dim)
 
 
-def gaussian_values(length: float, lmax: int, ambient_dim: int) -> Doubles:
-    """Return the Gaussian spectrum whose point variance is 1 before truncation."""
-
+def gaussian(length: float, ambient_dim: int) -> Family:
     def falloff(log_scaled_eigenvalue: Doubles) -> Doubles:
         return -np.exp(log_scaled_eigenvalue) / 2
 
-    return _of_unit_variance(falloff, math.inf, length, lmax, ambient_dim)
+    return Family(falloff, math.inf, length, ambient_dim)

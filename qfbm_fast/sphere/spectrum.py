@@ -13,6 +13,8 @@ from qfbm_fast.sphere import families, harmonics, zonal
 
 _ARRAYS_FOR_VALUES = 6  # the degrees, the values, their copy, and the temporaries of a formula
 _ARRAYS_FOR_QUADRATURE = 64  # some ten arrays over the nodes, of which each degree adds 6.4
+_LEAST_KEPT = 0.9  # of a variance that the user has stated
+_HIGHEST_TRIED = 2048  # in the search for the lmax that a function needs
 _LOWER_LMAX = "Lower `lmax`."
 
 
@@ -114,7 +116,7 @@ class Spectrum:
         smoothness: float,
         length: float,
         lmax: int,
-        variance: float = 1.0,
+        variance: float | None = None,
         ambient_dim: int = 3,
     ) -> "Spectrum":
         r"""Return the Matérn spectrum, with d for ``ambient_dim``.
@@ -126,12 +128,12 @@ class Spectrum:
         smoothness : float
             Positive. Fields have this many derivatives, in the sense of Hölder.
         length : float
-            The correlation length, in radians: 500 km on the Earth is ``500 / 6371``. One above π
-            gives a warning.
+            The correlation length in radians, up to π: 500 km on the Earth is ``500 / 6371``.
         lmax : int
             The last degree. The values do not depend on it.
-        variance : float
-            The point variance before truncation. The attribute `variance` is what is left of it.
+        variance : float, optional
+            The point variance of all degrees, of which ``lmax`` must keep 90 % or more. Without it,
+            that variance is 1, and any ``lmax`` will do. The attribute `variance` is what is kept.
         ambient_dim : int
             The dimension of the space around the sphere.
 
@@ -143,7 +145,7 @@ class Spectrum:
         Raises
         ------
         ValueError
-            If ``smoothness``, ``length`` or ``variance`` is not positive.
+            If an argument is out of its range, or if ``lmax`` cuts too much off ``variance``.
 
         Examples
         --------
@@ -153,14 +155,13 @@ class Spectrum:
         """
         smoothness = _checks.positive("smoothness", smoothness)
         length = families.check_length(length)
-        variance = _checks.positive("variance", variance)
         lmax, ambient_dim = _check_size(lmax, ambient_dim)
-        values = families.matern_values(smoothness, length, lmax, ambient_dim)
-        return cls(_with_variance(values, variance), ambient_dim=ambient_dim)
+        family = families.matern(smoothness, length, ambient_dim)
+        return cls(_values_of(family, lmax, variance, ambient_dim), ambient_dim=ambient_dim)
 
     @classmethod
     def gaussian(
-        cls, *, length: float, lmax: int, variance: float = 1.0, ambient_dim: int = 3
+        cls, *, length: float, lmax: int, variance: float | None = None, ambient_dim: int = 3
     ) -> "Spectrum":
         r"""Return the Gaussian spectrum, with d for ``ambient_dim``.
 
@@ -171,12 +172,12 @@ class Spectrum:
         Parameters
         ----------
         length : float
-            The correlation length, in radians: 500 km on the Earth is ``500 / 6371``. One above π
-            gives a warning.
+            The correlation length in radians, up to π: 500 km on the Earth is ``500 / 6371``.
         lmax : int
             The last degree. The values do not depend on it.
-        variance : float
-            The point variance before truncation. The attribute `variance` is what is left of it.
+        variance : float, optional
+            The point variance of all degrees, of which ``lmax`` must keep 90 % or more. Without it,
+            that variance is 1, and any ``lmax`` will do. The attribute `variance` is what is kept.
         ambient_dim : int
             The dimension of the space around the sphere.
 
@@ -188,7 +189,7 @@ class Spectrum:
         Raises
         ------
         ValueError
-            If ``length`` or ``variance`` is not positive.
+            If an argument is out of its range, or if ``lmax`` cuts too much off ``variance``.
 
         Examples
         --------
@@ -198,14 +199,13 @@ class Spectrum:
         array([1.  , 0.61])
         """
         length = families.check_length(length)
-        variance = _checks.positive("variance", variance)
         lmax, ambient_dim = _check_size(lmax, ambient_dim)
-        values = families.gaussian_values(length, lmax, ambient_dim)
-        return cls(_with_variance(values, variance), ambient_dim=ambient_dim)
+        family = families.gaussian(length, ambient_dim)
+        return cls(_values_of(family, lmax, variance, ambient_dim), ambient_dim=ambient_dim)
 
     @classmethod
     def from_covariance(
-        cls, function: Callable[[Any], Any], lmax: int, *, ambient_dim: int = 3
+        cls, function: Callable[[Any], Any], lmax: int, *, ambient_dim: int = 3, check: bool = True
     ) -> "Spectrum":
         """Return the spectrum of a covariance function. The quadrature adapts to kinks and cusps.
 
@@ -218,6 +218,8 @@ class Spectrum:
             The last degree.
         ambient_dim : int
             The dimension of the space around the sphere.
+        check : bool
+            Whether to refuse an ``lmax`` that keeps under 90 % of the function's variance.
 
         Returns
         -------
@@ -227,8 +229,8 @@ class Spectrum:
         Raises
         ------
         ValueError
-            If a degree up to ``lmax`` is negative beyond rounding. Such a function is no covariance
-            on that sphere.
+            If a degree up to ``lmax`` is negative beyond rounding: such a function is no covariance
+            on that sphere. Also if ``lmax`` cuts too much off.
 
         Examples
         --------
@@ -239,7 +241,14 @@ class Spectrum:
         """
         _checks.instance("function", function, Callable, "a function of the angle")
         lmax, ambient_dim = _check_size(lmax, ambient_dim, _ARRAYS_FOR_QUADRATURE)
-        return cls(zonal.expand(function, lmax, ambient_dim), ambient_dim=ambient_dim)
+        values, variance = zonal.expand(function, lmax, ambient_dim)
+        if _checks.flag("check", check) and variance > 0:
+            kept = _kept_up_to_each_degree(values / variance, ambient_dim)[-1]
+            if kept < _LEAST_KEPT:
+                needed = _lmax_for_function(function, lmax, ambient_dim)
+                way_out = "To cut it off all the same, pass `check=False`."
+                raise _cut_off(lmax, kept, "the function's variance", needed, way_out)
+        return cls(values, ambient_dim=ambient_dim)
 
     @property
     def values(self) -> Doubles:
@@ -307,7 +316,7 @@ class Spectrum:
         Raises
         ------
         ValueError
-            If an angle is not finite, or the covariance is too large for a float.
+            If an angle is above π, or the covariance is too large for a float.
 
         Examples
         --------
@@ -404,6 +413,51 @@ class Spectrum:
         except ValueError:
             variance = "<too large for a float>"
         return f"Spectrum(lmax={self.lmax}, ambient_dim={self.ambient_dim}, variance={variance})"
+
+
+def _kept_up_to_each_degree(values: Doubles, ambient_dim: int) -> Doubles:
+    """Return the point variance of each first part of a spectrum."""
+    counts = harmonics.multiplicities(len(values) - 1, ambient_dim)
+    return np.cumsum(counts * (values / harmonics.area(ambient_dim)))
+
+
+def _cut_off(lmax: int, kept: float, whole: str, needed: str, way_out: str) -> ValueError:
+    """Return the error for a field that would be much weaker than the user has asked for."""
+    return ValueError(
+        f"`lmax` {lmax} keeps only {math.floor(1000 * kept) / 10:g}% of {whole}, since the rest is "
+        f"in finer detail. To keep {_LEAST_KEPT:.0%}, it must be {needed}. {way_out}"
+    )
+
+
+def _values_of(
+    family: families.Family, lmax: int, variance: float | None, ambient_dim: int
+) -> Doubles:
+    """Return a family's values, with a variance if one is given and lmax keeps enough of it."""
+    values = family.values(lmax)
+    if variance is None:
+        return _with_variance(values, 1.0)
+    variance = _checks.positive("variance", variance)
+    kept = _kept_up_to_each_degree(values, ambient_dim)[-1]
+    if kept < _LEAST_KEPT:
+        way_out = (
+            "To give all of it to the degrees that there are, leave `variance` out, and call "
+            f".normalized({variance:g}) on the spectrum."
+        )
+        needed = f"at least {family.lmax_that_keeps(_LEAST_KEPT):.10g}"
+        raise _cut_off(lmax, kept, "`variance`", needed, way_out)
+    return _with_variance(values, variance)
+
+
+def _lmax_for_function(function: Callable[[Any], Any], lmax: int, ambient_dim: int) -> str:
+    """Say how far above an lmax a covariance function keeps enough of its variance."""
+    highest = min(_HIGHEST_TRIED, harmonics.largest_lmax(harmonics.MAX_MODES, ambient_dim))
+    while lmax < highest:
+        lmax = min(4 * lmax + 16, highest)
+        values, variance = zonal.expand(function, lmax, ambient_dim)
+        kept = _kept_up_to_each_degree(values / variance, ambient_dim)
+        if kept[-1] >= _LEAST_KEPT:
+            return f"at least {np.searchsorted(kept, _LEAST_KEPT)}"
+    return f"above {lmax}"
 
 
 def _with_variance(of_unit_variance: Doubles, variance: float) -> Doubles:

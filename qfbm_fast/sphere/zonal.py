@@ -66,10 +66,11 @@ def _evaluate(function: Callable[[Any], Any], angles: Doubles) -> Doubles:
     return values.reshape(angles.shape)
 
 
-def _panels(function: Callable[[Any], Any], lmax: int) -> tuple[Doubles, Doubles, Doubles]:
+def _panels(function: Callable[[Any], Any], lmax: int) -> tuple[Doubles, Doubles, Doubles, float]:
     """Cover [0, π] with panels on which the function is smooth, halving them at kinks and cusps.
 
-    Return their centres, their half widths and how far the function is from a polynomial on each.
+    Return their centres, their half widths, how far the function is from a polynomial on each, and
+    its largest value.
     """
     count = _MIN_PANELS + lmax // _DEGREES_PER_PANEL
     half = np.pi / count / 2
@@ -91,13 +92,13 @@ def _panels(function: Callable[[Any], Any], lmax: int) -> tuple[Doubles, Doubles
         half /= 2
         centres = np.concatenate([centres[split] - half, centres[split] + half])
     centres, halves, roughness = map(np.concatenate, zip(*accepted, strict=True))
-    return centres, halves, roughness
+    return centres, halves, roughness, largest
 
 
 @np.errstate(over="ignore", invalid="ignore")  # an overflow is refused below
-def expand(function: Callable[[Any], Any], lmax: int, ambient_dim: int) -> Doubles:
-    """Return A_0..A_lmax of a covariance function, or refuse it."""
-    centres, halves, roughness = _panels(function, lmax + ambient_dim)
+def expand(function: Callable[[Any], Any], lmax: int, ambient_dim: int) -> tuple[Doubles, float]:
+    """Return A_0..A_lmax of a covariance function and its whole variance, or refuse it."""
+    centres, halves, roughness, variance = _panels(function, lmax + ambient_dim)
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     angles = centres[:, None] + halves[:, None] * nodes
     measure = (
@@ -116,4 +117,4 @@ def expand(function: Callable[[Any], Any], lmax: int, ambient_dim: int) -> Doubl
             f"is negative at degree l = {negative[0]}, with A_l = {values[negative[0]]:.3g}. A "
             "covariance of Euclidean space is valid as a function of the chord, 2 sin(angle / 2)."
         )
-    return np.maximum(values, 0)
+    return np.maximum(values, 0), variance

@@ -1,5 +1,6 @@
 import math
 import pickle
+import re
 from functools import partial
 
 import mpmath
@@ -34,7 +35,9 @@ def test_from_covariance_inverts_covariance(d):
 def test_from_covariance_resolves_a_kink_and_takes_a_scalar_function():
     l, c = np.arange(201), 0.01
     exact = 2 * c * (1 - (-1) ** l * math.exp(-math.pi / c)) / (1 + (c * l) ** 2)
-    found = qf.Spectrum.from_covariance(lambda angle: math.exp(-angle / c), 200, ambient_dim=2)
+    found = qf.Spectrum.from_covariance(
+        lambda angle: math.exp(-angle / c), 200, ambient_dim=2, check=False
+    )
     assert_equal(found.values, exact, 1e-11)
 
 
@@ -48,10 +51,10 @@ def test_what_is_no_covariance_is_refused_with_its_first_negative_degree():
 
 
 def test_matern_on_the_circle_has_its_closed_form():
-    length, l = 0.3, np.arange(6)
+    length, l = 0.3, np.arange(31)
     shape = 1 / (length**-2 + l**2)
     total = math.pi * length / math.tanh(math.pi / length)  # over all whole l
-    found = qf.Spectrum.matern(smoothness=0.5, length=length, lmax=5, variance=2, ambient_dim=2)
+    found = qf.Spectrum.matern(smoothness=0.5, length=length, lmax=30, variance=2, ambient_dim=2)
     assert_equal(found.values, 2 * 2 * math.pi * shape / total)
 
 
@@ -106,8 +109,8 @@ def test_gaussian_is_its_formula_scaled_by_the_untruncated_variance(d, length):
         twins.multiplicity(k, d) * math.exp(-k * (k + d - 2) * length**2 / 2) for k in range(400)
     ]
     area = whole.trace / whole.variance
-    found = qf.Spectrum.gaussian(length=length, lmax=9, variance=3, ambient_dim=d)
-    assert_equal(found.values, 3 * area * whole.values[:10] / sum(terms))
+    found = qf.Spectrum.gaussian(length=length, lmax=99, variance=3, ambient_dim=d)
+    assert_equal(found.values, 3 * area * whole.values / sum(terms))
 
 
 @pytest.mark.parametrize("length", [1e-4, 1e-9, 1e-90])
@@ -120,12 +123,49 @@ def test_a_short_gaussian_has_the_sum_of_the_plane(length):
 @pytest.mark.parametrize(
     "family", [partial(qf.Spectrum.matern, smoothness=1), qf.Spectrum.gaussian]
 )
-def test_a_length_in_kilometres_gets_its_conversion(family):
-    with pytest.warns(UserWarning, match=r"500 km .* 500 / 6371 = 0\.0785") as caught:
-        assert family(length=500, lmax=5).variance == pytest.approx(1)
-    assert caught[0].filename == __file__
-    with pytest.warns(UserWarning, match="radians"):
-        assert family(length=1e300, lmax=5).variance == pytest.approx(1)
+def test_a_length_in_kilometres_is_refused_with_its_conversion(family):
+    with pytest.raises(ValueError, match=r"500 km .* 500 / 6371 = 0\.0785"):
+        family(length=500, lmax=5)
+    with pytest.raises(ValueError, match="at most π"):
+        family(length=3.15, lmax=5)
+    assert family(length=np.float32(np.pi), lmax=9).variance == pytest.approx(1, abs=0.01)
+
+
+def gaussian_of_the_chord(angle):
+    return 0.42**2 * np.exp(-((2 * np.sin(angle / 2) * 6371 / 50) ** 2) / 2)
+
+
+@pytest.mark.parametrize(
+    "with_lmax",
+    [
+        partial(qf.Spectrum.gaussian, length=50 / 6371, variance=0.42**2),
+        partial(qf.Spectrum.matern, smoothness=0.5, length=0.1, variance=0.42**2),
+        partial(qf.Spectrum.matern, smoothness=2, length=0.01, variance=0.42**2, ambient_dim=2),
+        partial(qf.Spectrum.gaussian, length=0.03, variance=0.42**2, ambient_dim=5),
+        partial(qf.Spectrum.from_covariance, gaussian_of_the_chord),
+    ],
+)
+def test_an_lmax_that_cuts_a_stated_variance_off_is_refused_with_the_least_that_will_do(with_lmax):
+    with pytest.raises(ValueError, match="`lmax` 63 keeps only") as refusal:
+        with_lmax(lmax=63)
+    needed = int(re.search(r"at least (\d+)", str(refusal.value))[1])
+    assert 0.9 <= with_lmax(lmax=needed).variance / 0.42**2 < 0.92
+    with pytest.raises(ValueError, match=f"at least {needed}\\."):
+        with_lmax(lmax=needed - 1)
+
+
+def test_a_large_lmax_that_is_named_is_enough():
+    with_lmax = partial(qf.Spectrum.matern, smoothness=0.5, length=2e-4, variance=1)
+    with pytest.raises(ValueError, match="keeps only") as refusal:
+        with_lmax(lmax=63)
+    needed = int(re.search(r"at least (\d+)", str(refusal.value))[1])
+    assert 0.9 <= with_lmax(lmax=needed).variance < 0.905
+
+
+def test_without_a_variance_any_lmax_will_do():
+    spectrum = qf.Spectrum.gaussian(length=50 / 6371, lmax=63)
+    assert spectrum == qf.Spectrum.gaussian(length=50 / 6371, lmax=999, variance=1).truncated(63)
+    assert spectrum.normalized(0.42**2).variance == pytest.approx(0.42**2)
 
 
 @pytest.mark.parametrize("size", [1e308, 1e-310])
@@ -148,7 +188,7 @@ HUGE = qf.Spectrum([1e308] * 9)
         lambda: HUGE.covariance(0),
         lambda: qf.Spectrum([1]).normalized(1e308),
         lambda: qf.Spectrum.gaussian(length=1, lmax=3, variance=1e308),
-        lambda: qf.Spectrum.matern(smoothness=1, length=1e-90, lmax=3, variance=1e-300),
+        lambda: qf.Spectrum.matern(smoothness=1e-300, length=1e-90, lmax=3),
         lambda: qf.Spectrum.from_covariance(lambda angle: 1e308, 3),
     ],
 )
