@@ -16,7 +16,7 @@ from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import Grid, check_grid
 from qfbm_fast.sphere.grids.healpix import is_unseen
 from qfbm_fast.sphere.grids.labels import without_labels
-from qfbm_fast.sphere.harmonics import SLOT_BYTES, Slots, check_lmax, real_slots
+from qfbm_fast.sphere.harmonics import Slots, check_lmax, degrees_and_orders, real_slots
 from qfbm_fast.sphere.quadrature import Quadrature, meridian_weighting, quadrature_of
 from qfbm_fast.sphere.synthesis import synthesize
 from qfbm_fast.sphere.transforms.ducc import order_blocks, ring_blocks
@@ -27,99 +27,127 @@ Complexes = NDArray[np.complex128]
 _MAX_ITERATIONS = 300
 _RESIDUAL = 1e-14  # at which the iteration stops, relative to the one that it starts with
 _RECOVERED = 1e-9  # the most that a standard normal coefficient may be off on a sound grid
-_MAX_ENTRIES = 2**18  # up to here, a product with a matrix beats ducc0's fixed cost for each map
-_VALUES_AT_A_TIME = 2**16  # so that small maps do not cost a call each
-_SAFE_EXPONENT = 200  # values within 2 ** ±this can be summed and squared
+_SHORT_AXIS = 128  # up to here, a product with matrices beats ducc0's fixed cost for each map
+_FEW_MAPS = 3  # do not pay for reading those matrices
+_VALUES_AT_A_TIME = 2**17  # so that small maps do not cost a call each
+_USUAL_SQUARES = 1e-100, 1e60  # a map's sum of them is then far from underflow, and below UNSEEN's
 
 # What is alive at once while one map is analysed, in maps: its scaled copy, its ring map, a trial
 # map, the rings' Fourier series, and about ten arrays of coefficients, each of half a map at most.
 _WORKING_MAPS = 9
 
 
-class _Analysis:
-    """Finds the coefficients up to lmax of maps that have no degree above a higher one.
+def _empty_series(n_rings: int, n_orders: int) -> Complexes:
+    """Return room for the rings' Fourier series: (1, ring, order)."""
+    odd_pitch = n_orders | 1  # spreads the values of one order over the whole cache
+    return np.empty((1, n_rings, odd_pitch), complex)[..., :n_orders]
 
-    The a_lm on the way have ducc0's layout. Where orders do not mix, they end at the order lmax.
-    """
 
-    def __init__(self, grid: Grid, quadrature: Quadrature, lmax: int, highest: int) -> None:
-        self._shape, self._lmax, self._quadrature = grid.shape, lmax, quadrature
-        rings, is_exact = quadrature.rings, quadrature.rule is not None
-        # An exact rule finds each coefficient by itself. A fit would mistake the degrees that it
-        # leaves out for lower ones, and so would a short ring the orders.
-        self._degree = lmax if is_exact else highest
-        self._n_orders = highest + 1 if rings.lengths.min() <= 2 * highest else lmax + 1
-        self._n_alm = self._n_orders * (2 * self._degree + 3 - self._n_orders) // 2
-        self._order_blocks = order_blocks(self._degree, self._n_orders, len(rings))
-        self._ring_blocks = ring_blocks(rings)
-        self._ring_map = quadrature.ring_map_for(highest, self._n_orders)
+class _ByRule:
+    """An exact rule, which finds each coefficient by itself: an FFT, then a sum over the rings."""
+
+    def __init__(self, quadrature: Quadrature, lmax: int, highest: int) -> None:
+        self._lmax, self._rings = lmax, quadrature.rings
+        self._ring_maps = quadrature.ring_maps_for(highest, lmax + 1)
         self._weigh = meridian_weighting(quadrature)
-
-        n_modes = (lmax + 1) ** 2
-        self._by_matrix = is_exact and n_modes * grid.n_points <= _MAX_ENTRIES
-        self.nbytes = SLOT_BYTES * n_modes + (8 * _MAX_ENTRIES if self._by_matrix else 0)
-        if not quadrature.is_sure:  # it may hold two matrices that resample its longitudes
-            self.nbytes += 32 * self._n_orders * rings.longest
+        self._order_blocks = order_blocks(lmax, lmax + 1, len(self._rings))
+        self._ring_blocks = ring_blocks(self._rings)
+        self._is_small = max(len(self._rings), self._rings.longest) <= _SHORT_AXIS
+        self._m, self._l = np.triu_indices(lmax + 1)  # of the a_lm
+        self._turns = np.exp(-1j * self._rings.first_longitudes[0] * np.arange(lmax + 1))
+        n_integrals = (lmax + 1) ** 2 * (len(self._rings) if self._is_small else 0)
+        self.nbytes = 16 * len(self._m) + 8 * n_integrals + quadrature.nbytes(lmax + 1)
 
     def fill(self, maps: Doubles, out: Doubles) -> None:
-        """Fill out (n, n_modes) from maps (n, n_points)."""
-        if self._by_matrix:
-            np.matmul(maps, self._matrix, out=out)
+        """Fill out (n, n_modes) from maps (n, *grid.shape)."""
+        by_ring = self._ring_maps(maps).reshape(len(maps), len(self._rings), -1)
+        alm = np.empty((len(maps), len(self._m)), complex)
+        if self._is_small and len(maps) > _FEW_MAPS:
+            self._by_product(by_ring, alm)
         else:
-            self._fill_one_by_one(maps, out)
+            self._one_by_one(by_ring, alm)
+        if self._rings.first_longitudes[0] != 0:
+            alm *= self._turns[self._m]
+        real_slots(self._lmax).pack(alm.view(np.float64), out)
 
-    @cached_property
-    def _matrix(self) -> Doubles:
-        n_points = math.prod(self._shape)
-        matrix = np.empty((n_points, (self._lmax + 1) ** 2))
-        for points in chunks(n_points, max(1, _VALUES_AT_A_TIME // n_points)):
-            units = np.eye(points.stop - points.start, n_points, points.start)
-            self._fill_one_by_one(units, matrix[points])
-        return matrix
+    def _one_by_one(self, by_ring: Doubles, alm: Complexes) -> None:
+        series = _empty_series(len(self._rings), self._rings.longest // 2 + 1)
+        for values, own_alm in zip(by_ring, alm, strict=True):
+            for rings, _ in self._ring_blocks:
+                ducc0.fft.r2c(values[rings], axes=(1,), out=series[0, rings])
+            self._sum_rings(series[..., : self._lmax + 1], own_alm)
 
-    @cached_property
-    def _slots(self) -> Slots:
-        """Takes the coefficients out of the parts of the a_lm."""
-        parts, factors = real_slots(self._lmax)
-        if self._degree == self._lmax:
-            return Slots(parts, factors)
-        l = np.sqrt(np.arange(len(parts))).astype(np.int64)
-        m = abs(np.arange(len(parts)) - l * (l + 1))
-        return Slots(parts + 2 * m * (self._degree - self._lmax), factors)
-
-    def _fill_one_by_one(self, maps: Doubles, out: Doubles) -> None:
-        solve = self._fit if self._quadrature.rule is None else self._integrate
-        for values, coefficients in zip(maps, out, strict=True):
-            alm = solve(self._ring_map(values.reshape(self._shape)))
-            self._slots.pack(alm.view(np.float64), coefficients)
-
-    def _empty_series(self) -> Complexes:
-        return np.empty((1, len(self._quadrature.rings), self._n_orders), complex)
-
-    def _integrate(self, ring_map: Doubles) -> Complexes:
-        """Return the integrals of a ring map times each harmonic's conjugate."""
-        series, alm = self._empty_series(), np.empty((1, self._n_alm), complex)
-        for rings, keywords in self._ring_blocks:
-            ducc0.sht.map2leg(
-                map=ring_map[None], leg=series[:, rings], mmax=self._n_orders - 1, **keywords
-            )
+    def _sum_rings(self, series: Complexes, alm: Complexes) -> None:
         self._weigh(series[0])
-        harmonics = {"alm": alm, "lmax": self._degree, "theta": self._quadrature.rings.colatitudes}
+        harmonics = {"alm": alm[None], "lmax": self._lmax, "theta": self._rings.colatitudes}
         for orders, keywords in self._order_blocks:
             ducc0.sht.leg2alm(leg=series[..., orders], **harmonics, **keywords)
+
+    @cached_property
+    def _integrals(self) -> Doubles:
+        """The matrices of `_sum_rings`: (order, degree, ring)."""
+        n_rings, n_orders = len(self._rings), self._lmax + 1
+        integrals, alm = np.zeros((n_orders, n_orders, n_rings)), np.empty(len(self._m), complex)
+        for ring, unit in enumerate(np.eye(n_rings, dtype=complex)):
+            self._sum_rings(np.tile(unit[:, None], (1, 1, n_orders)), alm)
+            integrals[self._m, self._l, ring] = alm.real
+        return integrals
+
+    def _by_product(self, by_ring: Doubles, alm: Complexes) -> None:
+        n_maps, n_rings, length = by_ring.shape
+        series = np.empty((length // 2 + 1, n_rings, n_maps), complex)
+        ducc0.fft.r2c(by_ring, axes=(2,), out=series.T)
+        sums = self._integrals @ series[: self._lmax + 1].view(np.float64)
+        alm[...] = sums.view(complex)[self._m, self._l].T
+
+
+class _ByFit:
+    """Least squares, of all degrees up to the highest: it would mistake others for lower ones.
+
+    The a_lm on the way have ducc0's layout. They end at the order lmax, unless a ring is so short
+    that it mixes orders.
+    """
+
+    def __init__(self, quadrature: Quadrature, lmax: int, highest: int) -> None:
+        self._degree, self._rings, self._weights = highest, quadrature.rings, quadrature.weights
+        self._n_orders = highest + 1 if self._rings.lengths.min() <= 2 * highest else lmax + 1
+        self._n_alm = self._n_orders * (2 * highest + 3 - self._n_orders) // 2
+        self._ring_maps = quadrature.ring_maps_for(highest, self._n_orders)
+        self._order_blocks = order_blocks(highest, self._n_orders, len(self._rings))
+        self._ring_blocks = ring_blocks(self._rings)
+        self._harmonics = {"lmax": highest, "theta": self._rings.colatitudes}
+        (parts, factors), (_, m) = real_slots(lmax), degrees_and_orders(lmax)
+        self._wanted = Slots(parts + 2 * abs(m) * (highest - lmax), factors)
+        self.nbytes = self._wanted.nbytes + quadrature.nbytes(self._n_orders)
+
+    def fill(self, maps: Doubles, out: Doubles) -> None:
+        """Fill out (n, n_modes) from maps (n, *grid.shape)."""
+        series = _empty_series(len(self._rings), self._n_orders)
+        for ring_map, coefficients in zip(self._ring_maps(maps), out, strict=True):
+            self._wanted.pack(self._solve(ring_map, series).view(np.float64), coefficients)
+
+    def _integrate(self, ring_map: Doubles, series: Complexes) -> Complexes:
+        """Return the weighted sums of a ring map times each harmonic's conjugate."""
+        alm, mmax = np.empty((1, self._n_alm), complex), self._n_orders - 1
+        for rings, keywords in self._ring_blocks:
+            weights = self._weights[rings]
+            ducc0.sht.map2leg(
+                map=ring_map[None], leg=series[:, rings], mmax=mmax, ringfactor=weights, **keywords
+            )
+        for orders, keywords in self._order_blocks:
+            ducc0.sht.leg2alm(leg=series[..., orders], alm=alm, **self._harmonics, **keywords)
         return alm[0]
 
-    def _synthesize(self, alm: Complexes) -> Doubles:
+    def _synthesize(self, alm: Complexes, series: Complexes) -> Doubles:
         """Return the ring map of some a_lm."""
-        series, ring_map = self._empty_series(), np.empty((1, self._quadrature.rings.size))
-        harmonics = {"lmax": self._degree, "theta": self._quadrature.rings.colatitudes}
+        ring_map = np.empty((1, self._rings.size))
         for orders, keywords in self._order_blocks:
-            ducc0.sht.alm2leg(alm=alm[None], leg=series[..., orders], **harmonics, **keywords)
+            ducc0.sht.alm2leg(alm=alm[None], leg=series[..., orders], **self._harmonics, **keywords)
         for rings, keywords in self._ring_blocks:
             ducc0.sht.leg2map(leg=series[:, rings], map=ring_map, **keywords)
         return ring_map[0]
 
-    def _fit(self, ring_map: Doubles) -> Complexes:
+    def _solve(self, ring_map: Doubles, series: Complexes) -> Complexes:
         """Return the a_lm whose map is closest to a given one, weighted by area.
 
         With S for the synthesis and W for the weights, they solve SᵀW S a = SᵀW map. That matrix is
@@ -132,20 +160,28 @@ class _Analysis:
         scales[: self._degree + 1] = 1.0
 
         def integrate(values: Doubles) -> Any:
-            return (self._integrate(values) * scales).view(np.float64)
+            return (self._integrate(values, series) * scales).view(np.float64)
 
         def as_alm(parts: Doubles) -> Complexes:
             return parts.view(complex) / scales
 
         matrix = LinearOperator(
             (2 * self._n_alm, 2 * self._n_alm),
-            matvec=lambda parts: integrate(self._synthesize(as_alm(parts))),
+            matvec=lambda parts: integrate(self._synthesize(as_alm(parts), series)),
             dtype=np.float64,
         )
         parts, failure = cg(matrix, integrate(ring_map), rtol=_RESIDUAL, maxiter=_MAX_ITERATIONS)
         if failure:
             raise ArithmeticError("The analysis did not converge. Use a grid with more even steps.")
         return as_alm(parts)
+
+
+_Analysis = _ByRule | _ByFit
+
+
+def _analysis(quadrature: Quadrature, lmax: int, highest: int) -> _Analysis:
+    """Return what finds the coefficients up to lmax of maps with degrees up to the highest."""
+    return (_ByFit if quadrature.rule is None else _ByRule)(quadrature, lmax, highest)
 
 
 @functools.lru_cache(maxsize=16)
@@ -158,10 +194,10 @@ def _highest_sound_degree(grid: Grid) -> int:
 
     def fails(degree: int) -> bool:
         coefficients = np.random.default_rng(0).standard_normal((1, (degree + 1) ** 2))
-        maps, found = np.empty((1, grid.n_points)), np.empty_like(coefficients)
-        synthesize(coefficients, grid, out=maps.reshape(1, *grid.shape))
+        maps, found = np.empty((1, *grid.shape)), np.empty_like(coefficients)
+        synthesize(coefficients, grid, out=maps)
         try:
-            _Analysis(grid, quadrature, degree, degree).fill(maps, found)
+            _analysis(quadrature, degree, degree).fill(maps, found)
         except (ArithmeticError, np.linalg.LinAlgError):
             return True
         return not abs(found - coefficients).max() <= _RECOVERED
@@ -177,7 +213,7 @@ def _analysis_for(grid: Grid, lmax: int) -> _Analysis:
     _memory.require(8 * _WORKING_MAPS * grid.n_points, "This analysis", "Use a coarser `grid`.")
     highest = quadrature.highest if quadrature.is_sure else _highest_sound_degree(grid)
     if lmax <= highest:
-        return _Analysis(grid, quadrature, lmax, highest)
+        return _analysis(quadrature, lmax, highest)
     reason = f"that needs {quadrature.needs}"
     if highest < quadrature.highest:
         reason = "beyond it, different fields have the same values at its points, or nearly so"
@@ -187,22 +223,17 @@ def _analysis_for(grid: Grid, lmax: int) -> _Analysis:
     )
 
 
-def _fill_at_any_size(analysis: _Analysis, maps: Doubles, out: Doubles) -> None:
-    """Fill out from some maps, however near to the ends of the floats their values are."""
-    lowest, highest = maps.min(axis=1), maps.max(axis=1)
-    _, exponents = np.frexp(np.maximum(-lowest, highest))
-    if lowest.min() < -1e30 and is_unseen(lowest).any():
+def _fill_carefully(analysis: _Analysis, maps: Doubles, out: Doubles) -> None:
+    """Fill out from some finite maps, however near to the ends of the floats their values are."""
+    axes = tuple(range(1, maps.ndim))
+    if is_unseen(maps.min(axis=axes)).any():
         raise ValueError("`maps` has pixels that healpy marks as UNSEEN. Fill them first.")
-    if abs(exponents).max() <= _SAFE_EXPONENT:
-        analysis.fill(maps, out)
-        return
-    analysis.fill(np.ldexp(maps, -exponents[:, None]), out)  # which changes no digit
+    _, exponents = np.frexp(abs(maps).max(axis=axes, keepdims=True))
+    analysis.fill(np.ldexp(maps, -exponents), out)  # which changes no digit
     with np.errstate(over="ignore"):
-        np.ldexp(out, exponents[:, None], out=out)
+        np.ldexp(out, exponents.reshape(-1, 1), out=out)
     if not np.isfinite(out).all():
-        raise ValueError(
-            "`maps` has values so large that its coefficients overflow. Scale it down."
-        )
+        raise ValueError("`maps` is so large that its coefficients overflow. Scale it down.")
 
 
 def analyze(maps: ArrayLike, grid: Grid, lmax: int) -> Doubles:
@@ -255,8 +286,16 @@ def analyze(maps: ArrayLike, grid: Grid, lmax: int) -> Doubles:
     n_maps = array.size // n_points
     n_bytes = 8 * (n_maps * n_modes + _WORKING_MAPS * n_points) + _checks.conversion_bytes(array)
     _memory.require(n_bytes, "This analysis", "Pass fewer maps at a time.")
-    flat = _checks.real_array("maps", array).reshape(n_maps, n_points)
+    listed = np.require(array, np.float64, ["C_CONTIGUOUS", "ALIGNED"]).reshape(-1, *grid.shape)
+    with np.errstate(all="ignore"):  # one pass finds every map that needs care
+        squares = np.vecdot(listed.reshape(-1, n_points), listed.reshape(-1, n_points))
+    is_usual = (_USUAL_SQUARES[0] < squares) & (squares < _USUAL_SQUARES[1])
+    if not is_usual.all():
+        _checks.finite("maps", array)
     coefficients = np.empty((n_maps, n_modes))
     for rows in chunks(n_maps, max(1, _VALUES_AT_A_TIME // n_points)):
-        _fill_at_any_size(analysis, flat[rows], coefficients[rows])
+        if is_usual[rows].all():
+            analysis.fill(listed[rows], coefficients[rows])
+        else:
+            _fill_carefully(analysis, listed[rows], coefficients[rows])
     return coefficients.reshape(*array.shape[:-n_axes], n_modes)

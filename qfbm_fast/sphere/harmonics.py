@@ -91,6 +91,12 @@ def lmax_of(name: str, shape: tuple[int, ...], ambient_dim: int) -> int:
     return lmax
 
 
+def degrees_and_orders(lmax: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return l and m of each mode on S²."""
+    l = np.repeat(np.arange(lmax + 1), multiplicities(lmax, 3))
+    return l, np.arange(len(l)) - l * (l + 1)
+
+
 class Slots(NamedTuple):
     """An order of coefficients: slot i holds factors[i] times the coefficient modes[i].
 

@@ -27,11 +27,15 @@ from qfbm_fast.sphere.grids.grid import require_doubles
 from qfbm_fast.sphere.grids.places import SAME_ANGLE, Bands, Sectors, within_poles
 from qfbm_fast.sphere.grids.two_axes import RULES, ring_latitudes, ring_weights, rule_of
 
-RingMap = Callable[[Doubles], Doubles]  # turns a map of the grid into its values on the rings
+RingMaps = Callable[[Doubles], Doubles]  # turns maps (n, *grid.shape) into (n, rings.size)
 
 _MATRICES_FOR_RESAMPLING = 6  # the waves at both sets of longitudes, the fit, and temporaries
 _ORDERS_AT_A_TIME = 32  # whose meridians stay in the cache
 _TWO_AXES = "n_lat >= lmax + 1 (lmax + 2 with both poles) and n_lon >= 2 * lmax + 1"
+
+
+def _flat(maps: Doubles) -> Doubles:
+    return maps.reshape(len(maps), -1)
 
 
 class Quadrature(NamedTuple):
@@ -44,7 +48,11 @@ class Quadrature(NamedTuple):
     needs: str  # what an lmax needs of such a grid, in words
     is_sure: bool  # whether enough points always determine the coefficients
     # Given the degree up to which a map has waves, and the orders that are wanted of them.
-    ring_map_for: Callable[[int, int], RingMap] = lambda degree, n_orders: np.ravel
+    ring_maps_for: Callable[[int, int], RingMaps] = lambda degree, n_orders: _flat
+
+    def nbytes(self, n_orders: int) -> int:
+        """Return the most that such a function holds: two matrices that resample longitudes."""
+        return 0 if self.is_sure else 32 * n_orders * self.rings.longest
 
 
 def quadrature_of(grid: Grid) -> Quadrature:
@@ -81,12 +89,12 @@ def _on_healpix(grid: Healpix) -> Quadrature:
         return found
     order = rings.order
 
-    def ring_map(values: Doubles) -> Doubles:
-        reordered = np.empty_like(values)
-        reordered[order()] = values
+    def ring_maps(maps: Doubles) -> Doubles:
+        reordered = np.empty_like(maps)
+        reordered[:, order()] = maps
         return reordered
 
-    return found._replace(ring_map_for=lambda degree, n_orders: ring_map)
+    return found._replace(ring_maps_for=lambda degree, n_orders: ring_maps)
 
 
 def _on_reduced_rings(rings: Rings) -> Quadrature:
@@ -120,18 +128,18 @@ def _on_any_axes(grid: Rectilinear) -> Quadrature:
     equal_steps = lon[0] + 360 * np.arange(len(lon)) / len(lon)
     has_equal_steps = _are_same(lon, equal_steps)
 
-    def in_order(values: Doubles) -> Doubles:
-        return values[np.ix_(bands.rows, sectors.columns)]
+    def in_order(maps: Doubles) -> Doubles:
+        return maps.take(bands.rows, axis=1).take(sectors.columns, axis=2)
 
-    def ring_map_for(degree: int, n_orders: int) -> RingMap:
+    def ring_maps_for(degree: int, n_orders: int) -> RingMaps:
         if has_equal_steps:
-            return lambda values: in_order(values).ravel()
+            return lambda maps: _flat(in_order(maps))
         to_amplitudes = _wave_fit(sectors, degree, n_orders)
-        waves = _waves(equal_steps, n_orders)
-        return lambda values: (in_order(values) @ to_amplitudes @ waves).ravel()
+        from_amplitudes = _waves(equal_steps, n_orders)
+        return lambda maps: _flat(in_order(maps) @ to_amplitudes @ from_amplitudes)
 
     is_sure = rule is not None and has_equal_steps
-    return Quadrature(rings, weights, rule, highest, needs, is_sure, ring_map_for)
+    return Quadrature(rings, weights, rule, highest, needs, is_sure, ring_maps_for)
 
 
 def _are_same(angles: Doubles, others: Doubles) -> bool:
@@ -151,10 +159,10 @@ def _wave_fit(sectors: Sectors, degree: int, n_orders: int) -> Doubles:
     All waves up to the degree are fitted, by least squares that are weighted by the sectors.
     """
     require_doubles(_MATRICES_FOR_RESAMPLING * (2 * degree + 1) * len(sectors.centres))
-    waves = _waves(sectors.centres, degree + 1)
-    weighted = waves * np.diff(sectors.edges)
-    wanted = np.eye(len(waves), 2 * n_orders - 1)
-    return weighted.T @ np.linalg.solve(weighted @ waves.T, wanted)
+    fitted = _waves(sectors.centres, degree + 1)
+    weighted = fitted * np.diff(sectors.edges)
+    wanted = np.eye(len(fitted), 2 * n_orders - 1)
+    return weighted.T @ np.linalg.solve(weighted @ fitted.T, wanted)
 
 
 def meridian_weighting(quadrature: Quadrature) -> Callable[[Any], object]:
@@ -163,7 +171,8 @@ def meridian_weighting(quadrature: Quadrature) -> Callable[[Any], object]:
     Summed against the Legendre functions on the rings, they then give the integrals.
     """
     if quadrature.rule not in ("CC", "F1"):
-        return lambda series: np.multiply(series, quadrature.weights[:, None], out=series)
+        weights = quadrature.weights[:, None]
+        return lambda series: np.multiply(series.view(float), weights, out=series.view(float))
 
     # On equal steps, the integral of a product needs twice the rings that each factor needs. A
     # meridian and the one opposite make a circle, on which each order is a trigonometric

@@ -1,3 +1,4 @@
+import ducc0
 import healpy
 import numpy as np
 import pytest
@@ -25,8 +26,9 @@ LIMITS = {
 @pytest.mark.parametrize("name", LIMITS)
 def test_analyze_inverts_synthesize_up_to_the_grids_limit(name):
     grid, lmax = LIMITS[name]
-    coefficients = 1e-20 * qf.normals((lmax + 1) ** 2, seed=3, n_paths=2)
+    coefficients = 1e-20 * qf.normals((lmax + 1) ** 2, seed=3, n_paths=5)
     maps = qf.synthesize(coefficients, grid)
+    assert_equal(qf.analyze(maps[0], grid, lmax), coefficients[0], 1e-10)
     assert_equal(qf.analyze(maps, grid, lmax), coefficients, 1e-10)
     with pytest.raises(ValueError, match=f"at most {lmax} .*finer grid"):
         qf.analyze(maps, grid, lmax + 1)
@@ -88,6 +90,23 @@ def test_large_maps_go_in_short_calls_to_the_same_result(name, monkeypatch):
     assert_equal(qf.analyze(values, grid, lmax), in_one_call)
 
 
+@pytest.mark.parametrize(
+    ("grid", "rule"),
+    [
+        (qf.GaussLegendre(70), "GL"),
+        (qf.LatLon(71, 141), "CC"),
+        (qf.LatLon(70, 140, poles=False), "F1"),
+    ],
+)
+def test_many_larger_maps_equal_ducc0s(grid, rule):
+    maps = qf.grf(qf.Spectrum(np.ones(70)), grid, n_members=15, seed=1)  # in two batches
+    alm = [ducc0.sht.analysis_2d(map=one[None], spin=0, lmax=69, geometry=rule)[0] for one in maps]
+    assert_equal(
+        qf.analyze(maps.reshape(3, 5, *grid.shape), grid, 69).reshape(15, -1), qf.from_alm(alm)
+    )
+    assert qf.analyze(maps[:0], grid, 69).shape == (0, 70**2)
+
+
 def test_reordered_axes_keep_the_exact_quadrature():
     values = qf.normals(36, seed=1, n_paths=19)  # not limited to any degree
     reordered = np.roll(values[::-1], 18, axis=1)
@@ -107,6 +126,9 @@ def test_values_near_the_ends_of_the_floats(grid):
     for value in 0, 1e-300, 5e307:
         found = qf.analyze(np.full(grid.shape, value), grid, 1)
         assert_equal(found, [value * np.sqrt(4 * np.pi), 0, 0, 0])
+    sizes = np.array([1, 0, 1e-300, 1e200, 3])
+    found = qf.analyze(np.multiply.outer(sizes, np.ones(grid.shape)), grid, 0)[:, 0]
+    assert np.allclose(found, sizes * np.sqrt(4 * np.pi), rtol=1e-12, atol=0)
     with pytest.raises(ValueError, match="overflow"):
         qf.analyze(np.full(grid.shape, 1e308), grid, 1)
 

@@ -15,7 +15,7 @@ import numpy as np
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._memory import Buffer
 from qfbm_fast.sphere.grids.grid import Integers
-from qfbm_fast.sphere.harmonics import SLOT_BYTES, Slots
+from qfbm_fast.sphere.harmonics import SLOT_BYTES, Slots, degrees_and_orders
 from qfbm_fast.sphere.transforms.lanes import GROUP
 from qfbm_fast.sphere.transforms.transform import Workspace
 
@@ -46,9 +46,7 @@ class Slopes:
     """Turns a field's coefficients into those of its wind's components, times cos(lat)."""
 
     def __init__(self, lmax: int) -> None:
-        modes = np.arange((lmax + 2) ** 2)
-        l = np.sqrt(modes).astype(np.int64)
-        m = modes - l * (l + 1)
+        l, m = degrees_and_orders(lmax + 1)
 
         def epsilon(degree: Integers) -> Doubles:
             return np.sqrt((degree**2 - m**2) / (4 * degree**2 - 1))
