@@ -93,12 +93,12 @@ class LazyPaths:
         rows, steps = selected if self.ndim == 2 else (range(1), selected[0])
         if isinstance(rows, range) or isinstance(steps, range):
             block = self._table(rows, steps)
-            arrangement = [_in_order(rows), _in_order(steps)]
+            arrangement = [_in_order(items[place]) for place in places]
         else:
             rows, steps = _broadcast(rows, steps)
             block = self._points(rows, steps).reshape(-1, 1)
             arrangement = [_in_order(rows), 0]
-        for place, index in zip(places, arrangement[-self.ndim :], strict=True):
+        for place, index in zip(places, arrangement, strict=True):
             items[place] = index
         return (block if self.ndim == 2 else block[0])[tuple(items)]
 
@@ -198,10 +198,13 @@ def _positions(item: slice | NDArray[Any], axis: int, length: int) -> _Positions
     """Return the positions that an item selects. A slice is cut to the axis, as in NumPy."""
     if isinstance(item, slice):
         return range(length)[item]
-    for end in int(item.min(initial=0)), int(item.max(initial=0)):
+    ends = (item.min(initial=0), item.max(initial=0)) if item.ndim else (item,)
+    for end in map(int, ends):
         if not -length <= end < length:
             raise IndexError(f"Index {end} is off axis {axis}, which has {length} values.")
-    return np.asarray(item.astype(np.int64) % length)
+    if item.ndim:
+        return item.astype(np.int64) % length
+    return range(end % length, end % length + 1)
 
 
 def _broadcast(rows: NDArray[np.int64], steps: NDArray[np.int64]) -> tuple[Any, ...]:
@@ -224,8 +227,8 @@ def _flat(positions: _Positions) -> NDArray[np.int64]:
     return positions.ravel()
 
 
-def _in_order(positions: _Positions) -> Any:
+def _in_order(item: slice | NDArray[Any]) -> Any:
     """Return the index of the same kind and shape that selects all of a block's axis, in order."""
-    if isinstance(positions, range):
+    if isinstance(item, slice):
         return slice(None)
-    return np.arange(positions.size).reshape(positions.shape)[()]
+    return np.arange(item.size).reshape(item.shape) if item.ndim else 0

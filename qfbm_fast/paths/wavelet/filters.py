@@ -37,7 +37,8 @@ _DELAY = 2 * _ZEROS + 1  # of V; any odd number would do, and this one centres i
 _DETAIL_TAPS = np.arange(-2 * DETAIL_AHEAD, 2 * DETAIL_BACK + 1)
 
 _NODES = 48  # in an octave
-_OCTAVES = 28  # of an integral. Below them its integrand is a power of w, to rounding.
+# The octaves of the two kinds of integral. Below them, the integrand is a power of w to rounding.
+_DETAIL_OCTAVES, _TOP_OCTAVES = 19, 28
 
 
 class Filters(NamedTuple):
@@ -63,7 +64,7 @@ class _Grid(NamedTuple):
 @functools.cache
 def _grid() -> _Grid:
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    widths = np.pi / 2.0 ** np.arange(1, count_levels(MAX_STEPS) + _OCTAVES + 1)[:, None]
+    widths = np.pi / 2.0 ** np.arange(1, count_levels(MAX_STEPS) + _TOP_OCTAVES + 1)[:, None]
     omega, low = widths * (3 + nodes) / 2, widths[1:] * (3 + nodes) / 2
 
     # The barycentric formula, on the first octave's scale from -1 to 1.
@@ -77,9 +78,9 @@ def _grid() -> _Grid:
     delay = np.exp(-1j * both)
     daubechies = 2 * zeros * np.polynomial.polynomial.polyval(delay, _DAUBECHIES_REST)
 
-    shares = widths[1 : _OCTAVES + 1] * weights / (2 * np.pi)
+    shares = widths[1 : _DETAIL_OCTAVES + 1] * weights / (2 * np.pi)
     shares[-1] *= 2  # what lies below the last octave is as wide, and V is constant there
-    phases = np.multiply.outer(_DETAIL_TAPS - _DELAY, both[:, :_OCTAVES])
+    phases = np.multiply.outer(_DETAIL_TAPS - _DELAY, both[:, :_DETAIL_OCTAVES])
     waves = (shares * np.exp(-1j * phases)).view(np.float64).reshape(len(_DETAIL_TAPS), -1)
     return _Grid(omega, widths * weights / 2, mirror, daubechies, delay, waves)
 
@@ -94,7 +95,7 @@ def make_filters(hurst: float, depth: int, n_top_steps: int) -> tuple[Filters, F
 
     grid = _grid()
     response = grid.daubechies * (1 + tilt * grid.delay) / (1 + tilt)
-    precision = _finest_precision(hurst, grid.omega[: depth + _OCTAVES])
+    precision = _finest_precision(hurst, grid.omega[: depth + _TOP_OCTAVES])
     details = np.empty((depth, len(_DETAIL_TAPS)))
     for level in range(depth):
         details[level], precision = _halve(precision, response)
@@ -127,19 +128,20 @@ def _halve(precision: Doubles, response: _Complexes) -> tuple[Doubles, Doubles]:
     fine, response = np.stack([precision[1:], mirrored]), response[:, :n_octaves]
     coarse = (abs(response) ** 2 * fine).mean(axis=0)
     detail = response[::-1] * np.sqrt(fine[::-1] / (fine * coarse))
-    parts = detail[:, :_OCTAVES].ravel().view(np.float64)
+    parts = detail[:, :_DETAIL_OCTAVES].ravel().view(np.float64)
     return np.einsum("tp,p->t", grid.waves, parts), coarse
 
 
 @functools.cache
 def _lag_weights() -> Doubles:
     """Return 1 - cos(lag * w) for the top's lags."""
-    return 2 * np.sin(np.multiply.outer(np.arange(TOP), _grid().omega[:_OCTAVES]) / 2) ** 2
+    phases = np.multiply.outer(np.arange(TOP), _grid().omega[:_TOP_OCTAVES])
+    return 2 * np.sin(phases / 2) ** 2
 
 
 def _top_factor(hurst: float, precision: Doubles, n_steps: int) -> Doubles:
     """Return the Cholesky factor of a level's increments, whose density is 4 sin(w / 2)^2 / A."""
-    omega, weights = _grid().omega[:_OCTAVES], _grid().weights[:_OCTAVES]
+    omega, weights = _grid().omega[:_TOP_OCTAVES], _grid().weights[:_TOP_OCTAVES]
     mass = 4 * np.sin(omega / 2) ** 2 / precision * weights / np.pi
     below = mass[-1].sum() / math.expm1((2 - 2 * hurst) * math.log(2))  # a geometric series
     variance = mass.sum() + below

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._kernels.arrays import Indices, Output, Row, Rows, aligned_zeros
+from qfbm_fast._kernels.arrays import Floats, Indices, Output, Row, Rows, aligned_zeros
 from qfbm_fast._kernels.jit import helper, inline, kernel
 from qfbm_fast._kernels.simd import (
     BROAD,
@@ -20,6 +20,7 @@ from qfbm_fast._kernels.simd import (
     load_broad,
     load_one,
     multiply_add,
+    prefetch,
     splat,
     store,
     zero_broad,
@@ -95,12 +96,19 @@ def _add_filter(
 
 
 @helper
-def _refine(taps: Row, normals: Row, coarse: Row, origin: float, n_pairs: int, out: Row) -> None:
-    """Fill out with pairs of a level's values, in whole blocks of BROAD pairs."""
+def _refine(
+    taps: Row, normals: Row, coarse: Row, origin: float, n_pairs: int, out: Row, soon: Floats
+) -> None:
+    """Fill out with pairs of a level's values, in whole blocks of BROAD pairs.
+
+    The memory of `soon`, where the path's next values will go, is fetched behind the arithmetic.
+    """
     smooth = taps[2 * N_DETAIL :]
     for at in range(0, n_pairs, BROAD):
         even, odd = _add_filter(zero_broad(), zero_broad(), taps, N_DETAIL, normals, at)
         even, odd = _add_filter(even, odd, smooth, N_SMOOTH, coarse, at)
+        for line in range(0, 2 * BROAD, 8):
+            prefetch(soon, 2 * at + line)
         front, back = interleave(even - origin, odd - origin)
         store(out, 2 * at, front)
         store(out, 2 * at + BROAD, back)
@@ -119,25 +127,25 @@ def _make_top(pyramid: Pyramid, variant: int, noise: Noise, row: int, scratch: S
         store(scratch.tiles, depth * _PITCH + at, total)
     for level in range(depth):
         scratch.starts[level] = scratch.stops[level] = -MARGIN
+        scratch.origins[level] = 0.0
     scratch.starts[depth], scratch.stops[depth] = -MARGIN, n_normals + 1 - MARGIN
 
 
 @helper
 def _make_tiles(
-    pyramid: Pyramid, variant: int, noise: Noise, row: int, first: int, last: int, scratch: Scratch
-) -> None:
+    pyramid: Pyramid, variant: int, noise: Noise, row: int, first: int, last: int,
+    scratch: Scratch, soon: Floats,
+) -> None:  # fmt: skip
     """Have level 0 hold the value `first`, and a tile's worth of those that follow up to `last`."""
     tiles, starts, stops, origins, normals = scratch
-    # Level j needs its values from here on: the halved margins of the levels below add up.
-    shifted = first + MARGIN
 
     # Go up to a level that holds enough to go on with. The top always does.
     held = 0
-    while not starts[held] <= _first_needed(shifted, held) <= first >> held < stops[held]:
+    while not starts[held] <= _first_needed(first, held) <= first >> held < stops[held]:
         held += 1
 
     for level in range(held - 1, -1, -1):
-        pair = _first_needed(shifted, level) >> 1
+        pair = _first_needed(first, level) >> 1
         n_pairs = min((last >> (level + 1)) + 1, stops[level + 1], pair + TILE // 2) - pair
         index = pyramid.zeros[level] + pair - DETAIL_BACK
         count = (index & 1) + n_pairs + DETAIL_BACK + DETAIL_AHEAD
@@ -146,18 +154,20 @@ def _make_tiles(
         z, out = normals[index & 1 :], tiles[level * _PITCH :]
         coarse = tiles[(level + 1) * _PITCH + pair - SMOOTH_BACK - starts[level + 1] :]
         taps = pyramid.taps[variant, level * 2 * (N_DETAIL + N_SMOOTH) :]
+        _refine(taps, z, coarse, origins[level], n_pairs, out, soon)
         if stops[level] == -MARGIN and not pyramid.increments:
-            # A path's first tiles begin at 0. Counted from there, a value's rounding error is
-            # relative to its own size, and not to the top's.
-            _refine(taps, z[-pair:], coarse[-pair:], 0.0, 1, out)
-            origins[level] = out[0]
-        _refine(taps, z, coarse, 0.0 if pyramid.increments else origins[level], n_pairs, out)
+            # A path's first tiles hold the number 0. Counted from there, a value's rounding error
+            # is relative to its own size, and not to the top's.
+            origin = origins[level] = out[-2 * pair]
+            for at in range(0, 2 * n_pairs, LANES):
+                store(out, at, load(out, at) - origin)
         starts[level], stops[level] = 2 * pair, 2 * (pair + n_pairs)
 
 
 @inline
-def _first_needed(shifted: int, level: int) -> int:
-    return (shifted >> level) - MARGIN
+def _first_needed(first: int, level: int) -> int:
+    """Return the earliest of a level's values that the path's value `first` is made from."""
+    return ((first + MARGIN) >> level) - MARGIN
 
 
 @kernel
@@ -182,7 +192,7 @@ def fill_windows(
         if not goes_on:
             _make_top(pyramid, variant, noise, row, scratch)
             if at > 1 and not pyramid.increments:
-                _make_tiles(pyramid, variant, noise, row, 0, 0, scratch)  # for the origins
+                _make_tiles(pyramid, variant, noise, row, 0, 0, scratch, out[row])  # for origins
         stop, after = at + width, min(row + 1, n_rows - 1)
         is_same = noise.paths[after] == noise.paths[row] and variants[after] == variant
         goes_on = is_same and noise.given.shape[1] == 0
@@ -190,9 +200,12 @@ def fill_windows(
         if goes_on and at < firsts[after] < at + _NEAR:
             last = min(last + 4 * _NEAR, pyramid.n_steps)
         while at < stop:
-            _make_tiles(pyramid, variant, noise, row, at, last, scratch)
-            count = min(stop, scratch.stops[0]) - at
-            values, part = scratch.tiles[at - scratch.starts[0] :], out[row, at - firsts[row] :]
+            part = out[row, at - firsts[row] :]
+            _make_tiles(pyramid, variant, noise, row, at, last, scratch, part)
+            values, count = (
+                scratch.tiles[at - scratch.starts[0] :],
+                min(stop, scratch.stops[0]) - at,
+            )
             in_vectors = count & -LANES if out.strides[1] == out.itemsize else 0
             for k in range(0, in_vectors, LANES):
                 store(part, k, load(values, k) * scale)
