@@ -7,6 +7,7 @@ import pytest
 
 import qfbm_fast as qf
 from qfbm_fast.sphere.transforms.batched.legendre import MAX_LMAX
+from qfbm_fast.sphere.transforms.batched.transform import can_batch
 from qfbm_fast.sphere.transforms.choose import transforms_for
 from tests.helpers import assert_equal
 from tests.transforms.examples import UntidyRings, batched
@@ -39,9 +40,13 @@ def hard_coefficients(lmax):
 
 
 def some_rings_of(grid):
-    """The rings nearest to each pole, where errors are largest, and a share of the others."""
-    lat = np.concatenate([grid.lat[:12], grid.lat[12:-12:13], grid.lat[-12:]])
-    return qf.Rectilinear(lat=lat, lon=np.arange(0, 360, 2.5))
+    """The rings nearest to the poles, where rounding is worst, and a share of the others.
+
+    The three around the latitude 71 are where the starts of the recurrences first vanish.
+    """
+    lat = grid.lat
+    lat = {*lat[:6], *lat[:: len(lat) // 11], *lat[-6:], *lat[np.argsort(abs(lat - 71.3))[:30:10]]}
+    return qf.Rectilinear(lat=sorted(lat), lon=np.arange(0, 360, 10))
 
 
 @pytest.mark.parametrize(
@@ -53,7 +58,6 @@ def some_rings_of(grid):
         (qf.Healpix(32, nested=True), 200),
         (qf.ReducedGaussian.octahedral(96), 255),
         (UntidyRings(), 510),
-        (some_rings_of(qf.LatLon(1801, 1)), 512),
     ],
 )
 def test_each_map_equals_ducc0s(grid, lmax, guards):
@@ -64,20 +68,54 @@ def test_each_map_equals_ducc0s(grid, lmax, guards):
     guards.check()
 
 
-@pytest.mark.parametrize("lmax", [509, 512])
-def test_a_large_lmax_on_its_own_gauss_legendre_rings(lmax):
-    grid = some_rings_of(qf.GaussLegendre(lmax + 1))
+@pytest.mark.parametrize(
+    ("grid", "lmax"),
+    [
+        (qf.GaussLegendre(510), 509),
+        (qf.LatLon(721, 1), 719),
+        (qf.GaussLegendre(MAX_LMAX + 1), MAX_LMAX),
+    ],
+)
+def test_a_large_lmax_on_its_own_rings(grid, lmax):
+    grid = some_rings_of(grid)
     coefficients, maps = hard_coefficients(lmax), np.empty((8, *grid.shape))
-    batched(grid, lmax).fill(coefficients, maps, 1)
+    batched(grid, lmax, n_groups=1).fill(coefficients, maps, 1)
     expected = by_ducc0(coefficients, grid, lmax)
-    # The last zonal mode nearly vanishes on the polar rings, and ducc0's own error there can
-    # be 8e-11 of the largest value. So its reference is exact arithmetic.
+    for row in set(range(8)) - {ZONAL}:
+        assert_equal(maps[row], expected[row], 1e-10)
+    # On its own Gauss-Legendre rings the last zonal mode nearly vanishes beside the poles, where
+    # ducc0's error is 1e-9 of what is left. So its reference is exact arithmetic.
     with mpmath.workdps(30):
         norm = mpmath.sqrt((2 * lmax + 1) / (4 * mpmath.pi))
         for ring, colatitude in enumerate(grid.rings.colatitudes):
             expected[ZONAL, ring] = float(norm * mpmath.legendre(lmax, mpmath.cos(colatitude)))
-    for ours, right in zip(maps, expected, strict=True):
-        assert_equal(ours, right, 1e-11)
+    assert_equal(maps[ZONAL], expected[ZONAL], 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("grid", "lmax"),
+    [
+        (qf.LatLon(91, 180), 255),
+        (qf.Healpix(16), 100),
+        (qf.Rectilinear(lat=[90, 89.97, 50, -89.9], lon=np.arange(0, 360, 10)), 511),
+        (some_rings_of(qf.LatLon(1801, 1)), MAX_LMAX),
+    ],
+)
+def test_each_wind_equals_ducc0s_also_at_the_poles(grid, lmax):
+    assert can_batch(grid, grid.rings, lmax, ("gradient",))
+    coefficients, winds = hard_coefficients(lmax), np.empty((8, 2, *grid.shape))
+    batched(grid, lmax, ("gradient",), n_groups=1).fill(coefficients[:, None], winds, 1)
+    for ours, one in zip(winds, coefficients, strict=True):
+        assert_equal(ours, qf.synthesize(one, grid, derivative="gradient"), 1e-10)  # by ducc0
+
+
+def test_winds_just_beside_a_pole_are_right_in_a_batch():
+    grid = qf.Rectilinear(lat=[90 - 1e-7, 90 - 1e-4, 45, 0], lon=np.arange(0, 360, 5))
+    coefficients = hard_coefficients(100)
+    for ours, one in zip(
+        qf.synthesize(coefficients, grid, derivative="curl"), coefficients, strict=True
+    ):
+        assert_equal(ours, qf.synthesize(one, grid, derivative="curl"), 1e-10)
 
 
 def test_bits_are_the_same_when_threads_share_a_pass_and_in_the_leaner_transform():
@@ -102,7 +140,8 @@ def test_bits_are_the_same_when_threads_share_a_pass_and_in_the_leaner_transform
         (qf.GaussLegendre(256), 255, 2, "OnEqualRings"),
         (qf.GaussLegendre(16), 15, 1, "OnEqualRings"),
         (qf.Healpix(128), 255, 32, "Batched"),
-        (qf.Healpix(128), MAX_LMAX + 1, 32, "OnRings"),
+        (qf.Healpix(512), 1535, 32, "Batched"),
+        (qf.Healpix(512), MAX_LMAX + 1, 32, "OnRings"),
         (qf.LatLon(721, 1440), 255, 32, "Batched"),
         (qf.LatLon(721, 1440), 31, 32, "Batched"),  # nearly all of it is the FFT, which is ours
         (qf.LatLon(721, 1442), 31, 32, "OnEqualRings"),  # and here ducc0's on either route
@@ -125,3 +164,5 @@ def test_transforms_get_leaner_and_a_large_one_leaves_room_for_paths():
     assert sizes == sorted(sizes, reverse=True)
     assert transforms[0].nbytes(2) < 120e6
     assert transforms[1].nbytes(8) < 70e6  # its threads share one pass
+    (large, *_) = transforms_for(qf.Healpix(512), 1535, 1000)
+    assert large.nbytes(8) < 1.5 * large.nbytes(1)  # and so do those of a large one

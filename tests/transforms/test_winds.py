@@ -1,6 +1,7 @@
 """The curl and the gradient, against derivatives of single harmonics."""
 
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -8,7 +9,9 @@ import scipy.special
 
 import qfbm_fast as qf
 from qfbm_fast.sphere.transforms.choose import transforms_for
+from qfbm_fast.sphere.transforms.transform import TABLES
 from tests.helpers import assert_equal
+from tests.transforms.examples import batched
 
 LMAX = 6
 GRIDS = [
@@ -65,21 +68,42 @@ def test_the_gradient_of_x_at_the_north_pole_points_along_x():
 
 
 @pytest.mark.parametrize("grid", GRIDS)
-@pytest.mark.parametrize("derivatives", [("curl", "gradient"), ("gradient", "curl")])
-def test_two_winds_are_summed(grid, derivatives):
-    coefficients = qf.normals((LMAX + 1) ** 2, seed=1, n_paths=6).reshape(3, 2, -1)
+@pytest.mark.parametrize("derivatives", [("curl",), ("curl", "gradient"), ("gradient", "curl")])
+def test_every_route_sums_its_winds_to_the_same_bits_in_any_batch(grid, derivatives, eager_threads):
+    coefficients = qf.normals((LMAX + 1) ** 2, seed=1, n_paths=19 * len(derivatives))
+    coefficients = coefficients.reshape(19, len(derivatives), -1)
     twins = {"curl": curls(grid, LMAX), "gradient": gradients(grid, LMAX)}
     expected = np.tensordot(coefficients, [twins[name] for name in derivatives], 2)
-    for transform in transforms_for(grid, LMAX, 3, derivatives):
-        winds = np.empty(expected.shape)
-        transform.fill(transform.slots.pack(coefficients), winds, 2)
+    routes = transforms_for(grid, LMAX, 1, derivatives)
+    if grid.rings is not None:
+        routes.append(batched(grid, LMAX, derivatives))
+    for transform in routes:
+        slots, (winds, again) = transform.slots.pack(coefficients), np.empty((2, *expected.shape))
+        transform.fill(slots, winds, 1)
         assert_equal(winds, expected, 1e-11)
+        transform.fill(np.asfortranarray(slots)[3:], again[3:], 2)
+        assert np.array_equal(again[3:], winds[3:])
+
+
+@pytest.mark.parametrize("grid", [qf.LatLon(91, 180), qf.Healpix(16, nested=True)], ids=repr)
+def test_nbytes_covers_batched_winds(grid):
+    slots, winds = np.ones((16, 2, 151**2)), np.empty((16, 2, *grid.shape))
+    batched(grid, 150, ("curl", "gradient")).fill(slots, winds, 1)  # compiles
+    TABLES.clear()
+    transform = batched(grid, 150, ("curl", "gradient"))
+    tracemalloc.start()
+    try:
+        transform.fill(slots, winds, 1)
+        assert tracemalloc.get_traced_memory()[1] <= transform.nbytes(1)
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("grid", GRIDS)
 def test_a_constant_has_no_wind(grid):
-    winds = qf.synthesize([3.0], grid, derivative="curl", out=np.ones((2, *grid.shape)))
-    assert not winds.any()
+    for n in 1, 16:
+        winds = np.ones((n, 2, *grid.shape))
+        assert not qf.synthesize(np.full((n, 1), 3), grid, derivative="curl", out=winds).any()
 
 
 def test_refusals():

@@ -63,10 +63,10 @@ _PREFETCHED = WIDE // STRIPS
 
 # The harmonics are of size 1 where they matter, so terms below this drown in rounding errors.
 _NEGLIGIBLE = 1e-14
-# A P_mm below this is taken for zero, which keeps slow subnormal numbers away. On the way to lmax
-# it would grow by exp(lmax / e) at most, so up to MAX_LMAX it would stay negligible.
+# A P_mm below this is taken for zero, which keeps slow subnormal numbers away. That limits the
+# degree: the first P_lm that has such a start and is not negligible has l = 1586, at sin θ = 0.32.
 _VANISHING = 1e-290
-MAX_LMAX = 1700
+MAX_LMAX = 1550
 
 IndexRows = Annotated[NDArray[np.int64], Layout("int64", 2)]
 
