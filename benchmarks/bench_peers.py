@@ -70,16 +70,18 @@ def test_shtns(measure, case):
     shtns = pytest.importorskip("shtns")
     if isinstance(case.grid, qf.Healpix):
         pytest.skip("SHTns has no HEALPix grid")
+    if case.kind == "analyses" and isinstance(case.grid, qf.LatLon):
+        pytest.skip("on equal steps, SHTns's analysis needs twice the rings")
     # With either of these kinds of grid, SHTns times its algorithms and keeps the quickest.
     kind = shtns.sht_gauss if isinstance(case.grid, qf.GaussLegendre) else shtns.sht_reg_poles
     transform = shtns.sht(case.lmax, nthreads=1)
     transform.set_grid(*case.grid.shape, kind | shtns.SHT_PHI_CONTIGUOUS)
-    alm, maps = qf.to_alm(case.coefficients()), case.empty_maps()
-
-    def call():
-        for one_alm, one_map in zip(alm, maps, strict=True):
-            transform.SH_to_spat(one_alm, one_map)
-        return maps
-
+    call = case.one_by_one(
+        {
+            "maps": transform.SH_to_spat,
+            "winds": lambda alm, wind: transform.SHsph_to_spat(alm, *wind),
+            "analyses": lambda alm, values: transform.spat_to_SH(values, alm),
+        }[case.kind]
+    )
     # By default it drops the terms below 1e-10 near the poles.
     case.measure(measure, "SHTns", call, tolerance=1e-9)

@@ -10,8 +10,8 @@ from benchmarks.cases import HURST, METHODS
 
 
 @syntheses.every_case
-def test_synthesize(measure, case):
-    case.measure(measure, "qfbm_fast", case.ours(), tolerance=1e-11)
+def test_transform(measure, case):
+    case.measure(measure, "qfbm_fast", case.ours(), tolerance=1e-10)
 
 
 @syntheses.every_case

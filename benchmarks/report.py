@@ -43,7 +43,7 @@ SECTIONS = [
     ("Ratios of times", "options", "", as_ratio),
     ("Time to a first path", "latency", "", lambda cell: duration(cell["seconds"])),
     ("Peak memory, in lengths of the path", "memory", "", lambda cell: f"{cell['lengths']:.2f}"),
-    ("Maps from coefficients: time ÷ ducc0's time", "syntheses", "", with_rate),
+    ("Transforms: time ÷ ducc0's time", "syntheses", "", with_rate),
     ("The sphere", "sphere", "lmax", with_rate),
     ("Stores on 721 × 1440 points", "stores", "", with_rate),
     ("Fitting and continuing a long record", "records", "", as_ratio),
