@@ -23,6 +23,7 @@ Floats = NDArray[np.floating[Any]]
 
 Row = Annotated[Doubles, Layout("float64", 1)]
 Rows = Annotated[Doubles, Layout("float64", 2)]
+Sheets = Annotated[Doubles, Layout("float64", 3)]
 ConstRows = Annotated[Doubles, Layout("float64", 2, readonly=True)]
 ComplexRow = Annotated[NDArray[np.complex128], Layout("complex128", 1)]
 ComplexRows = Annotated[NDArray[np.complex128], Layout("complex128", 2)]

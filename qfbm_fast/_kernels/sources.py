@@ -60,7 +60,8 @@ def _read(module: str) -> bytes:
 
 
 def modules_with_kernels() -> list[str]:
-    return sorted(module for module in _MODULES if b"\n@kernel" in _read(module))
+    defines_one = re.compile(rb"\n@kernel|\n\w+ = \w*kernel\(")
+    return sorted(module for module in _MODULES if defines_one.search(_read(module)))
 
 
 @functools.cache

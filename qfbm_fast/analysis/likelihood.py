@@ -9,28 +9,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._kernels.arrays import Doubles, Indices, Row, Rows, aligned_empty
-from qfbm_fast._kernels.jit import helper, kernel
+from qfbm_fast._kernels.arrays import Doubles, Indices, Row, Rows, Sheets, aligned_empty
+from qfbm_fast._kernels.jit import kernel
+from qfbm_fast._kernels.threads import pieces
 from qfbm_fast.analysis.records import BUNDLE_ROWS, Layout, Records
-from qfbm_fast.paths.cholesky.modes import SCRATCH_SHAPE, Rule
-from qfbm_fast.paths.conditioning import filtering
-from qfbm_fast.paths.conditioning.state import (
+from qfbm_fast.paths.cholesky.filter import (
     GAP_NOISE,
+    SEES_VALUES,
     Filter,
-    Filters,
-    Sheets,
-    dot,
-    filter_of,
-    new_filters,
-    remember,
+    begin_fbm,
+    describe,
+    whiten_in_kernel,
 )
+from qfbm_fast.paths.cholesky.modes import find_modes
 
 # The columns of the sums. Each product of two surprises is divided by their variance.
 _COUNT, _LOG_VARIANCES, _DATA_DATA, _DATA_TREND, _TREND_TREND, _N_SUMS = range(6)
 
 _WORK_PER_CALL = 2**26  # rows of modes times their length: some 30 ms, so that Ctrl-C is seen
-_FOR_MODES = 2**15  # the work of finding a trial's memory modes
+_TRIALS_AT_ONCE = 256  # whose modes are held
+_STEPS_AT_ONCE = 128  # that are copied for the filter
 _FAR_FROM_ONE = 1e100  # a product of variances stays within this factor of 1
+_NO_SURPRISES = np.empty((0, 0, 0))
 
 
 class Estimates(NamedTuple):
@@ -46,114 +46,85 @@ class _Trials(NamedTuple):
     """Parameters to try, each on one group of series."""
 
     groups: Indices
-    hursts: Row
     noises: Row  # the noise's variance over the square of the scale
+    numbers: Rows  # of each one's `Filter`
+    vectors: Sheets  # likewise
     sums: Rows
 
 
 class _Work(NamedTuple):
-    """What a kernel keeps from one call to the next."""
+    """What a kernel works in, and keeps between calls. A bundle's path 0 is the trend."""
 
     place: Indices  # the trial, the bundle within its group, and the steps done in that bundle
-    filters: Filters
-    memories: Rows  # for each row of a bundle, and last for the trend
+    matrix: Rows  # of the `Filter`
+    generators: Rows  # likewise
+    memory: Rows
     levels: Row
-    scratch: Rows
-    surprises: Sheets  # over their deviations: of each value, and of its trend. May be empty.
-
-
-@helper
-def _whiten(
-    layout: Layout, bundle: int, columns: tuple[int, int], noise: float, work: _Work, sums: Row
-) -> None:
-    """Take a bundle through some columns, and add to a trial's sums."""
-    state = filter_of(work.filters, 0)
-    values = layout.values[layout.first_rows[bundle] :]
-    n_rows, memories, levels = layout.n_rows[bundle], work.memories, work.levels
-    sees_values = state.numbers[0].sees_values != 0
-    count, log_variances, product = 0, 0.0, 1.0
-    data_data, data_trend, trend_trend = 0.0, 0.0, 0.0
-    for column in range(*columns):
-        is_gap = math.isnan(values[0, column])
-        column_noise = GAP_NOISE if is_gap else noise
-        filtering.predict(state, layout.lengths[column])
-        total = state.numbers[0].variance + column_noise
-        weight, trend_surprise = 1 / total, 0.0
-        for row in range(n_rows, -1, -1):  # the trend first
-            change = dot(memories[row], state.reads)
-            seen = layout.trend[column] if row == n_rows else values[row, column]
-            surprise = 0.0 if is_gap else seen - levels[row] - change
-            push = surprise * weight
-            remember(memories[row], state.losses, state.gains, push)
-            if sees_values:
-                levels[row] += change + state.numbers[0].level_gain * push
-            if row == n_rows:
-                trend_surprise = surprise
-                trend_trend += push * surprise
-            else:
-                data_data += push * surprise
-                data_trend += push * trend_surprise
-                if work.surprises.size and not is_gap:
-                    at = layout.first_rows[bundle] + row
-                    work.surprises[0, at, column] = surprise * math.sqrt(weight)
-                    work.surprises[1, at, column] = trend_surprise * math.sqrt(weight)
-        filtering.observe(state, column_noise)
-        if not is_gap:
-            count += 1
-            # One logarithm for many steps. A variance that has lost its sign makes it NaN at once.
-            product *= total
-            if not 1 / _FAR_FROM_ONE < product < _FAR_FROM_ONE:
-                log_variances += math.log(product)
-                product = 1.0
-    sums[_COUNT] += n_rows * count
-    sums[_LOG_VARIANCES] += n_rows * (log_variances + math.log(product))
-    sums[_DATA_DATA] += data_data
-    sums[_DATA_TREND] += data_trend
-    sums[_TREND_TREND] += n_rows * trend_trend
-
-
-@helper
-def _begin_bundle(layout: Layout, bundle: int, noise: float, state: Filter, work: _Work) -> None:
-    """Forget the last bundle. A path's level is its value before the first step."""
-    filtering.begin(state, layout.n_generators[bundle] > 0, noise)
-    n_rows, before = layout.n_rows[bundle], layout.first_columns[bundle] - 1
-    for row in range(n_rows + 1):
-        for j in range(state.gains.size):
-            work.memories[row, j] = 0.0
-        work.levels[row] = 0.0
-    if state.numbers[0].sees_values:
-        for row in range(n_rows):
-            work.levels[row] = layout.values[layout.first_rows[bundle] + row, before]
-        work.levels[n_rows] = layout.trend[before]
+    noises: Row
+    variances: Row
+    seen: Row
 
 
 @kernel
-def _go_on(layout: Layout, rule: Rule, trials: _Trials, work: _Work) -> bool:
-    """Work on the trials' sums for a short while, and say whether any work is left."""
-    state, n_modes = filter_of(work.filters, 0), work.memories.shape[1]
+def _go_on(layout: Layout, trials: _Trials, work: _Work, surprises: Sheets) -> bool:
+    """Work on the trials' sums for a short while, and say whether any work is left.
+
+    Unless it is empty, `surprises` gets those of each value and of its trend, over their deviation.
+    """
     trial, number, steps_done = work.place[0], work.place[1], work.place[2]
-    budget = _WORK_PER_CALL
+    values, seen, n_modes, budget = layout.values, work.seen, work.memory.shape[1], _WORK_PER_CALL
     while trial < trials.groups.size and budget > 0:
-        group, noise = trials.groups[trial], trials.noises[trial]
+        group, noise, sums = trials.groups[trial], trials.noises[trial], trials.sums[trial]
         bundle = layout.first_bundles[group] + number
+        n_generators, n_paths = layout.n_generators[bundle], layout.n_rows[bundle] + 1
+        generators = work.generators[:n_generators]
+        state = Filter(trials.numbers[trial], trials.vectors[trial], work.matrix, generators)
+        levels, first = work.levels[:n_paths], layout.first_columns[bundle] + steps_done
+        n_steps = min(layout.stop_columns[bundle] - first, _STEPS_AT_ONCE)
+        before = layout.first_rows[bundle] - 1  # path i is the row before + i
+
+        for path in range(n_paths):
+            series = values[before + path] if path else layout.trend
+            for k in range(n_steps):
+                seen[k * n_paths + path] = series[first + k]
+            if steps_done == 0:
+                levels[path] = series[first - 1] if state.numbers[SEES_VALUES] else 0.0
+                for j in range(n_modes):
+                    work.memory[path, j] = 0.0
+        for k in range(n_steps):
+            work.noises[k] = GAP_NOISE if math.isnan(seen[k * n_paths + 1]) else noise
         if steps_done == 0:
-            if number == 0:
-                state.numbers[0].hurst = trials.hursts[trial]
-                filtering.set_law(state, rule, work.scratch)
-                budget -= _FOR_MODES
-            _begin_bundle(layout, bundle, noise, state, work)
-        filter_rows = layout.n_generators[bundle] if layout.n_generators[bundle] else n_modes
-        per_step = (filter_rows + layout.n_rows[bundle] + 1) * n_modes
-        first = layout.first_columns[bundle] + steps_done
-        stop = min(layout.stop_columns[bundle], first + _WORK_PER_CALL // per_step)
-        _whiten(layout, bundle, (first, stop), noise, work, trials.sums[trial])
-        budget -= (stop - first) * per_step
-        steps_done += stop - first
-        if stop < layout.stop_columns[bundle]:
-            break
-        number, steps_done = number + 1, 0
-        if bundle + 1 == layout.first_bundles[group + 1]:
-            trial, number = trial + 1, 0
+            begin_fbm(state, noise)
+        lengths, noises = layout.lengths[first:], work.noises[:n_steps]
+        whiten_in_kernel(state, lengths, noises, seen, work.memory, levels, work.variances)
+
+        count, product, data_data, data_trend, trend_trend = 0, 1.0, 0.0, 0.0, 0.0
+        for k in range(n_steps):
+            if noises[k] != GAP_NOISE:
+                trend = seen[k * n_paths]
+                count, trend_trend = count + 1, trend_trend + trend * trend
+                for path in range(1, n_paths):
+                    data = seen[k * n_paths + path]
+                    data_data, data_trend = data_data + data * data, data_trend + data * trend
+                    if surprises.size:
+                        surprises[0, before + path, first + k] = data
+                        surprises[1, before + path, first + k] = trend
+                product *= work.variances[k] + noise
+            # One logarithm for many steps. A variance that has lost its sign makes it NaN at once.
+            if k + 1 == n_steps or not 1 / _FAR_FROM_ONE < product < _FAR_FROM_ONE:
+                sums[_LOG_VARIANCES] += (n_paths - 1) * math.log(product)
+                product = 1.0
+        sums[_COUNT] += (n_paths - 1) * count
+        sums[_DATA_DATA] += data_data
+        sums[_DATA_TREND] += data_trend
+        sums[_TREND_TREND] += (n_paths - 1) * trend_trend
+
+        budget -= n_steps * ((n_generators if n_generators else n_modes) + n_paths) * n_modes
+        steps_done += n_steps
+        if first + n_steps == layout.stop_columns[bundle]:
+            number, steps_done = number + 1, 0
+            if bundle + 1 == layout.first_bundles[group + 1]:
+                trial, number = trial + 1, 0
     work.place[0], work.place[1], work.place[2] = trial, number, steps_done
     return trial < trials.groups.size
 
@@ -168,35 +139,39 @@ class Likelihood:
         layout, self._rule = records.layout, records.rule
         stops = np.minimum(layout.stop_columns, layout.first_columns + most_steps)
         self._layout = layout._replace(stop_columns=stops)
-        n_modes = records.rule.n_modes
-        filters = new_filters(1, n_modes, int(records.layout.n_generators.max(initial=0)))
-        filters.numbers["uneven"] = records.is_uneven
-        filters.numbers["sees_values"] = not records.increments
+        self._sees_values = not records.increments
+        n_modes, n_generators = records.rule.n_modes, int(layout.n_generators.max(initial=0))
         self._work = _Work(
             place=np.zeros(3, np.int64),
-            filters=filters,
-            memories=aligned_empty(BUNDLE_ROWS + 1, n_modes),
+            matrix=aligned_empty(max(n_modes, n_generators), n_modes),
+            generators=np.empty((n_generators, 2)),
+            memory=aligned_empty(BUNDLE_ROWS + 1, n_modes),
             levels=np.empty(BUNDLE_ROWS + 1),
-            scratch=np.empty(SCRATCH_SHAPE),
-            surprises=np.empty((0, 0, 0)),
+            noises=np.empty(_STEPS_AT_ONCE),
+            variances=np.empty(_STEPS_AT_ONCE),
+            seen=np.empty(_STEPS_AT_ONCE * (BUNDLE_ROWS + 1)),
         )
 
     def innovations(self, hurst: float, noise: float) -> Doubles:
         """Return those of records with one group, at its best mean and scale. NaN in gaps."""
-        work, surprises = self._work, np.full((2, *self._layout.values.shape), np.nan)
-        self._work = work._replace(surprises=surprises)
-        best = self(np.zeros(1, np.int64), np.array([hurst]), np.array([noise]))
-        self._work = work
+        surprises = np.full((2, *self._layout.values.shape), np.nan)
+        best = self(np.zeros(1, np.int64), np.array([hurst]), np.array([noise]), surprises)
         innovations: Doubles = (surprises[0] - best.mean * surprises[1]) / best.scale
         return innovations
 
-    def __call__(self, groups: Indices, hursts: Doubles, noises: Doubles) -> Estimates:
+    def __call__(
+        self, groups: Indices, hursts: Doubles, noises: Doubles, surprises: Doubles = _NO_SURPRISES
+    ) -> Estimates:
         """Evaluate some trials. A noise is a variance, over the square of the scale."""
-        trials = _Trials(groups, hursts, noises, np.zeros((groups.size, _N_SUMS)))
-        self._work.place[:] = 0
-        while _go_on(self._layout, self._rule, trials, self._work):
-            pass
-        count, log_variances, data_data, data_trend, trend_trend = trials.sums.T
+        sums = np.zeros((groups.size, _N_SUMS))
+        for part in pieces(groups.size, _TRIALS_AT_ONCE):
+            modes = find_modes(self._rule, hursts[part], np.zeros(part.stop - part.start), False)
+            filters = describe(modes, self._sees_values)
+            trials = _Trials(groups[part], noises[part], *filters, sums[part])
+            self._work.place[:] = 0
+            while _go_on(self._layout, trials, self._work, surprises):
+                pass
+        count, log_variances, data_data, data_trend, trend_trend = sums.T
         n_free = count - 1  # the mean takes one
         with np.errstate(invalid="ignore", divide="ignore"):
             mean = data_trend / trend_trend

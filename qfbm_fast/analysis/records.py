@@ -13,8 +13,8 @@ from qfbm_fast._kernels.arrays import Doubles, Indices, Row, Rows
 from qfbm_fast._memory import Buffer, Need
 from qfbm_fast.analysis.clock import Clock
 from qfbm_fast.analysis.series import MIN_STEPS
+from qfbm_fast.paths.cholesky.filter import schur_is_quicker
 from qfbm_fast.paths.cholesky.modes import equal_rule, uneven_rule
-from qfbm_fast.paths.conditioning import schur
 
 BUNDLE_ROWS = 16  # at most; the kernel reads them side by side
 _ROUNDINGS = 8  # values that vary by no more than this many rounding errors are constant
@@ -177,7 +177,7 @@ def _generators(seen: Flags, first: Indices, stop: Indices, n_modes: int) -> Ind
     bundles, columns = bundles[inside], columns[inside]
     count = 1 + np.bincount(bundles, minlength=len(seen))
     steps_alive = np.bincount(bundles, stop[bundles] - columns, minlength=len(seen))
-    return np.where(schur.is_quicker(1 + steps_alive / (stop - first), n_modes), count, 0)
+    return np.where(schur_is_quicker(1 + steps_alive / (stop - first), n_modes), count, 0)
 
 
 def _hurst_from_neighbours(steps: Doubles) -> Doubles:

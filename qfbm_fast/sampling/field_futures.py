@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from qfbm_fast import _checks, _specs
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._time_labels import check_labels
-from qfbm_fast.paths.conditioning.continued import ContinuedPaths
+from qfbm_fast.paths.cholesky.future import ContinuedPaths
 from qfbm_fast.sampling import innovations
 from qfbm_fast.sampling.futures import check_length, frozen_copy, require_copies
 from qfbm_fast.sampling.mixture import Mixture, Term, mixture_of

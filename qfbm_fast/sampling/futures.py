@@ -10,7 +10,7 @@ from qfbm_fast import _checks, _memory, _specs
 from qfbm_fast._gap_codes import refuse_gap_code
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._time_labels import check_labels
-from qfbm_fast.paths.conditioning.continued import ContinuedPaths
+from qfbm_fast.paths.cholesky.future import ContinuedPaths
 from qfbm_fast.paths.method import Engine
 from qfbm_fast.sampling import innovations
 from qfbm_fast.sampling.path_sampler import PathSampler

@@ -1,6 +1,7 @@
 """Undo the Cholesky method: from paths back to their normals."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,23 +9,22 @@ from numpy.typing import ArrayLike
 from qfbm_fast import _checks, _memory
 from qfbm_fast._kernels.arrays import Doubles, Indices
 from qfbm_fast._memory import Buffer
+from qfbm_fast.paths.cholesky.history import History
 from qfbm_fast.paths.cholesky.method import Cholesky
-from qfbm_fast.paths.conditioning.history import History, path_needs
-from qfbm_fast.paths.conditioning.model import Model
 from qfbm_fast.paths.method import Engine
 
 _FEWER_ROWS = "Pass fewer paths or members at a time."
 
 
-def invertible_model(source: Engine, increments: bool) -> Model:
+def invertible_model(source: Engine, increments: bool) -> Any:
     """Return the model of a source whose `from_normals` has an inverse, or say why it has none."""
-    model = Model(source.law, source.axis)
+    model = source
     if not isinstance(source.method, Cholesky):
         raise ValueError(
             f"to_normals undoes the Cholesky method only, and this sampler has {source.method}. "
             "Make it with `method=Cholesky()`, which has the same law."
         )
-    if increments and model.law.stationary:
+    if increments and not model.starts_at_zero:
         raise ValueError(
             "A stationary path has one normal more than increments, so they do not settle its "
             "normals. Pass its values, with `increments=False`."
@@ -33,7 +33,7 @@ def invertible_model(source: Engine, increments: bool) -> Model:
 
 
 def checked_values(
-    name: str, value: ArrayLike, last_axes: tuple[int, ...], n_paths_each: int, model: Model
+    name: str, value: ArrayLike, last_axes: tuple[int, ...], n_paths_each: int, model: Any
 ) -> Doubles:
     """Check for finite numbers whose shape ends as given, and for the memory to whiten them."""
     array = _checks.numeric_array(name, value)
@@ -45,22 +45,21 @@ def checked_values(
         )
     n_paths = n_paths_each * (array.size // math.prod(last_axes))
     needs = [
+        Buffer((n_paths, model.rule.n_modes)).need("the paths' memory", _FEWER_ROWS),
         Buffer((3, *array.shape)).need("the normals, and copies of the values", _FEWER_ROWS),
-        *path_needs(n_paths, model.rule.n_modes, _FEWER_ROWS),
-        *model.needs(0),
     ]
     _memory.require_all("to_normals", needs)
     return _checks.real_array(name, array)
 
 
-def whitened(model: Model, paths: Doubles, variants: Indices, increments: bool) -> Doubles:
+def whitened(model: Any, paths: Doubles, variants: Indices, increments: bool) -> Doubles:
     """Return the normals of C-ordered paths (..., times), given each one's variant."""
     normals = np.empty(paths.shape)
     if paths.size:
         rows = paths.reshape(-1, paths.shape[-1])
         history = History(model, rows, variants, increments, 0.0)
-        history.run(history.n_generators(), normals.reshape(rows.shape))
-    if increments or model.law.stationary:
+        history.run(normals=normals.reshape(rows.shape))
+    if increments or not model.starts_at_zero:
         return normals
     return np.ascontiguousarray(normals[..., 1:])  # no normal made the value at time 0
 

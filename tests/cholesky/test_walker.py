@@ -6,7 +6,8 @@ import pytest
 import qfbm_fast as qf
 from qfbm_fast.noise import source as noise
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
-from qfbm_fast.paths.cholesky import groups, modes
+from qfbm_fast.paths.cholesky.future import ContinuedPaths
+from qfbm_fast.paths.cholesky.walker import CholeskyWalker
 from qfbm_fast.paths.laws.brownian import FractionalBrownian
 from qfbm_fast.paths.laws.ornstein_uhlenbeck import FractionalOrnsteinUhlenbeck
 from qfbm_fast.paths.laws.riemann_liouville import RiemannLiouvilleLaw
@@ -16,6 +17,14 @@ from tests.helpers import assert_equal
 N_STEPS = 1100
 MIXED = FractionalOrnsteinUhlenbeck([0.2, 0.5, 0.8], [3, 0.1, 700], stationary=True)
 EQUAL, UNEVEN = EqualSteps(N_STEPS), UnevenSteps(np.linspace(0, 1, N_STEPS + 1) ** 1.5)
+HISTORIES = np.cos(np.arange(20.0)).reshape(4, 5)
+
+
+def future_of(histories, increments):
+    axis = EqualSteps(N_STEPS + histories.shape[1] - (not increments))
+    return ContinuedPaths(MIXED, axis, histories, [2, 0, 1, 0], increments, 0.0)
+
+
 SOURCES = {
     "fBm": engine_for(FractionalBrownian(0.3), EQUAL, qf.Cholesky()),
     "no modes": engine_for(FractionalOrnsteinUhlenbeck(0.5, 2), EQUAL, qf.Cholesky()),
@@ -23,6 +32,9 @@ SOURCES = {
     "uneven": engine_for(MIXED, UNEVEN, qf.Cholesky()),
     "driver": engine_for(RiemannLiouvilleLaw(0.5), UNEVEN, qf.Cholesky()),
     "rough": engine_for(RiemannLiouvilleLaw(0.1), EQUAL, qf.Cholesky()),
+    "future": future_of(HISTORIES, False),
+    "future after a gap": future_of(HISTORIES * [1, 1, np.nan, 1, 1], False),
+    "future of increments": future_of(HISTORIES, True),
 }
 every_source = pytest.mark.parametrize("source", SOURCES.values(), ids=SOURCES)
 
@@ -59,19 +71,22 @@ def test_neighbours_threads_and_layout_change_no_bit(source, increments, monkeyp
         np.empty((71, 2200))[:, ::-2],
     ):
         assert np.array_equal(whole(source, batch, out=out), expected)
-    monkeypatch.setattr(groups, "per_call", lambda nanoseconds, multiple=1: 3 * multiple)
+    monkeypatch.setattr(
+        "qfbm_fast.paths.cholesky.walker.per_call", lambda nanoseconds, multiple=1: 3 * multiple
+    )
     assert np.array_equal(whole(source, batch), expected)
 
 
 @every_source
 @pytest.mark.parametrize("n_rows", [1, 23])
-def test_stops_states_and_dropped_rows_change_no_bit(source, n_rows):
+def test_stops_states_and_dropped_rows_change_no_bit(source, n_rows, monkeypatch):
     batch = batch_of(source, n_rows)
     expected = whole(source, batch)
     walker = source.walk(batch, False, 2, None)
     assert np.array_equal(read(walker, n_rows, 48), expected[:, :48])
     walker.skip(272)
     state = walker.state()
+    monkeypatch.delattr(CholeskyWalker, "skip")  # a state is taken up, and not walked to
     assert np.array_equal(read(walker, n_rows, 16), expected[:, 320:336])
 
     for kept in np.arange(n_rows)[::-3], np.array([n_rows - 1]):
@@ -82,44 +97,36 @@ def test_stops_states_and_dropped_rows_change_no_bit(source, n_rows):
         assert np.array_equal(read(again, kept.size, N_STEPS - 352), expected[kept, 352:])
 
 
-def test_a_state_brings_its_own_modes(monkeypatch):
-    source, batch = SOURCES["fBm"], batch_of(SOURCES["fBm"], 3)
+def state_after_a_block(source, batch):
     walker = source.walk(batch, False, 1, None)
-    walker.skip(64)
-    finer = modes.equal_rule(2**20)
-    monkeypatch.setattr(modes, "equal_rule", lambda n_steps: finer)
-    later_version = engine_for(source.law, source.axis, qf.Cholesky())
-    resumed = later_version.walk(batch, False, 1, walker.state())
-    assert np.array_equal(read(resumed, 3, 64), read(walker, 3, 64))
-    assert not np.array_equal(whole(later_version, batch), whole(source, batch))
+    walker.skip(16)
+    return walker.state()
 
 
-DAMAGE = {
-    "lacks": lambda state: state.by_path.pop("memory"),
-    "has the arrays": lambda state: state.shared.pop("backward"),
-    "5 modes": lambda state: state.by_path.update(memory=np.zeros((4, 5))),
-    "'values' is float64 .3,.": lambda state: state.by_path.update(values=np.zeros(3)),
-    "'losses' is float32": lambda state: state.shared.update(
-        losses=np.float32(state.shared["losses"])
-    ),
-    "not finite": lambda state: state.shared["forward"].fill(np.nan),
-    "no gains": lambda state: state.shared.update(variants=np.array([0, 1, 3])),
-    "single path": lambda state: state.shared["alone"].fill(1),
+OTHER_STATES = {
+    "no memory": lambda state: state.by_path.pop("memory"),
+    "other gains": lambda state: state.shared.pop("backward"),
+    "other modes": lambda state: state.by_path.update(memory=np.zeros((4, 8))),
+    "other paths": lambda state: state.by_path.update(values=np.zeros(3)),
+    "other variants": lambda state: state.shared.update(variants=np.array([0, 1, 3])),
+    "one path": lambda state: state.shared["alone"].fill(1),
 }
 
 
-@pytest.mark.parametrize("cause", DAMAGE)
-def test_a_state_that_does_not_fit_is_refused(cause):
+@pytest.mark.parametrize("change", OTHER_STATES.values(), ids=OTHER_STATES)
+def test_a_state_that_does_not_fit_is_reached_from_the_start(change):
     source, batch = SOURCES["variants"], batch_of(SOURCES["variants"], 4)
-    state = source.walk(batch, False, 1, None).state()
-    DAMAGE[cause](state)
-    with pytest.raises(ValueError, match=f"does not fit.*{cause}"):
-        source.walk(batch, False, 1, state)
+    state = state_after_a_block(source, batch)
+    state.shared["forward"].fill(np.nan)  # which would show if it were used
+    change(state)
+    assert np.array_equal(
+        read(source.walk(batch, False, 1, state), 4, 32), whole(source, batch)[:, 16:48]
+    )
 
 
 def test_a_factor_that_breaks_down_is_an_error_and_not_nan():
     source, batch = SOURCES["fBm"], batch_of(SOURCES["fBm"], 2)
-    state = source.walk(batch, False, 1, None).state()
+    state = state_after_a_block(source, batch)
     state.shared["variances"] /= 2  # what rounding does to an extreme H after very many steps
     with pytest.raises(ValueError, match="used up the Cholesky factor's digits"):
         source.walk(batch, False, 1, state).skip(1024)
@@ -140,10 +147,10 @@ def test_memory_hardly_grows_with_the_run_and_is_counted():
     for law in FractionalBrownian(0.3), RiemannLiouvilleLaw(0.3):
         assert needed(law, 2**48) < min(5 * needed(law, 256), 2**23)
     assert (
-        needed(FractionalOrnsteinUhlenbeck(0.5, 1), 2**48) < needed(FractionalBrownian(0.3), 1) / 3
+        needed(FractionalOrnsteinUhlenbeck(0.5, 1), 2**48) < needed(FractionalBrownian(0.3), 16) / 3
     )
 
     source = SOURCES["uneven"]
-    state = source.walk(batch_of(source, 5000), False, 1, None).state()
+    state = state_after_a_block(source, batch_of(source, 5000))
     held = sum(array.nbytes for array in (state.by_path | state.shared).values())
     assert held < source.nbytes(Use(5000, n_walkers=1)) < 1.3 * held

@@ -6,10 +6,6 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast.noise.source import addressed
-from qfbm_fast.paths.conditioning.history import History
-from qfbm_fast.sampling.sampler import source_of
-from qfbm_fast.sampling.whole_paths import path_batch
 from tests.conditioning.test_given import UNEVEN
 from tests.helpers import assert_equal, python
 
@@ -109,34 +105,14 @@ def test_streams_and_threads_give_the_samples_bits(name):
 
 
 @pytest.mark.parametrize("name", FUTURES)
-def test_a_saved_stream_goes_on_without_filtering_the_history_again(name, tmp_path, monkeypatch):
+def test_a_saved_stream_goes_on(name, tmp_path):
     future = FUTURES[name]
     whole, stream = future.sample(70, seed=1), future.stream(70, seed=1, block_steps=501)
     next(stream)
     stream.keep([60, 2, 5])
     stream.save(tmp_path / "paths.stream")
-    monkeypatch.delattr(History, "run")
     loaded = qf.Stream.load(tmp_path / "paths.stream")
     assert np.array_equal(np.hstack(list(loaded)), whole[[60, 2, 5], 501:])
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        lambda state: state.shared.pop("vectors"),
-        lambda state: state.shared.update(vectors=state.shared["vectors"][:, :8]),
-        lambda state: state.shared.update(generators=state.shared["generators"][..., :1]),
-        lambda state: state.by_path.update(memory=state.by_path["memory"][:, :8]),
-    ],
-)
-def test_a_state_that_does_not_fit_never_reaches_a_kernel(change):
-    source = source_of(FUTURES["Schur's form"])
-    batch = path_batch(source, addressed(np.uint64(1), np.arange(2, dtype=np.uint64)), False)
-    state = source.walk(batch, False, 1, None).state()
-    source.walk(batch, False, 1, state)
-    change(state)
-    with pytest.raises(ValueError, match="its saved"):
-        source.walk(batch, False, 1, state)
 
 
 def test_a_sampler_of_paths_imports_conditioning_on_use_and_the_sphere_never():
@@ -144,7 +120,7 @@ def test_a_sampler_of_paths_imports_conditioning_on_use_and_the_sphere_never():
         import sys
         import qfbm_fast as qf
         sampler = qf.FBM(10, 0.7)
-        print("qfbm_fast.paths.conditioning" in sys.modules)
+        print("qfbm_fast.paths.cholesky.future" in sys.modules)
         sampler.given([0, 1], increments=False)
         print("qfbm_fast.sphere" in sys.modules)
     """

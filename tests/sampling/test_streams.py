@@ -142,7 +142,7 @@ def test_a_loaded_stream_does_not_walk_from_the_beginning(file, monkeypatch):
     """
     value, *modules = python(code).split()
     assert float(value) == expected[0][1, 2]
-    not_needed = {"pyfftw", "qfbm_fast.paths.conditioning", "qfbm_fast.sampling.fou"}
+    not_needed = {"pyfftw", "qfbm_fast.paths.cholesky.future", "qfbm_fast.sampling.fou"}
     assert not not_needed.intersection(modules)  # imports are most of the time that loading takes
 
 

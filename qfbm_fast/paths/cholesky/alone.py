@@ -26,10 +26,9 @@ from qfbm_fast._kernels.simd import (
     zero_half,
     zero_register,
 )
-from qfbm_fast.paths.cholesky.blocks import BLOCK, Table
-from qfbm_fast.paths.cholesky.normals import draw
-from qfbm_fast.paths.cholesky.schur import EqualGains
-from qfbm_fast.paths.cholesky.walking import TILE, Paths, Scratch, Task
+from qfbm_fast.paths.cholesky.schur import SchurGains
+from qfbm_fast.paths.cholesky.table import BLOCK, Tables
+from qfbm_fast.paths.cholesky.walk import TILE, Paths, Scratch, Task, draw, open_paths
 
 _TINY_SQUARE = 1e-8  # below this, 1 / (1 - r²) is 1 + r² to the last digit
 
@@ -71,7 +70,7 @@ def _step(
 
 
 @inline
-def _add_up(gains: EqualGains, memory: Row) -> tuple[float, float, float]:
+def _add_up(gains: SchurGains, memory: Row) -> tuple[float, float, float]:
     """Return the sums of V, of (1 - a) V and of the memory, exactly as `_two_steps` does."""
     v_sums = lost_sums = x_sums = zero_register()
     for j in range(0, memory.size, REGISTER):
@@ -82,7 +81,7 @@ def _add_up(gains: EqualGains, memory: Row) -> tuple[float, float, float]:
 
 
 @inline
-def _take_in_rests(gains: EqualGains) -> float:
+def _take_in_rests(gains: SchurGains) -> float:
     """Let G take in what has gathered in its rest, and return its sum."""
     g_sums = zero_half()
     for j in range(0, gains.forward.size, HALF):
@@ -109,7 +108,7 @@ def _one_step(
 
 @inline
 def _two_steps(
-    gains: EqualGains, memory: Row, first: _Step, second: _Step
+    gains: SchurGains, memory: Row, first: _Step, second: _Step
 ) -> tuple[float, float, float, float]:
     """Move all modes. Return the memory's sum between the steps, and `_add_up` after them."""
     between_sums = v_sums = lost_sums = x_sums = zero_register()
@@ -135,10 +134,10 @@ def _add_input(value: float, value_loss: float, y: float, increments: bool) -> t
 
 @inline
 def _fill_results(
-    gains: EqualGains, paths: Paths, increments: bool, normals: Row, results: Row
+    gains: SchurGains, paths: Paths, increments: bool, normals: Row, results: Row
 ) -> None:
     """Fill in the results of some whole blocks, and move the gains and the path past them."""
-    value, value_loss = paths.values[0], gains.value_losses[0]
+    value, value_loss = paths.values[0, 0], gains.value_losses[0]
     variance, rest = gains.variances[0], gains.variance_rests[0]
     v_sum, lost_sum, x_sum = _add_up(gains, paths.memory)
     for block in range(0, results.size, BLOCK):
@@ -165,23 +164,24 @@ def _fill_results(
             # The second step's sum of a V follows from the new sum of V.
             moved_sum = multiply_add(second.reflection, g_sum, v_sum)
             g_sum -= second.reflection * moved_sum
-    paths.values[0], gains.variances[0], gains.variance_rests[0] = value, variance, rest
+    paths.values[0, 0], gains.variances[0], gains.variance_rests[0] = value, variance, rest
 
 
 @kernel
 def walk_alone(
-    gains: EqualGains, paths: Paths, task: Task, table: Table, scratch: Scratch, out: Output
+    gains: SchurGains, paths: Paths, task: Task, tables: Tables, scratch: Scratch, out: Output
 ) -> None:
-    """Take the batch's only path through as many steps as out has columns, and fill in its row."""
-    n_steps, scale = out.shape[1], task.scales[0]
+    """Take a batch's one path through as many steps as out has columns for, and fill in its row."""
+    n_steps, scale = out.shape[1] - task.first_column, task.scales[0]
     for start in range(0, n_steps, TILE):
         first, length = task.first_normal + start, min(TILE, n_steps - start)
         results = scratch.results[: (length + BLOCK - 1) // BLOCK * BLOCK]
-        low, high = scratch.low_words, scratch.high_words
-        draw(task.noise, paths.rows, first, results.size, low, high, scratch.normals)
+        pitch = draw(task.noise, paths.rows, first, results.size, scratch)
+        if task.opens and start == 0:
+            open_paths(task, paths, (0, 1), paths.memory, scratch.normals, pitch, out)
         _fill_results(gains, paths, task.increments, scratch.normals[first % 2 :], results)
         if out.shape[0]:
-            target = out[0, start:]
+            target = out[0, task.first_column + start :]
             in_vectors = length // HALF * HALF if out.strides[1] == out.itemsize else 0
             for k in range(0, in_vectors, HALF):
                 store(target, k, load_half(results, k) * scale)

@@ -1,136 +1,130 @@
-"""The Cholesky method's engine, which serves every law that has a recursion."""
+"""The Cholesky method's engine: it picks a recursion for a law and its times, or refuses them."""
 
-import functools
-import math
-from typing import cast
+from typing import Any
 
 import numpy as np
 
-from qfbm_fast._kernels.arrays import Doubles, Floats, Indices
-from qfbm_fast._kernels.threads import chunks, spread
-from qfbm_fast._memory import Buffer
+from qfbm_fast._kernels.arrays import Doubles, Floats
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.paths.axis import TimeAxis
-from qfbm_fast.paths.cholesky.groups import (
-    Group,
-    Mover,
-    group_size,
-    new_group,
-    sorted_rows,
-    state_buffers,
-    thread_buffers,
-)
-from qfbm_fast.paths.cholesky.normals import first_normals
-from qfbm_fast.paths.cholesky.recursion import Opening, Recursion, Sizes
-from qfbm_fast.paths.cholesky.walker import CholeskyWalker, groups_from, modes_in
+from qfbm_fast.paths.cholesky import modes
+from qfbm_fast.paths.cholesky.schur import SchurGains
+from qfbm_fast.paths.cholesky.stepwise import FilterGains
+from qfbm_fast.paths.cholesky.volterra import VolterraGains
+from qfbm_fast.paths.cholesky.walker import CholeskyWalker, Course, walker_bytes
+from qfbm_fast.paths.laws.driven import Driven
 from qfbm_fast.paths.laws.law import Law
-from qfbm_fast.paths.method import TABLES, Batch, Engine, Method, Use, Walker, WalkState
+from qfbm_fast.paths.laws.riemann_liouville import RiemannLiouvilleLaw
+from qfbm_fast.paths.method import Batch, Engine, Method, Use, WalkState
 
-
-def _bytes_of(buffers: dict[str, Buffer]) -> int:
-    return sum(buffer.nbytes for buffer in buffers.values())
-
-
-@functools.lru_cache(maxsize=64)  # counting takes as long as sampling ten thousand values
-def _thread_bytes(sizes: Sizes) -> int:
-    return _bytes_of(thread_buffers(sizes))
+_HURST_MARGIN = 1e-12  # at H = 0 or 1 the covariance is singular, and rounding must not reach that
+_FASTEST = 1e50  # rate * t_max. The gains hold its fourth power, which must stay an ordinary float.
+# Over the last time. A step this short after a long one leaves V an error of up to 5e-11.
+_SHORTEST_VOLTERRA_STEP = 2.0**-40
 
 
 class CholeskyEngine(Engine):
-    """The paths of a recursion. None of its sizes grows with the number of equal steps but K."""
+    """A law's recursion on a time axis. Only K grows with the number of equal steps."""
 
     streams = True
     has_state = True
 
-    def __init__(self, law: Law, axis: TimeAxis, method: Method, recursion: Recursion) -> None:
+    def __init__(self, law: Law, axis: TimeAxis, method: Method) -> None:
         super().__init__(law, axis, method)
-        self._recursion, self._sizes = recursion, recursion.sizes(recursion.n_modes)
-        self.n_normals = self._sizes.first_normal + self._sizes.normals_per_step * axis.n_steps
+        self._recursion: Any  # the class of its gains
+        if isinstance(law, RiemannLiouvilleLaw):
+            self.driven = Driven(np.array([law.hurst]), np.zeros(1), False, False)
+            self._recursion, shortest = VolterraGains, _SHORTEST_VOLTERRA_STEP
+        elif hasattr(law, "driven"):
+            self.driven, shortest = law.driven, modes.SHORTEST_STEP
+            self._recursion = FilterGains if axis.dt is None else SchurGains
+        else:
+            raise ValueError(
+                f"The Cholesky method cannot make the law with {law!s}, whose memory is not "
+                "known as a sum of exponentials. Choose another `method`."
+            )
+        _check_limits(self.driven, axis, shortest)
 
-    def nbytes(self, use: Use) -> int:
-        recursion, n_modes = self._recursion, self._sizes.n_modes
-        tables = _bytes_of(recursion.buffers(self.n_variants, n_modes))
-        tables += recursion.steps_buffer.nbytes
-        if self._sizes.first_normal:
-            tables += _bytes_of(state_buffers(self.n_variants, n_modes))
-        size = group_size(self._sizes, use.n_paths, self.n_variants, use.threads)
-        n_groups = math.ceil(use.n_paths / size)
-        n_threads = min(use.threads, n_groups)
-        # A walker holds all of its groups. Otherwise each thread holds one at a time.
-        n_held = n_groups if use.n_walkers else n_threads
-        n_rows = min(use.n_paths, n_held * size)
-        n_variants = min(n_rows, self.n_variants + n_held - 1)  # neighbouring groups may share one
-        held = _bytes_of(state_buffers(n_rows, n_modes))
-        held += _bytes_of(recursion.buffers(n_variants, n_modes))
-        held += 8 * use.n_paths  # the order of the paths
-        return tables + max(1, use.n_walkers) * held + n_threads * _thread_bytes(self._sizes)
+        if self._recursion is SchurGains:
+            self.time_unit, self.rule = axis.shortest_step, modes.equal_rule(axis.n_steps)
+        else:
+            self.time_unit = axis.t_max
+            self.rule = modes.uneven_rule(axis.shortest_step / axis.t_max)
+        if not self.driven.has_memory:
+            self.rule = modes.Rule(self.rule.unit_steps)
+        #: For each of the law's variants, the factor from the recursion's values to the law's.
+        self.units = self.driven.units(self.time_unit)
+        self._sizes = self._recursion.sizes(self.rule.n_modes)
+        self.n_normals = self.driven.stationary + self._sizes.normals_per_step * axis.n_steps
+
+    def lengths(self, first: int, stop: int) -> Doubles:
+        """Return the lengths of some of the axis's steps, in the recursion's unit of time."""
+        return self.axis.steps(first, stop) / self.time_unit
 
     @cached_property
-    def _tables(self) -> "_Tables":
-        return TABLES.get(("cholesky", self._recursion.key), lambda: _Tables(self._recursion))
+    def _course(self) -> Course:
+        law, n_steps = self.driven, self.n_steps
+        rates = law.rates * self.time_unit
+        origin = self._recursion.origin(self.rule, law.hursts, rates, law.stationary)
+        steps = self.lengths(0, n_steps if self.axis.dt is None else 1)
+        return Course(origin, None, n_steps, steps, int(law.stationary), law.stationary)
+
+    def _walker(self, batch: Batch, threads: int) -> CholeskyWalker:
+        return CholeskyWalker(self._course, batch.scaled(self.units), threads)
+
+    def nbytes(self, use: Use) -> int:
+        sizes, n_listed = self._sizes, self.n_steps if self.axis.dt is None else 1
+        n_numbers = self.n_variants * (sizes.n_numbers + 3 * sizes.n_modes) + 2 * n_listed
+        return 8 * n_numbers + walker_bytes(sizes, self.n_steps, self.n_variants, use)
 
     def prepare(self) -> None:
-        _ = self._tables
-
-    def start(self, batch: Batch) -> Doubles:
-        return self._tables.start(batch.scaled(self._recursion.units))
+        _ = self._course
 
     def fill(self, batch: Batch, out: Floats, threads: int) -> None:
-        self._tables.fill(batch.scaled(self._recursion.units), out, threads)
+        self._walker(batch, threads).fill(out, with_start=False)
 
-    def walk(self, batch: Batch, time_major: bool, threads: int, state: WalkState | None) -> Walker:
-        return self._tables.walk(batch.scaled(self._recursion.units), time_major, threads, state)
-
-
-class _Tables:
-    """The gains of every variant before the first step."""
-
-    def __init__(self, recursion: Recursion) -> None:
-        self._mover = Mover(recursion, recursion.n_modes)
-        self._gains, self._opening = recursion.start()
-        self._variants = np.arange(recursion.units.size)
-        arrays = [*self._gains, *(self._opening or ()), self._variants, self._mover.steps]
-        idle_workspace = _thread_bytes(self._mover.sizes)
-        self.nbytes = sum(array.nbytes for array in arrays) + idle_workspace
+    def sample(self, batch: Batch, out: Floats, threads: int) -> None:
+        # The kernel writes the start too, since it has the normal at hand.
+        self._walker(batch, threads).fill(out, with_start=out.shape[1] > self.n_steps)
 
     def start(self, batch: Batch) -> Doubles:
-        values = first_normals(batch.noise, np.arange(len(batch.scales)))
-        values *= cast(Opening, self._opening).values[batch.variants]
-        values *= batch.scales
-        return values
-
-    def _split(self, batch: Batch, threads: int) -> list[Indices]:
-        """Return the rows of each group."""
-        order = sorted_rows(batch, self._variants.size)
-        size = group_size(self._mover.sizes, order.size, self._variants.size, threads)
-        return [order[part] for part in chunks(order.size, size)]
-
-    def _group_at_start(self, batch: Batch, rows: Indices) -> Group:
-        group = new_group(batch, rows, self._gains, self._variants, self._mover.sizes.n_modes)
-        if self._opening is not None:
-            normals, variants = first_normals(batch.noise, rows), batch.variants[rows]
-            np.take(self._opening.memory, variants, axis=0, out=group.memory, mode="wrap")
-            group.memory[:] *= normals[:, None]
-            group.values[:] = normals * self._opening.values[variants]
-        return group
-
-    def fill(self, batch: Batch, out: Floats, threads: int) -> None:
-        parts, alone = self._split(batch, threads), len(out) == 1
-
-        def fill_groups(numbers: slice) -> None:
-            for rows in parts[numbers]:
-                self._mover.move(self._group_at_start(batch, rows), batch, alone, 0, out)
-
-        spread(fill_groups, len(parts), threads, most=1)
+        values = np.empty((self.n_series * len(batch.scales), 1))
+        no_steps = self._course._replace(n_steps=0)
+        CholeskyWalker(no_steps, batch.scaled(self.units), 1).fill(values, with_start=True)
+        return values[:, 0]
 
     def walk(
         self, batch: Batch, time_major: bool, threads: int, state: WalkState | None
     ) -> CholeskyWalker:
-        if state is None:
-            groups = [self._group_at_start(batch, rows) for rows in self._split(batch, threads)]
-            return CholeskyWalker(self._mover, batch, groups, len(batch.scales) == 1, 0, threads)
-        recursion = self._mover.recursion
-        mover = Mover(recursion, modes_in(state, recursion, batch))
-        groups = groups_from(mover, batch, state.by_path, state.shared, threads)
-        alone = bool(state.shared["alone"][0])
-        return CholeskyWalker(mover, batch, groups, alone, state.steps_done, threads)
+        walker = self._walker(batch, threads)
+        if state is not None:
+            walker.resume(state)
+        return walker
+
+
+def _check_limits(law: Driven, axis: TimeAxis, shortest_step: float) -> None:
+    """Refuse the laws and times for which the recursion would lose its digits."""
+    for hurst in law.hursts.min(), law.hursts.max():
+        if not _HURST_MARGIN <= hurst <= 1 - _HURST_MARGIN:
+            raise ValueError(
+                f"For the Cholesky method, `hurst` must be at least {_HURST_MARGIN:g} away from 0 "
+                f"and from 1, got {hurst}. Any nearer, its factor is lost in rounding."
+            )
+    slowest, fastest = float(law.rates.min()), float(law.rates.max())
+    if fastest * axis.t_max > _FASTEST:
+        raise ValueError(
+            f"`rate` times the last time must be at most {_FASTEST:g}, got {fastest:g} times "
+            f"{axis.t_max:g}. Values that far apart are independent: qfbm_fast.normals draws such."
+        )
+    if law.stationary and slowest * axis.t_max < modes.SLOWEST_STATIONARY:
+        raise ValueError(
+            "With `stationary=True`, `rate` times the last time must be at least "
+            f"{modes.SLOWEST_STATIONARY:g}, got {slowest:g} times {axis.t_max:g}. The steps would "
+            "be lost beside the start. Raise `rate`, or start from zero with `stationary=False`."
+        )
+    if axis.dt is None and axis.shortest_step / axis.t_max < shortest_step:
+        raise ValueError(
+            f"`times` is too uneven: the step after index {int(np.argmin(axis.steps()))} is "
+            f"{axis.shortest_step:.3g} long, and one under {shortest_step * axis.t_max:.3g} would "
+            f"lose its digits beside the last time, {axis.t_max:.6g}. Merge times that close."
+        )

@@ -35,11 +35,4 @@ class Cholesky(Method):
         # Imported here, so that the other methods start without its kernels.
         from qfbm_fast.paths.cholesky.engine import CholeskyEngine
 
-        # A law takes part through one method, which returns a `recursion.Recursion`.
-        recursion_on = getattr(law, "recursion_on", None)
-        if recursion_on is None:
-            raise ValueError(
-                f"The Cholesky method cannot make the law with {law!s}, whose memory is not "
-                "known as a sum of exponentials. Choose another `method`."
-            )
-        return CholeskyEngine(law, axis, self, recursion_on(axis))
+        return CholeskyEngine(law, axis, self)

@@ -3,20 +3,20 @@
 Away from lag 0, the noise dB has the covariance ∫ exp(-s lag) s^(1-2H) ds / (2 Γ(-2H)). The
 trapezoid rule in ln s turns the integral into a sum. A run cannot tell the slow rates apart, nor
 the fast ones, so each of those groups is then replaced by a Gauss rule with a few nodes.
-
-Time is in units of the step for equal steps, and of the last time for uneven ones. The functions
-that fill arrays are compiled helpers, for kernels. `scratch` is an array of `SCRATCH_SHAPE`.
 """
 
 import math
 from typing import NamedTuple
 
-from qfbm_fast._kernels.arrays import Row, Rows
-from qfbm_fast._kernels.jit import helper
+import numpy as np
+
+from qfbm_fast._kernels.arrays import Doubles, Row, Rows
+from qfbm_fast._kernels.jit import helper, kernel
 from qfbm_fast._kernels.simd import HALF
+from qfbm_fast._kernels.threads import per_call, pieces
 from qfbm_fast.paths.cholesky import quadrature
 from qfbm_fast.paths.cholesky.integrals import FORGOTTEN, step_reads, step_variance, step_writes
-from qfbm_fast.paths.cholesky.quadrature import gauss_rule, radau_rule
+from qfbm_fast.paths.cholesky.quadrature import gauss_rule
 
 #: The least `rate * t_max` of a stationary law, and the least step over `t_max`. They bound the
 #: number of the trapezoid rule's nodes.
@@ -24,7 +24,7 @@ SLOWEST_STATIONARY = 1e-20
 SHORTEST_STEP = 2.0**-48
 _MAX_NODES = 512
 SCRATCH_SHAPE = (2 + quadrature.SCRATCH_ROWS, _MAX_NODES)
-NANOSECONDS = 10_000  # roughly, to find the modes of one set of parameters
+_NANOSECONDS = 10_000  # roughly, to find the modes of one variant
 
 _GROUP = 8  # modes that stand for all the slow rates, and as many for all the fast ones
 _SLOW_EDGE = 8.0  # a rate is slow if it is under this over the last time
@@ -40,11 +40,12 @@ class Rule(NamedTuple):
     j < 0 become `n_slow` modes, the next `n_middle` stay, and the rest become `n_fast` modes.
     """
 
-    n_slow: int
-    n_middle: int
-    n_fast: int
-    edge: float
-    spacing: float
+    unit_steps: bool  # it serves only steps of length 1; if not, any times from 0 to 1
+    n_slow: int = 0
+    n_middle: int = 0
+    n_fast: int = 0
+    edge: float = 1.0
+    spacing: float = 1.0
 
     @property
     def n_modes(self) -> int:
@@ -52,30 +53,60 @@ class Rule(NamedTuple):
         return self.n_slow + self.n_middle + self.n_fast
 
 
-NO_MODES = Rule(0, 0, 0, 1.0, 1.0)  # for laws without memory
+class Modes(NamedTuple):
+    """Some variants of du = -rate * u dt + dB, in a rule's unit of time, with their memory modes.
+
+    For any times, the inputs of two steps have the covariance Σ W q exp(-s gap) p, with q from
+    `step_writes` for the earlier and p from `step_reads` for the later. A stationary start has
+    q = 1 / (s + rate).
+
+    For unit steps the weights include p and q, and a = exp(-s) is what a step leaves of a mode. The
+    sum of weights * a^k is then the covariance of the input y_k with the stationary start, or, for
+    a law that starts at zero, that of y_(k+1) with y_0.
+    """
+
+    rule: Rule
+    hursts: Row
+    rates: Row
+    stationary: bool
+    speeds: Rows  # (variants, modes): the rates s, or for unit steps the losses 1 - a
+    weights: Rows
+    variances: Row  # of a unit step's input
 
 
-def _rule(n_slow: int, n_fast: int, slow_edge: float, fast_edge: float, widest: float) -> Rule:
-    """Return the rule that covers the rates between two edges with a spacing of at most widest."""
-    span = max(0.0, math.log(fast_edge / slow_edge))
+def _rule(unit_steps: bool, n_slow: int, n_fast: int, slow_edge: float, fast_edge: float) -> Rule:
+    """Return the rule whose middle modes cover the rates between two edges."""
+    span, widest = max(0.0, math.log(fast_edge / slow_edge)), 0.37 if unit_steps else 0.35
     n_modes = HALF * math.ceil((n_slow + math.ceil(span / widest) + n_fast) / HALF)
     n_middle = n_modes - n_slow - n_fast
     # Modes that only fill a vector make the rule finer, and after that they reach slower rates.
     spacing = max(FINEST_SPACING, span / max(1, n_middle))
-    return Rule(n_slow, n_middle, n_fast, fast_edge * math.exp(-n_middle * spacing), spacing)
+    edge = fast_edge * math.exp(-n_middle * spacing)
+    return Rule(unit_steps, n_slow, n_middle, n_fast, edge, spacing)
 
 
 def equal_rule(n_steps: int) -> Rule:
-    """Return the rule for a number of equal steps."""
-    return _rule(_GROUP, _GROUP, _SLOW_EDGE / n_steps, _FAST_EDGE, widest=0.37)
+    """Return the rule for a number of unit steps."""
+    return _rule(True, _GROUP, _GROUP, _SLOW_EDGE / n_steps, _FAST_EDGE)
 
 
-def uneven_rule(shortest_step: float) -> Rule:
-    """Return the rule for uneven times from 0 to 1.
+def uneven_rule(shortest_step: float, n_fast: int = 1) -> Rule:
+    """Return the rule for any times from 0 to 1. Every rate that outlives a step stays."""
+    return _rule(False, _GROUP + 1, n_fast, _SLOW_EDGE, FORGOTTEN / shortest_step)
 
-    Every rate that outlives the shortest step stays, and one mode stands for all the others.
-    """
-    return _rule(_GROUP + 1, 1, _SLOW_EDGE, FORGOTTEN / shortest_step, widest=0.35)
+
+def find_modes(rule: Rule, hursts: Doubles, rates: Doubles, stationary: bool) -> Modes:
+    """Return the modes of some variants, whose rates are in the rule's unit of time."""
+    speeds, weights = np.empty((2, hursts.size, rule.n_modes))
+    modes = Modes(rule, hursts.copy(), rates, stationary, speeds, weights, np.zeros(hursts.size))
+    fill, scratch = _fill_equal if rule.unit_steps else _fill_uneven, np.empty(SCRATCH_SHAPE)
+    if rule.n_modes:
+        for part in pieces(hursts.size, per_call(_NANOSECONDS)):
+            fill(modes, part.start, part.stop, scratch)
+    else:  # H = 1/2
+        twice = np.maximum(2 * rates, 1e-300)
+        modes.variances[:] = -np.expm1(-twice) / twice
+    return modes
 
 
 @helper
@@ -84,25 +115,21 @@ def _node(rule: Rule, j: int) -> float:
 
 
 @helper
-def _trapezoid(rule: Rule, power: float, first: int, stop: int, rates: Row, masses: Row) -> None:
-    """Fill in the nodes first, ..., stop - 1 of the rule for the measure s^power ds / s."""
-    for j in range(first, stop):
-        rate = _node(rule, j)
-        rates[j - first] = rate
-        masses[j - first] = rule.spacing * math.pow(rate, power)
+def trapezoid(rule: Rule, power: float, slowest: float, stop: int, rates: Row, masses: Row) -> int:
+    """Fill in the nodes j < stop for the measure s^power ds / s, and count those with j < 0.
 
-
-@helper
-def _slow_nodes(rule: Rule, power: float, slowest: float, rates: Row, masses: Row) -> int:
-    """Fill in the nodes with j < 0, given the slowest rate that matters. Return their number."""
-    count = math.ceil(math.log(rule.edge / (LUMPED * slowest)) / rule.spacing)
-    _trapezoid(rule, power, -count, 0, rates, masses)
+    They begin far below the slowest rate that matters.
+    """
+    n_slow = math.ceil(math.log(rule.edge / (LUMPED * slowest)) / rule.spacing)
+    for i in range(n_slow + stop):
+        rates[i] = _node(rule, i - n_slow)
+        masses[i] = rule.spacing * math.pow(rates[i], power)
     # The first takes in all that are slower still: it gets their whole mass and their mean rate.
     # Both are geometric series.
     share = -math.expm1(-power * rule.spacing)
     masses[0] /= share
     rates[0] *= share / -math.expm1(-(power + 1) * rule.spacing)
-    return count
+    return n_slow
 
 
 @helper
@@ -130,14 +157,6 @@ def noise_constant(hurst: float) -> float:
 
 
 @helper
-def _fold_step(rate: float, stationary: bool, rates: Row, masses: Row) -> None:
-    """Multiply each mass by how a unit step reads the mode, and by what wrote to it."""
-    for j in range(rates.size):
-        writes = 1 / (rates[j] + rate) if stationary else step_writes(rates[j], rate, 1.0)
-        masses[j] *= step_reads(rates[j], rate, 1.0) * writes
-
-
-@helper
 def _variance_by_rule(rule: Rule, hurst: float) -> float:
     """Return what the trapezoid rule makes of the variance 1 of fBm's unit step, for H < 1/2.
 
@@ -160,114 +179,67 @@ def _variance_by_rule(rule: Rule, hurst: float) -> float:
     return -2 * noise_constant(hurst) * rule.spacing * total
 
 
-@helper
-def equal_modes(
-    rule: Rule,
-    hurst: float,
-    rate: float,
-    stationary: bool,
-    losses: Row,
-    weights: Row,
-    scratch: Rows,
-) -> float:
-    """Fill in the modes of unit steps, and return the variance of a step's input.
+@kernel
+def _fill_equal(modes: Modes, first: int, stop: int, scratch: Rows) -> None:
+    rule, points, masses, spare = modes.rule, scratch[0], scratch[1], scratch[2:]
+    n_beyond = rule.n_middle + math.ceil(math.log(FORGOTTEN / _FAST_EDGE) / rule.spacing) + 1
+    slow, fast = rule.n_slow, rule.n_slow + rule.n_middle
+    for variant in range(first, stop):
+        hurst, rate = modes.hursts[variant], modes.rates[variant]
+        losses, weights = modes.speeds[variant], modes.weights[variant]
+        slowest = min(rule.edge, rate) if modes.stationary else rule.edge
+        n_slow = trapezoid(rule, 2 - 2 * hurst, slowest, n_beyond, points, masses)
+        first_fast, n_nodes = n_slow + rule.n_middle, n_slow + n_beyond
+        masses[n_nodes - 1] *= tail_factor(rule.spacing, hurst, rate, points[n_nodes - 1])
 
-    A mode's loss is 1 - a, where a = exp(-s) is what remains of it after a step. The sum of
-    weights * a^k is the covariance of the input y_k with the stationary start u(0), or, for a law
-    that starts at zero, that of y_(k+1) with y_0.
-    """
-    if losses.size == 0:
-        return step_variance(hurst, rate, 1.0)
-    points, masses, spare = scratch[0], scratch[1], scratch[2:]
-    power, slow, fast = 2 - 2 * hurst, rule.n_slow, rule.n_slow + rule.n_middle
+        # A sum of weights * a^k is a polynomial in the losses, so the Gauss rules take those.
+        for i in range(n_nodes):
+            s = points[i]
+            writes = 1 / (s + rate) if modes.stationary else step_writes(s, rate, 1.0)
+            masses[i] *= step_reads(s, rate, 1.0) * writes
+            points[i] = -math.expm1(-s)
+            # For H < 1/2 the covariances of all lags must cancel. Their sum is that of weights /
+            # losses, so the fast modes' rule is made for those masses, and keeps it exactly.
+            if i >= first_fast:
+                masses[i] /= points[i]
+        gauss_rule(points[:n_slow], masses, losses[:slow], weights, modes.stationary, spare)
+        fast_points, fast_masses = points[first_fast:n_nodes], masses[first_fast:]
+        gauss_rule(fast_points, fast_masses, losses[fast:], weights[fast:], False, spare)
 
-    # A sum of weights * a^k is a polynomial in the losses, so the Gauss rules take those.
-    slowest = min(rule.edge, rate) if stationary else rule.edge
-    n = _slow_nodes(rule, power, slowest, points, masses)
-    _fold_step(rate, stationary, points[:n], masses)
-    for j in range(n):
-        points[j] = -math.expm1(-points[j]) / rule.edge
-    if stationary:
-        radau_rule(points[:n], masses, losses[:slow], weights, spare)
-    else:
-        gauss_rule(points[:n], masses, losses[:slow], weights, spare)
-    for j in range(slow):
-        losses[j] *= rule.edge
-
-    _trapezoid(rule, power, 0, rule.n_middle, losses[slow:], weights[slow:])
-    _fold_step(rate, stationary, losses[slow:fast], weights[slow:])
-    for j in range(slow, fast):
-        losses[j] = -math.expm1(-losses[j])
-
-    # For H < 1/2 the covariances of all lags must cancel. Their sum is that of weights / losses,
-    # so the fast modes' rule is made for those masses, and keeps it exactly.
-    n = math.ceil(math.log(FORGOTTEN / _FAST_EDGE) / rule.spacing) + 1
-    _trapezoid(rule, power, rule.n_middle, rule.n_middle + n, points, masses)
-    masses[n - 1] *= tail_factor(rule.spacing, hurst, rate, points[n - 1])
-    _fold_step(rate, stationary, points[:n], masses)
-    for j in range(n):
-        masses[j] /= -math.expm1(-points[j])
-        points[j] = math.exp(-points[j])
-    gauss_rule(points[:n], masses, losses[fast:], weights[fast:], spare)
-    for j in range(fast, losses.size):
-        losses[j] = 1 - losses[j]
-        weights[j] *= losses[j]
-
-    constant = noise_constant(hurst)
-    for j in range(losses.size):
-        weights[j] *= constant
-    variance = step_variance(hurst, rate, 1.0)
-    return variance * _variance_by_rule(rule, hurst) if hurst < 0.5 else variance
+        constant = noise_constant(hurst)
+        for j in range(losses.size):
+            if j >= fast:
+                weights[j] *= losses[j]
+            elif j >= slow:
+                losses[j], weights[j] = points[n_slow + j - slow], masses[n_slow + j - slow]
+            weights[j] *= constant
+        modes.variances[variant] = step_variance(hurst, rate, 1.0)
+        if hurst < 0.5:
+            modes.variances[variant] *= _variance_by_rule(rule, hurst)
 
 
-@helper
-def uneven_modes(
-    rule: Rule, hurst: float, rate: float, stationary: bool, rates: Row, weights: Row, scratch: Rows
-) -> None:
-    """Fill in the rates s and the weights W of the noise, for times from 0 to 1.
+@kernel
+def _fill_uneven(modes: Modes, first: int, stop: int, scratch: Rows) -> None:
+    rule, points, masses, spare = modes.rule, scratch[0], scratch[1], scratch[2:]
+    slow, n_beyond = rule.n_slow, rule.n_middle + rule.n_fast
+    for variant in range(first, stop):
+        hurst, rate = modes.hursts[variant], modes.rates[variant]
+        mode_rates, weights = modes.speeds[variant], modes.weights[variant]
+        slowest = min(rule.edge, rate) if modes.stationary else rule.edge
+        n_slow = trapezoid(rule, 2 - 2 * hurst, slowest, n_beyond, points, masses)
+        last = n_slow + n_beyond - 1
+        masses[last] *= tail_factor(rule.spacing, hurst, rate, points[last])
 
-    The inputs of two steps have the covariance Σ W q exp(-s gap) p, with q from `step_writes` for
-    the earlier and p from `step_reads` for the later. A stationary start has q = 1 / (s + rate).
-    """
-    if rates.size == 0:
-        return
-    points, masses, spare = scratch[0], scratch[1], scratch[2:]
-    power, slow, last = 2 - 2 * hurst, rule.n_slow, rates.size - 1
+        # A start's q is far from any polynomial if the rate is small, so it joins the masses.
+        if modes.stationary:
+            for i in range(n_slow):
+                masses[i] /= points[i] + rate
+        gauss_rule(points[:n_slow], masses, mode_rates[:slow], weights, modes.stationary, spare)
 
-    if stationary:
-        # The start's q is far from any polynomial if the rate is small, so it joins the masses.
-        n = _slow_nodes(rule, power, min(rule.edge, rate), points, masses)
-        for j in range(n):
-            masses[j] /= points[j] + rate
-        radau_rule(points[:n], masses, rates[:slow], weights, spare)
-        for j in range(slow):
-            weights[j] *= rates[j] + rate
-    else:
-        n = _slow_nodes(rule, power, rule.edge, points, masses)
-        gauss_rule(points[:n], masses, rates[:slow], weights, spare)
-
-    _trapezoid(rule, power, 0, rule.n_middle + 1, rates[slow:], weights[slow:])
-    weights[last] *= tail_factor(rule.spacing, hurst, rate, rates[last])
-    constant = noise_constant(hurst)
-    for j in range(rates.size):
-        weights[j] *= constant
-
-
-@helper
-def kernel_modes(rule: Rule, hurst: float, rates: Row, weights: Row, scratch: Rows) -> None:
-    """Fill in the modes of the Riemann-Liouville kernel, for H < 1/2 and times from 0 to 1.
-
-    For lags x from the shortest step on, √(2H) x^(H - 1/2) is the sum of weights * exp(-rates x).
-    The first rate is exactly 0. As H nears 1/2, it takes all of the weight.
-    """
-    if rates.size == 0:
-        return
-    points, masses, spare = scratch[0], scratch[1], scratch[2:]
-    power, slow = 0.5 - hurst, rule.n_slow
-    # Most of the mass may lie in the slowest node, so the lump must be much nearer to 0 than usual.
-    n = _slow_nodes(rule, power, LUMPED * rule.edge, points, masses)
-    radau_rule(points[:n], masses, rates[:slow], weights, spare)
-    _trapezoid(rule, power, 0, rule.n_middle + 1, rates[slow:], weights[slow:])
-    constant = math.sqrt(2 * hurst) / math.gamma(power)
-    for j in range(rates.size):
-        weights[j] *= constant
+        constant = noise_constant(hurst)
+        for j in range(weights.size):
+            if j >= slow:
+                mode_rates[j], weights[j] = points[n_slow + j - slow], masses[n_slow + j - slow]
+            elif modes.stationary:
+                weights[j] *= mode_rates[j] + rate
+            weights[j] *= constant

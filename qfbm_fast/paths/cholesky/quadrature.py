@@ -79,29 +79,27 @@ def _diagonalize(diagonal: Row, beside: Row, firsts: Row) -> None:
 
 
 @helper
-def gauss_rule(points: Row, masses: Row, nodes: Row, weights: Row, scratch: Rows) -> None:
-    """Fill in the n nodes and weights that keep the first 2n moments of positive masses.
+def gauss_rule(
+    points: Row, masses: Row, nodes: Row, weights: Row, from_zero: bool, scratch: Rows
+) -> None:
+    """Fill in the n nodes and weights that keep the first 2n moments of more than n masses.
 
-    There must be more than n points, of a size around 1.
+    With `from_zero` it is Radau's rule, for points >= 0, and overwrites the masses. Its first node
+    is exactly 0. It keeps one moment fewer, and their digits even if nearly all of the mass lies at
+    tiny points. The other nodes are Gauss's for the masses times the points.
     """
-    total = _tridiagonalize(points, masses, nodes, scratch)
-    _diagonalize(nodes, scratch[0], weights)
-    for j in range(nodes.size):
-        weights[j] = total * weights[j] * weights[j]
-
-
-@helper
-def radau_rule(points: Row, masses: Row, nodes: Row, weights: Row, scratch: Rows) -> None:
-    """Fill in a rule whose first node is exactly 0, for points >= 0. The masses are overwritten.
-
-    It keeps 2n - 1 moments, and their digits even if nearly all of the mass lies at tiny points.
-    """
-    rest = 0.0
-    for i in range(points.size):
-        rest += masses[i]
-        masses[i] *= points[i]
-    gauss_rule(points, masses, nodes[1:], weights[1:], scratch)
-    for j in range(1, nodes.size):
-        weights[j] /= nodes[j]
-        rest -= weights[j]
-    nodes[0], weights[0] = 0.0, rest
+    first, rest = 0, 0.0
+    if from_zero:
+        first = 1
+        for i in range(points.size):
+            rest += masses[i]
+            masses[i] *= points[i]
+    total = _tridiagonalize(points, masses, nodes[first:], scratch)
+    _diagonalize(nodes[first:], scratch[0], weights[first:])
+    for j in range(first, nodes.size):
+        weights[j] *= total * weights[j]
+        if from_zero:
+            weights[j] /= nodes[j]
+            rest -= weights[j]
+    if from_zero:
+        nodes[0], weights[0] = 0.0, rest

@@ -10,9 +10,11 @@ Time is in units of the step.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from qfbm_fast._kernels.arrays import Row, Rows
+import numpy as np
+
+from qfbm_fast._kernels.arrays import Doubles, Row, Rows
 from qfbm_fast._kernels.jit import inline
 from qfbm_fast._kernels.simd import (
     HALF,
@@ -25,13 +27,17 @@ from qfbm_fast._kernels.simd import (
     splat,
     store,
 )
-from qfbm_fast.paths.cholesky.blocks import BLOCK, Table, gain_index, inputs_to_results
+from qfbm_fast.paths.cholesky.gains import Origin, Sizes
+from qfbm_fast.paths.cholesky.integrals import stationary_variances
+from qfbm_fast.paths.cholesky.modes import Modes, Rule, find_modes
+from qfbm_fast.paths.cholesky.table import BLOCK, Table, gain_index, inputs_to_results
+from qfbm_fast.paths.cholesky.walk import walk_kernel
 
 # Rows of the spare array. Row k < BLOCK has a^(BLOCK - 1 - k), the decay from step k to the end.
-_VALUE_LOSSES, _IMPULSE, _REFLECTIONS, _INVERSE_DEVIATIONS, N_SPARE = range(BLOCK, BLOCK + 5)
+_VALUE_LOSSES, _IMPULSE, _REFLECTIONS, _INVERSE_DEVIATIONS, _N_SPARE = range(BLOCK, BLOCK + 5)
 
 
-class EqualGains(NamedTuple):
+class SchurGains(NamedTuple):
     """The state of Schur's algorithm, with a row for each variant.
 
     G and σ² change by about 1 / t² at step t, which is soon lost in their last digit. So each has
@@ -46,36 +52,83 @@ class EqualGains(NamedTuple):
     variances: Row  # σ²
     variance_rests: Row
 
+    @staticmethod
+    def sizes(n_modes: int) -> Sizes:
+        return Sizes(n_modes, 4 * n_modes + 3, _N_SPARE, 10 + n_modes / 2, steady=True)
+
+    @staticmethod
+    def origin(rule: Rule, hursts: Row, rates: Row, stationary: bool) -> Origin:
+        modes = find_modes(rule, hursts, rates, stationary)
+        if not stationary:
+            gains = schur_gains(modes, modes.weights, modes.weights, modes.variances)
+            return Origin(gains, np.zeros(modes.weights.shape), np.zeros((hursts.size, 1)))
+        forward, backward, variances, _ = after_start(modes, 0.0)
+        deviations = np.sqrt(stationary_variances(hursts, rates))[:, None]
+        gains = schur_gains(modes, forward, backward, variances)
+        return Origin(gains, modes.weights / deviations, deviations)
+
+    def walk(self, *arguments: Any) -> None:
+        _walk(self, *arguments)
+
     def begin_variant(self, variant: int, increments: bool, spare: Rows, table: Table) -> None:
-        """Fill in what is the same in all blocks."""
-        losses, from_state, fades = self.losses[variant], table.from_state[0], table.fades[0]
+        losses, from_state, fades = self.losses[variant], table.from_state[0], table.fades
         n_modes = losses.size
         for j in range(n_modes):
-            fades[j] = 0.0
-        for i in range(BLOCK):
-            remains = spare[BLOCK - 1 - i]
-            for j in range(n_modes):
-                remains[j] = 1 + fades[j]  # a^i
-                fades[j] -= losses[j] * remains[j]
-                from_state[j * BLOCK + i] = remains[j]
+            fade = 0.0
+            for i in range(BLOCK):
+                spare[BLOCK - 1 - i, j] = from_state[j * BLOCK + i] = 1 + fade  # a^i
+                fade -= losses[j] * (1 + fade)
+            fades[j] = fade
 
         value_losses, impulse = spare[_VALUE_LOSSES], spare[_IMPULSE, :BLOCK]
-        for i in range(BLOCK):
-            value_losses[i] = self.value_losses[variant]
-            from_state[n_modes * BLOCK + i] = -value_losses[i]
-            impulse[i] = 1.0 if i == 0 else 0.0
+        store(value_losses, 0, splat(self.value_losses[variant]))
+        store(from_state, n_modes * BLOCK, splat(-self.value_losses[variant]))
+        store(impulse, 0, splat(0.0))
+        impulse[0] = 1.0
         inputs_to_results(from_state, value_losses, increments)
         inputs_to_results(impulse, value_losses, increments)
 
     def fill_block(
-        self, variant: int, steps: Row, increments: bool, spare: Rows, table: Table, slot: int
+        self, variant: int, steps: Row, increments: bool, spare: Rows, table: Table
     ) -> None:
-        _factor_block(self, variant, spare, table.from_state[0], table.from_normals[slot])
-        _move_modes(self, variant, spare, table.gains[slot])
+        _factor_block(self, variant, spare, table.from_state[0], table.from_normals[0])
+        _move_modes(self, variant, spare, table.gains)
+
+
+_walk = walk_kernel(SchurGains)
+
+
+def schur_gains(modes: Modes, forward: Rows, backward: Rows, variances: Row) -> SchurGains:
+    """Return the gains that have this G, V and σ²."""
+    no_rests, value_losses = np.zeros(forward.shape), -np.expm1(-modes.rates)
+    return SchurGains(
+        modes.speeds, value_losses, forward, no_rests, backward, variances, np.zeros(len(forward))
+    )
+
+
+def after_start(modes: Modes, noise: float) -> tuple[Doubles, Doubles, Doubles, Doubles]:
+    """Return G, V and σ² once a stationary start has been seen with this variance of noise.
+
+    The fourth result is the correlation of two neighbouring observations.
+    """
+    levels, fades = stationary_variances(modes.hursts, modes.rates), -np.expm1(-modes.rates)
+    weights, losses = modes.weights, modes.speeds
+
+    # Half the variance of an increment has two forms. The first cancels if the paths are smooth and
+    # slow, and the second if they forget within a step.
+    halves = fades * levels - weights.sum(axis=1)
+    slow = (modes.hursts > 0.5) & (modes.rates < 1)
+    fade = fades[slow]
+    halves[slow] = (modes.variances[slow] - fade**2 * levels[slow]) / (2 * (1 - fade))
+
+    gaps = (noise + halves) / (noise + levels)  # 1 less the correlation
+    forward = weights * (losses + gaps[:, None] * (1 - losses))
+    backward = weights * (gaps[:, None] - losses)
+    return forward, backward, (noise + halves) * (2 - gaps) - noise, 1 - gaps
 
 
 @inline
-def _factor_block(gains: EqualGains, variant: int, spare: Rows, from_state: Row, out: Row) -> None:
+def _factor_block(gains: SchurGains, variant: int, spare: Rows, from_state: Row, out: Row) -> None:
     """Write the responses to a block's normals, and leave each step's r and 1 / σ in `spare`.
 
     This runs Schur's algorithm on the first BLOCK lags, where multiplying by a is a shift. The step
@@ -109,7 +162,7 @@ def _factor_block(gains: EqualGains, variant: int, spare: Rows, from_state: Row,
 
 
 @inline
-def _move_modes(gains: EqualGains, variant: int, spare: Rows, out: Row) -> None:
+def _move_modes(gains: SchurGains, variant: int, spare: Rows, out: Row) -> None:
     """Take G and V through a block, and write what each of its normals adds to the modes."""
     losses, backward = gains.losses[variant], gains.backward[variant]
     forward, rests = gains.forward[variant], gains.forward_rests[variant]

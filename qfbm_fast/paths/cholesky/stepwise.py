@@ -1,116 +1,156 @@
-"""What the recursions of O(K²) share: they write a block's matrices one step at a time.
+"""Sample with the filter, which writes each block's table one step at a time.
 
-In each step the input is y = reads · memory + what the step's own normals add. Then the memory
-decays, and gains from those normals. Their time is in units of the last time.
+That serves uneven times, and the future of a history with gaps or noise. Each step is observed
+without noise as it is made, so the paths are the Cholesky factor of what is still open.
 """
 
-import hashlib
-from collections.abc import Hashable
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qfbm_fast._kernels.arrays import Doubles, Row
-from qfbm_fast._kernels.jit import helper, inline
-from qfbm_fast._kernels.simd import (
-    HALF,
-    load_half,
-    multiply_add,
-    store,
-    sum_lanes,
-    zero_half,
+from qfbm_fast._kernels.arrays import Doubles, Row, Rows, Sheets, aligned_zeros
+from qfbm_fast._kernels.simd import HALF
+from qfbm_fast.paths.cholesky.filter import (
+    FADE,
+    GAINS,
+    LAST_NOISE,
+    LEVEL_GAIN,
+    LEVEL_VARIANCE,
+    LINKS,
+    LOSSES,
+    MODE_RATES,
+    N_NUMBERS,
+    N_VECTORS,
+    OUTPUT,
+    READS,
+    SEES_VALUES,
+    STRENGTH,
+    VARIANCE,
+    Filter,
+    describe,
+    observe,
+    predict,
 )
-from qfbm_fast._memory import Buffer
-from qfbm_fast.paths.axis import TimeAxis
-from qfbm_fast.paths.cholesky.blocks import (
+from qfbm_fast.paths.cholesky.gains import Origin, Sizes
+from qfbm_fast.paths.cholesky.integrals import stationary_variances
+from qfbm_fast.paths.cholesky.modes import Modes, Rule, find_modes
+from qfbm_fast.paths.cholesky.schur import after_start
+from qfbm_fast.paths.cholesky.table import (
     BLOCK,
     Table,
-    count_normals,
-    gain_index,
-    inputs_to_results,
+    add_normal,
+    begin_block,
+    decay_modes,
+    end_block,
+    read_modes,
 )
+from qfbm_fast.paths.cholesky.walk import walk_kernel
+
+_VALUE_LOSSES, _GAIN, _N_SPARE = range(3)  # rows of the spare array
 
 
-def steps_buffer(axis: TimeAxis) -> Buffer:
-    """Declare the array of `scaled_steps`."""
-    return Buffer((axis.n_steps if axis.dt is None else 1,))
+class FilterGains(NamedTuple):
+    """The arrays of a `Filter` for each variant."""
+
+    numbers: Rows
+    vectors: Sheets
+    matrices: Sheets
+    generators: Sheets
+
+    @staticmethod
+    def sizes(n_modes: int) -> Sizes:
+        n_numbers = N_NUMBERS + (N_VECTORS + max(n_modes, HALF) + 2) * n_modes
+        return Sizes(n_modes, n_numbers, _N_SPARE, 100 + 40 * n_modes + n_modes**2 / 2)
+
+    @staticmethod
+    def origin(rule: Rule, hursts: Row, rates: Row, stationary: bool) -> Origin:
+        return first_filters(find_modes(rule, hursts, rates, stationary), True, 0.0, 0)
+
+    def walk(self, *arguments: Any) -> None:
+        _walk(self, *arguments)
+
+    def begin_variant(self, variant: int, increments: bool, spare: Rows, table: Table) -> None:
+        """Do nothing, since the blocks share nothing."""
+
+    def fill_block(
+        self, variant: int, steps: Row, increments: bool, spare: Rows, table: Table
+    ) -> None:
+        numbers, vectors, gain = self.numbers[variant], self.vectors[variant], spare[_GAIN]
+        state = Filter(numbers, vectors, self.matrices[variant], self.generators[variant])
+        begin_block(table)
+        for i in range(BLOCK):
+            predict(state, steps[min(i, steps.size - 1)])
+            deviation, spare[_VALUE_LOSSES, i] = math.sqrt(numbers[VARIANCE]), numbers[FADE]
+            for j in range(vectors.shape[1]):
+                gain[j] = vectors[GAINS, j] / deviation
+            if not numbers[SEES_VALUES] and not state.generators.size:
+                last = vectors.shape[1] - 1  # see `seeing_increments`
+                vectors[LOSSES, last], vectors[READS, last] = 0.0, -numbers[FADE]
+                gain[last] = (numbers[LEVEL_GAIN] - numbers[VARIANCE]) / deviation
+            read_modes(table, 0, i, vectors[READS])
+            decay_modes(table, i, vectors[LOSSES])
+            add_normal(table, i, deviation, gain)
+            observe(state, 0.0)
+        end_block(table, 0, spare[_VALUE_LOSSES], increments)
 
 
-def scaled_steps(axis: TimeAxis) -> Doubles:
-    """Return the steps over the last time. Equal steps are listed once."""
-    steps = steps_buffer(axis).empty()
-    return np.divide(axis.steps(0, steps.size), axis.t_max, out=steps)
+_walk = walk_kernel(FilterGains)
 
 
-def key_of(axis: TimeAxis) -> Hashable:
-    """Return what is equal for axes with the same `scaled_steps` and the same rule."""
-    return hashlib.sha256(scaled_steps(axis).data).digest()
+def start_links(modes: Modes) -> Doubles:
+    """Return the covariance of a stationary start with each mode."""
+    if modes.rule.unit_steps:
+        return modes.weights
+    return modes.weights / (modes.speeds + modes.rates[:, None])
 
 
-@inline
-def dot(first: Row, second: Row) -> float:
-    """Return the inner product over the length of the second, which is a multiple of HALF."""
-    total = zero_half()
-    for j in range(0, second.size, HALF):
-        total = multiply_add(load_half(first, j), load_half(second, j), total)
-    return sum_lanes(total)
+def first_filters(modes: Modes, sees_values: bool, noise: float, n_generators: int) -> Origin:
+    """Return the filters before the first step. If values are seen, they have seen the first.
+
+    That value tells a stationary law something of the memory, and the origin has what a surprise of
+    one deviation adds. Any other law just starts from it. Without generators the form is dense.
+    """
+    n_variants, n_modes = modes.weights.shape
+    numbers, vectors = describe(modes, sees_values)
+    matrices = aligned_zeros(n_variants, n_generators or n_modes, n_modes)
+    generators = np.zeros((n_variants, n_generators, 2))
+    memory, values = np.zeros((n_variants, n_modes)), np.zeros((n_variants, 1))
+    numbers[:, LEVEL_VARIANCE], numbers[:, LAST_NOISE] = noise * sees_values, noise
+    if modes.stationary:
+        levels, links = stationary_variances(modes.hursts, modes.rates), start_links(modes)
+        left = noise / (levels + noise) if sees_values else np.ones(n_variants)
+        numbers[:, LEVEL_VARIANCE], vectors[:, LINKS] = left * levels, left[:, None] * links
+        if sees_values:
+            deviations = np.sqrt(levels + noise)[:, None]
+            memory, values = links / deviations, levels[:, None] / deviations
+
+    if not n_generators:
+        np.multiply(memory[:, :, None], memory[:, None, :], out=matrices)
+    else:
+        carry = sees_values * (1 - numbers[:, FADE])
+        if modes.stationary:
+            forward, backward, variances, from_noise = after_start(modes, noise)
+        else:
+            forward = backward = modes.weights
+            variances, from_noise = modes.variances + carry**2 * noise, -np.ones(n_variants)
+        vectors[:, GAINS], matrices[:, 0], numbers[:, VARIANCE] = forward, backward, variances
+        generators[:, 0, STRENGTH] = -1 / (variances + noise)
+        generators[:, 0, OUTPUT] = backward.sum(axis=1) + carry * from_noise * noise
+    return Origin(FilterGains(numbers, vectors, matrices, generators), memory, values)
 
 
-@helper
-def decay_and_add(covariance: Row, losses: Row, sign: float, gain: Row) -> None:
-    """Replace a flat covariance P by a P a + sign * gain gainᵀ, where a = 1 - losses."""
-    n_modes = losses.size
-    for j in range(n_modes):
-        loss, factor = losses[j], sign * gain[j]
-        for k in range(0, n_modes, HALF):
-            old = load_half(covariance, j * n_modes + k)
-            fade = multiply_add(load_half(losses, k), loss - 1, -loss)  # a_j a_k - 1
-            change = multiply_add(old, fade, load_half(gain, k) * factor)
-            store(covariance, j * n_modes + k, old + change)
+def seeing_increments(origin: Origin) -> Origin:
+    """Return the origin of dense filters that will see increments, and not know the level.
 
-
-@helper
-def begin_block(table: Table, slot: int) -> None:
-    """Clear what the block's steps will not write."""
-    fades, from_normals = table.fades[slot], table.from_normals[slot]
-    for j in range(fades.size):
-        fades[j] = 0.0
-    for k in range(from_normals.size):
-        from_normals[k] = 0.0
-
-
-@helper
-def pass_step(table: Table, slot: int, step: int, n_earlier: int, reads: Row, losses: Row) -> None:
-    """Let a step read the block's first memory and its earlier normals, which then decay."""
-    from_state, from_normals = table.from_state[slot], table.from_normals[slot]
-    fades, n_modes = table.fades[slot], losses.size
-    for j in range(n_modes):
-        remains = 1 + fades[j]
-        from_state[j * BLOCK + step] = reads[j] * remains
-        fades[j] -= losses[j] * remains
-    gains, n_normals = table.gains[slot], count_normals(table)
-    for k in range(n_earlier):
-        total = zero_half()
-        for j in range(0, n_modes, HALF):
-            gain = load_half(gains, gain_index(n_normals, k, j))
-            total = multiply_add(gain, load_half(reads, j), total)
-            store(gains, gain_index(n_normals, k, j), gain - gain * load_half(losses, j))
-        from_normals[k * BLOCK + step] = sum_lanes(total)
-
-
-@helper
-def add_normal(table: Table, slot: int, step: int, number: int, to_input: float, gain: Row) -> None:
-    """Record what the block's normal of some number adds to its own step, and to the modes."""
-    table.from_normals[slot, number * BLOCK + step] = to_input
-    for j in range(0, gain.size, HALF):
-        store(table.gains[slot], gain_index(count_normals(table), number, j), load_half(gain, j))
-
-
-@helper
-def end_block(table: Table, slot: int, value_losses: Row, increments: bool) -> None:
-    """Add the value's own decay, given the share of it that each step takes away."""
-    from_state = table.from_state[slot]
-    from_value = from_state[from_state.size - BLOCK :]
-    for i in range(BLOCK):
-        from_value[i] = -value_losses[i]
-    inputs_to_results(from_state, value_losses, increments)
-    inputs_to_results(table.from_normals[slot], value_losses, increments)
+    A path's value then follows its increments, and differs from the level by a constant. Later
+    steps tell of that constant, since the level fades. So it becomes one more mode, the last of a
+    new vector of modes without weight.
+    """
+    numbers, vectors, matrices, generators = origin.gains
+    numbers, more = numbers.copy(), (0, HALF)
+    numbers[:, SEES_VALUES] = 0
+    vectors = np.pad(vectors, ((0, 0), (0, 0), more))
+    vectors[:, MODE_RATES, -HALF:] = 1
+    gains = FilterGains(numbers, vectors, np.pad(matrices, ((0, 0), more, more)), generators)
+    return Origin(gains, np.pad(origin.memory, ((0, 0), more)), origin.values)

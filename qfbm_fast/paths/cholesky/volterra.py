@@ -12,35 +12,29 @@ Time is in units of the last time.
 """
 
 import math
-from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qfbm_fast._kernels.arrays import Doubles, Output, Row, Rows
+from qfbm_fast._kernels.arrays import Output, Row, Rows
 from qfbm_fast._kernels.jit import helper, kernel
-from qfbm_fast._kernels.simd import load_one
-from qfbm_fast._memory import Buffer
-from qfbm_fast._reuse import cached_property
-from qfbm_fast.paths.axis import TimeAxis
-from qfbm_fast.paths.cholesky import limits, modes, stepwise
-from qfbm_fast.paths.cholesky.blocks import BLOCK, Table
-from qfbm_fast.paths.cholesky.integrals import kernel_bridge, mean_decay
-from qfbm_fast.paths.cholesky.modes import Rule, kernel_modes
-from qfbm_fast.paths.cholesky.normals import draw
-from qfbm_fast.paths.cholesky.recursion import Sizes
-from qfbm_fast.paths.cholesky.stepwise import (
+from qfbm_fast._kernels.simd import HALF, load_half, load_one, store
+from qfbm_fast.paths.cholesky.filter import decay_and_add, explain
+from qfbm_fast.paths.cholesky.gains import Origin, Sizes
+from qfbm_fast.paths.cholesky.integrals import FORGOTTEN, NEGLIGIBLE, mean_decay
+from qfbm_fast.paths.cholesky.modes import LUMPED, SCRATCH_SHAPE, Rule, trapezoid
+from qfbm_fast.paths.cholesky.quadrature import gauss_rule
+from qfbm_fast.paths.cholesky.table import (
+    BLOCK,
+    Table,
+    Tables,
     add_normal,
     begin_block,
-    decay_and_add,
-    dot,
+    decay_modes,
     end_block,
-    pass_step,
+    read_modes,
 )
-from qfbm_fast.paths.cholesky.walking import TILE, Paths, Scratch, Task, walk_kernel
-
-# Over the last time. A step this short after a long one leaves V an error of up to 5e-11.
-_SHORTEST_STEP = 2.0**-40
+from qfbm_fast.paths.cholesky.walk import TILE, Paths, Scratch, Task, draw, walk_kernel
 
 # Rows of the spare array. `_prepare_step` fills those from _LOSSES on, and _BRIDGES is K rows.
 _VALUE_LOSSES, _GAIN, _PREPARED, _LOSSES, _READS, _FROM_DRIVER, _WITH_LATEST, _BRIDGES = range(8)
@@ -54,20 +48,36 @@ class VolterraGains(NamedTuple):
     weights: Rows
     covariances: Rows  # P, flat
 
+    @staticmethod
+    def sizes(n_modes: int) -> Sizes:
+        nanoseconds = 100 + 100 * n_modes + n_modes**2 / 2  # a third of it, if the steps are equal
+        return Sizes(n_modes, (n_modes + 1) ** 2, _BRIDGES + n_modes, nanoseconds, 2)
+
+    @staticmethod
+    def origin(rule: Rule, hursts: Row, rates: Row, stationary: bool) -> Origin:
+        n_modes = rule.n_modes
+        mode_rates, weights, memory = np.zeros((3, 1, n_modes))
+        if n_modes:
+            _find_modes(rule, hursts[0], mode_rates[0], weights[0], np.empty(SCRATCH_SHAPE))
+        gains = VolterraGains(hursts.copy(), mode_rates, weights, np.zeros((1, n_modes**2)))
+        return Origin(gains, memory, np.zeros((1, 1)))
+
+    def walk(self, *arguments: Any) -> None:
+        (_walk_rough if self.weights.size else _walk_brownian)(self, *arguments)
+
     def begin_variant(self, variant: int, increments: bool, spare: Rows, table: Table) -> None:
         spare[_PREPARED, 0] = 0.0  # the length of the step that `spare` is prepared for
         for i in range(BLOCK):
             spare[_VALUE_LOSSES, i] = 1.0  # y is all of V, so nothing stays of the last value
 
     def fill_block(
-        self, variant: int, steps: Row, increments: bool, spare: Rows, table: Table, slot: int
+        self, variant: int, steps: Row, increments: bool, spare: Rows, table: Table
     ) -> None:
-        hurst, covariance = self.hursts[variant], self.covariances[variant]
-        n_modes = self.mode_rates.shape[1]
-        losses, reads = spare[_LOSSES, :n_modes], spare[_READS, :n_modes]
-        gain, from_driver = spare[_GAIN, :n_modes], spare[_FROM_DRIVER, :n_modes]
+        hurst, n_modes = self.hursts[variant], self.mode_rates.shape[1]
+        covariance, losses, reads = self.covariances[variant:], spare[_LOSSES], spare[_READS]
+        gain = spare[_GAIN, :n_modes]
 
-        begin_block(table, slot)
+        begin_block(table)
         for i in range(BLOCK):
             step = steps[min(i, steps.size - 1)]
             if step != spare[_PREPARED, 0]:
@@ -78,21 +88,40 @@ class VolterraGains(NamedTuple):
             scale = math.pow(step, hurst) / (hurst + 0.5)
             by_driver, by_bridge = scale * math.sqrt(2 * hurst), scale * (0.5 - hurst)
 
-            for j in range(n_modes):
-                gain[j] = dot(covariance[j * n_modes :], reads)  # P a, for now
-            deviation = math.sqrt(dot(gain, reads) + by_bridge**2)
+            deviation = math.sqrt(explain(covariance, reads, gain) + by_bridge**2)
             for j in range(n_modes):
                 gain[j] = (reads[j] * gain[j] + spare[_WITH_LATEST, j]) / deviation
             decay_and_add(covariance, losses, -1.0, gain)
             for j in range(n_modes):
-                row, bridges = covariance[j * n_modes :], spare[_BRIDGES + j]
-                for k in range(n_modes):
-                    row[k] += bridges[k]
+                for k in range(0, n_modes, HALF):
+                    at, bridges = j * n_modes + k, load_half(spare[_BRIDGES + j], k)
+                    store(covariance, at, load_half(covariance, at) + bridges)
 
-            pass_step(table, slot, i, 2 * i, reads, losses)
-            add_normal(table, slot, i, 2 * i, by_driver, from_driver)
-            add_normal(table, slot, i, 2 * i + 1, deviation, gain)
-        end_block(table, slot, spare[_VALUE_LOSSES], increments)
+            read_modes(table, 0, i, reads)
+            decay_modes(table, i, losses)
+            add_normal(table, 2 * i, by_driver, spare[_FROM_DRIVER])
+            add_normal(table, 2 * i + 1, deviation, gain)
+        end_block(table, 0, spare[_VALUE_LOSSES], increments)
+
+
+@helper
+def _kernel_bridge(hurst: float, x: float) -> float:
+    """Return the covariance of r^(H - 1/2) and exp(-x r), for r uniform on (0, 1) and H < 1/2.
+
+    It vanishes with 1/2 - H. So Kummer's series for the mean of the product and that for the
+    product of the means are subtracted term by term, where that factor can be taken out.
+    """
+    power, roughness, near = hurst + 0.5, 0.5 - hurst, min(x, FORGOTTEN)
+    plain, term, total, n = 1.0, 0.0, 0.0, 1
+    while n == 1 or term > NEGLIGIBLE * total:
+        term = (term + roughness * plain / (n + 1)) * near / (power + n)
+        plain *= near / (n + 1)
+        total += term
+        n += 1
+    total *= math.exp(-near)
+    if x > near:  # from here on, 1 + x * total is a constant times x^(1/2 - H)
+        total = math.expm1(math.log1p(near * total) + roughness * math.log(x / near)) / x
+    return total / power
 
 
 @helper
@@ -109,7 +138,7 @@ def _prepare_step(hurst: float, mode_rates: Row, weights: Row, step: float, spar
         losses[j] = -math.expm1(-x)
         spare[_READS, j] = 1 - losses[j]
         from_driver[j] = weights[j] * math.sqrt(step) * mean_decay(x)
-        spare[_WITH_LATEST, j] = weights[j] * latest * kernel_bridge(hurst, x)
+        spare[_WITH_LATEST, j] = weights[j] * latest * _kernel_bridge(hurst, x)
 
     for j in range(mode_rates.size):
         bridges = spare[_BRIDGES + j]
@@ -128,28 +157,28 @@ _walk_rough = walk_kernel(VolterraGains)
 
 
 @kernel
-def _walk_driver(
-    gains: VolterraGains, paths: Paths, task: Task, table: Table, scratch: Scratch, out: Output
+def _walk_brownian(
+    gains: VolterraGains, paths: Paths, task: Task, tables: Tables, scratch: Scratch, out: Output
 ) -> None:
     """Do for H = 1/2 what the blocks would. Step k is √Δ times normal 2k, which needs no matrix."""
-    stretch, low, high = TILE // 2, scratch.low_words, scratch.high_words
+    stretch, n_steps, values = TILE // 2, out.shape[1] - task.first_column, paths.values[0]
     roots, results = scratch.results[:stretch], scratch.results[stretch:]
-    for start in range(0, out.shape[1], stretch):
-        length = min(stretch, out.shape[1] - start)
+    for start in range(0, n_steps, stretch):
+        length = min(stretch, n_steps - start)
         for k in range(length):
             roots[k] = math.sqrt(task.steps[min(start + k, task.steps.size - 1)])
         for i in range(paths.rows.size):
-            row, first = paths.rows[i : i + 1], task.first_normal + 2 * start
-            draw(task.noise, row, first, 2 * length, low, high, scratch.normals)
+            row = paths.rows[i : i + 1]
+            draw(task.noise, row, task.first_normal + 2 * start, 2 * length, scratch)
             if not task.increments:
                 for k in range(length):
-                    results[k] = roots[k] * load_one(scratch.normals, 2 * k)
-                for k in range(length):
-                    paths.values[i] += results[k]
-                    results[k] = paths.values[i]
+                    values[i] += roots[k] * load_one(scratch.normals, 2 * k)
+                    results[k] = values[i]
             if not out.shape[0]:
                 continue  # the steps are only passed over
-            target, scale = out[row[0], start:], task.scales[row[0]]
+            if task.first_column:
+                out[row[0], 0] = 0.0
+            target, scale = out[row[0], task.first_column + start :], task.scales[row[0]]
             if task.increments:  # straight from the normals, which is faster than by `results`
                 for k in range(length):
                     target[k] = scale * (roots[k] * load_one(scratch.normals, 2 * k))
@@ -159,56 +188,18 @@ def _walk_driver(
 
 
 @kernel
-def _find_modes(rule: Rule, scratch: Rows, gains: VolterraGains) -> None:
-    kernel_modes(rule, gains.hursts[0], gains.mode_rates[0], gains.weights[0], scratch)
+def _find_modes(rule: Rule, hurst: float, rates: Row, weights: Row, scratch: Rows) -> None:
+    """Fill in the modes of the kernel, for H < 1/2.
 
-
-class VolterraRecursion:
-    """The recursion of the Riemann-Liouville process for one H. At H = 1/2 it gives the driver."""
-
-    gains_class = VolterraGains
-    walk_alone = None
-
-    def __init__(self, hurst: float, axis: TimeAxis) -> None:
-        limits.check_hursts(np.array([hurst]))
-        limits.check_steps(axis, _SHORTEST_STEP)
-        self._hurst, self._axis = hurst, axis
-        rule = modes.uneven_rule(axis.shortest_step / axis.t_max)
-        self._rule = rule if hurst < 0.5 else modes.NO_MODES
-        self.n_modes = self._rule.n_modes
-        self.walk = _walk_rough if hurst < 0.5 else _walk_driver
-        self.units = np.array([axis.t_max**hurst])
-        self.steps_buffer = stepwise.steps_buffer(axis)
-
-    @cached_property
-    def key(self) -> Hashable:
-        return "volterra", stepwise.key_of(self._axis), self._hurst
-
-    def sizes(self, n_modes: int) -> Sizes:
-        per_mode = 300 if self._axis.dt is None else 10  # each new length of step is prepared
-        return Sizes(
-            n_modes=n_modes,
-            normals_per_step=2,
-            first_normal=0,
-            steady=False,
-            spare_shape=(_BRIDGES + n_modes, max(n_modes, BLOCK)),
-            step_nanoseconds=100 + per_mode * n_modes + n_modes**2 / 2,
-        )
-
-    def buffers(self, n_variants: int, n_modes: int) -> dict[str, Buffer]:
-        return {
-            "hursts": Buffer((n_variants,)),
-            "mode_rates": Buffer((n_variants, n_modes)),
-            "weights": Buffer((n_variants, n_modes)),
-            "covariances": Buffer((n_variants, n_modes**2)),
-        }
-
-    def steps(self) -> Doubles:
-        return stepwise.scaled_steps(self._axis)
-
-    def start(self) -> tuple[VolterraGains, None]:
-        buffers = self.buffers(1, self.n_modes)
-        gains = VolterraGains(**{name: buffer.zeros() for name, buffer in buffers.items()})
-        gains.hursts[:] = self._hurst
-        _find_modes(self._rule, np.empty(modes.SCRATCH_SHAPE), gains)
-        return gains, None
+    For lags x from the shortest step on, √(2H) x^(H - 1/2) is the sum of weights * exp(-rates x).
+    The first rate is exactly 0. As H nears 1/2, it takes all of the weight.
+    """
+    points, masses, power, slow = scratch[0], scratch[1], 0.5 - hurst, rule.n_slow
+    # Most of the mass may lie in the slowest node, so the lump must be much nearer to 0 than usual.
+    n_slow = trapezoid(rule, power, LUMPED * rule.edge, rates.size - slow, points, masses)
+    gauss_rule(points[:n_slow], masses, rates[:slow], weights, True, scratch[2:])
+    constant = math.sqrt(2 * hurst) / math.gamma(power)
+    for j in range(rates.size):
+        if j >= slow:
+            rates[j], weights[j] = points[n_slow + j - slow], masses[n_slow + j - slow]
+        weights[j] *= constant

@@ -1,48 +1,149 @@
-"""Paths of the Cholesky method that are read a block at a time, and whose state can be kept."""
+"""Take a batch of paths through time, in groups, and keep or take up their state.
 
-from typing import Any
+A group is some paths with gains of their own, which one thread moves. Each group repeats the
+recursion of its variants. That is cheap beside the paths' own work, and so threads never wait for
+one another.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qfbm_fast._kernels.arrays import Floats, Indices
-from qfbm_fast._kernels.simd import HALF
-from qfbm_fast._kernels.threads import chunks, spread
-from qfbm_fast._memory import Buffer
-from qfbm_fast.paths.cholesky.groups import (
-    Group,
-    Mover,
-    group_size,
-    new_group,
-    sorted_rows,
-    state_buffers,
+from qfbm_fast._kernels.arrays import Doubles, Floats, Indices, aligned_empty, aligned_zeros
+from qfbm_fast._kernels.threads import chunks, per_call, pieces, spread
+from qfbm_fast._reuse import Pool
+from qfbm_fast.paths.cholesky.alone import walk_alone
+from qfbm_fast.paths.cholesky.blocks import TOGETHER
+from qfbm_fast.paths.cholesky.gains import Gains, Origin, Sizes
+from qfbm_fast.paths.cholesky.schur import SchurGains
+from qfbm_fast.paths.cholesky.table import BLOCK, Tables
+from qfbm_fast.paths.cholesky.walk import (
+    STRETCH,
+    TILE_PATHS,
+    Paths,
+    Scratch,
+    Task,
+    workspace_shapes,
 )
-from qfbm_fast.paths.cholesky.recursion import Recursion
-from qfbm_fast.paths.method import Batch, Walker, WalkState
+from qfbm_fast.paths.method import Batch, Use, Walker, WalkState
 
-_Arrays = dict[str, np.ndarray[Any, Any]]
-_MOST_MODES = 1024  # far more than any rule gives
+_MOST_PATHS = 4096  # of a group, so that their memory stays in the L2 cache
+_MOST_BRIEF_PATHS = 2**16  # in a run of under one block, whose paths keep no memory
+_GROUPS_PER_THREAD = 4  # so that a thread that is held up leaves some of its share to the others
+_PATHS_OVER_TABLES = 16  # more groups than threads are made only if their paths cost this much more
+_LONG = 1024  # steps. Up to here, a kernel for one path would save less than the call itself costs.
+
+
+class Course(NamedTuple):
+    """The steps that a walker has before it."""
+
+    origin: Origin
+    gains_of: Indices | None  # each variant's row of the gains, if that is not its own number
+    n_steps: int
+    steps: Doubles  # their lengths. The last stands for all later ones.
+    first_normal: int  # that of the first step
+    stationary: bool  # each path's first state is the origin's times its normal 0
+
+
+class _Group(NamedTuple):
+    paths: Paths
+    variants: Indices  # the rows of the origin's gains that occur, rising
+    gains: Gains  # a row for each of them
+
+
+def _path_nanoseconds(sizes: Sizes) -> float:
+    """Return roughly what a step of one path costs."""
+    return sizes.normals_per_step * (5 + sizes.n_modes / 10)
+
+
+def _group_size(sizes: Sizes, n_steps: int, n_paths: int, n_variants: int, threads: int) -> int:
+    """Return how many paths a group should have."""
+    size = n_paths / threads
+    if threads > 1:
+        worthwhile = _PATHS_OVER_TABLES * sizes.step_nanoseconds / _path_nanoseconds(sizes)
+        size /= min(_GROUPS_PER_THREAD, max(1, size // worthwhile))
+    most = _MOST_BRIEF_PATHS if n_steps < BLOCK else _MOST_PATHS
+    most_variants = per_call(BLOCK * sizes.step_nanoseconds)  # a call takes at least one block
+    if n_variants > min(most_variants, _MOST_PATHS):
+        most = min(most_variants, _MOST_PATHS)
+    if size > TOGETHER:
+        size = TOGETHER * math.ceil(size / TOGETHER)
+    return max(1, min(most, math.ceil(size)))
+
+
+@functools.lru_cache(maxsize=64)  # counting takes as long as sampling ten thousand values
+def _workspace_bytes(sizes: Sizes) -> int:
+    return 8 * sum(math.prod(shape) for shape, _ in workspace_shapes(sizes))
+
+
+def walker_bytes(sizes: Sizes, n_steps: int, n_variants: int, use: Use) -> int:
+    """Return the memory of the walkers of a use."""
+    size = _group_size(sizes, n_steps, use.n_paths, n_variants, use.threads)
+    n_groups = math.ceil(use.n_paths / size)
+    n_threads = min(use.threads, n_groups)
+    # A walker holds all of its groups. To fill, each thread holds one at a time.
+    n_held = n_groups if use.n_walkers else n_threads
+    n_paths = min(use.n_paths, n_held * size)
+    n_memories = min(n_paths, n_held * TILE_PATHS) if n_steps < BLOCK else n_paths
+    n_gains = min(n_paths, n_variants + n_held - 1)  # neighbouring groups may share a variant
+    n_numbers = n_memories * sizes.n_modes + n_paths * sizes.n_series + n_gains * sizes.n_numbers
+    n_numbers += 2 * use.n_paths  # the order of the paths, and their scales
+    return 8 * n_numbers * max(1, use.n_walkers) + n_threads * _workspace_bytes(sizes)
+
+
+@functools.lru_cache(maxsize=4)
+def _workspaces(sizes: Sizes) -> Pool[tuple[Tables, Scratch]]:
+    return Pool()
+
+
+def _new_workspace(sizes: Sizes) -> tuple[Tables, Scratch]:
+    arrays = [aligned_zeros(*shape, dtype=dtype) for shape, dtype in workspace_shapes(sizes)]
+    n_tables = len(Tables._fields)
+    return Tables(*arrays[:n_tables]), Scratch(*arrays[n_tables:])
+
+
+def _aligned_rows(array: Doubles, places: Indices) -> Doubles:
+    """Copy some rows to the start of a cache line. A vector across two is slow to read back."""
+    if array.ndim == 1:
+        return array[places]
+    # No index needs wrapping, but in its default mode take would make a copy of out.
+    return array.take(places, 0, aligned_empty(places.size, *array.shape[1:]), mode="wrap")
 
 
 class CholeskyWalker(Walker):
-    """A batch of paths part of the way through their steps, in groups."""
+    """A batch of paths, part of the way through their course."""
 
-    def __init__(
-        self,
-        mover: Mover,
-        batch: Batch,
-        groups: list[Group],
-        alone: bool,
-        steps_done: int,
-        threads: int,
-    ) -> None:
-        self._mover, self._batch, self._groups = mover, batch, groups
-        self._alone = alone  # from the start. A path that `keep` leaves alone keeps its kernel.
-        self._steps_done, self._threads = steps_done, threads
+    def __init__(self, course: Course, batch: Batch, threads: int) -> None:
+        self._course, self._batch, self._threads = course, batch, threads
+        self._gains = course.origin.gains
+        self._sizes: Sizes = self._gains.sizes(course.origin.memory.shape[1])
+        self._all_variants = np.arange(len(self._gains[0]))
+        # It counts from the start: a path that `keep` leaves alone keeps its kernel, and its bits.
+        self._alone = len(batch.scales) == 1
+        self._groups: list[_Group] = []  # they are made for the first step
+        self._steps_done = 0
+
+    def fill(self, out: Floats, with_start: bool) -> None:
+        """Fill out with all steps, after the start if asked. No state is kept."""
+        parts = self._split()
+
+        def fill_groups(numbers: slice) -> None:
+            for rows in parts[numbers]:
+                self._move(self._new_group(rows, self._gains, self._all_variants), out, with_start)
+
+        spread(fill_groups, len(parts), self._threads, most=1)
+        _workspaces(self._sizes).trim()
 
     def read(self, out: Floats) -> None:
+        if not self._groups:
+            gains, variants = self._gains, self._all_variants
+            self._groups = [self._new_group(rows, gains, variants) for rows in self._split()]
+
         def move(numbers: slice) -> None:
             for group in self._groups[numbers]:
-                self._mover.move(group, self._batch, self._alone, self._steps_done, out)
+                self._move(group, out, False)
 
         spread(move, len(self._groups), self._threads, most=1)
         self._steps_done += out.shape[1]
@@ -51,78 +152,132 @@ class CholeskyWalker(Walker):
         self.read(np.empty((0, n)))
 
     def keep(self, rows: Indices) -> None:
-        state = self.state()
-        by_path = {name: array[rows] for name, array in state.by_path.items()}
-        batch = self._batch.part(rows)
-        self._groups = groups_from(self._mover, batch, by_path, state.shared, self._threads)
-        self._batch = batch
+        state = self.state().part(rows)
+        self._batch, self._groups = self._batch.part(rows), []
+        if state.by_path:
+            self._take_up(state)
 
     def state(self) -> WalkState:
-        """Return each row's memory and value, and the gains of the variants that have rows."""
-        buffers = state_buffers(len(self._batch.scales), self._mover.sizes.n_modes)
-        by_path = {name: buffer.empty() for name, buffer in buffers.items()}
-        for group in self._groups:
-            by_path["memory"][group.rows] = group.memory
-            by_path["values"][group.rows] = group.values
+        """Return each path's memory and value, and the gains of the variants that have paths."""
+        if self._steps_done < BLOCK:  # a block is made again in no time
+            return WalkState(self._steps_done, {}, {})
+        by_path = {name: np.empty(shape) for name, shape in self._path_shapes().items()}
+        for (rows, _, memory, values), _, _ in self._groups:
+            by_path["memory"][rows] = memory.reshape(rows.size, self._sizes.n_modes)
+            by_path["values"].reshape(-1, len(values))[rows] = values.T
 
         # Groups that share a variant have the same gains for it, so the first one's will do.
         listed = np.concatenate([group.variants for group in self._groups])
         variants, firsts = np.unique(listed, return_index=True)
         shared = {"variants": variants, "alone": np.array([self._alone], np.int64)}
-        for name in self._mover.recursion.gains_class._fields:
-            parts = [getattr(group.gains, name) for group in self._groups]
-            shared[name] = np.concatenate(parts)[firsts]
+        for number, name in enumerate(self._gains._fields):
+            shared[name] = np.concatenate([group.gains[number] for group in self._groups])[firsts]
         return WalkState(self._steps_done, by_path, shared)
 
+    def resume(self, state: WalkState) -> None:
+        """Go on from a state.
 
-def groups_from(
-    mover: Mover, batch: Batch, by_path: _Arrays, shared: _Arrays, threads: int
-) -> list[Group]:
-    """Return the groups of a batch whose rows have a given state."""
-    gains_class, known = mover.recursion.gains_class, shared["variants"]
-    gains = gains_class(*(shared[name] for name in gains_class._fields))
-    order = sorted_rows(batch, int(known[-1]) + 1)
-    groups = []
-    for part in chunks(order.size, group_size(mover.sizes, order.size, known.size, threads)):
-        group = new_group(batch, order[part], gains, known, mover.sizes.n_modes)
-        group.memory[:] = by_path["memory"][group.rows]
-        group.values[:] = by_path["values"][group.rows]
-        groups.append(group)
-    return groups
+        A state only spares work. One that has other arrays than ours, as those of some other
+        releases do, is reached by walking from the start, which gives the same paths.
+        """
+        if self._fits(state):
+            self._take_up(state)
+        else:
+            self.skip(state.steps_done)
 
+    def _path_shapes(self) -> dict[str, tuple[int, ...]]:
+        n_paths, n_series = len(self._batch.scales), self._sizes.n_series
+        values = (n_paths, n_series) if n_series > 1 else (n_paths,)
+        return {"memory": (n_paths, self._sizes.n_modes), "values": values}
 
-def modes_in(state: WalkState, recursion: Recursion, batch: Batch) -> int:
-    """Return the number of modes in a state, having checked all that the kernels will trust.
+    def _fits(self, state: WalkState) -> bool:
+        """Say whether a state has all that the kernels will trust."""
+        variants = state.shared.get("variants", np.empty(0))
+        wanted = {name: (shape, "f") for name, shape in self._path_shapes().items()}
+        wanted |= {"variants": ((variants.size,), "i"), "alone": ((1,), "i")}
+        for name, array in self._gains._asdict().items():
+            wanted[name] = (variants.size, *array.shape[1:]), "f"
+        arrays: dict[str, Any] = state.by_path | state.shared
+        return (
+            {name: (array.shape, array.dtype.kind) for name, array in arrays.items()} == wanted
+            and (np.diff(variants) > 0).all()
+            and np.isin(self._gains_rows(slice(None)), variants).all()
+            and (len(self._batch.scales) == 1 or not state.shared["alone"][0])
+        )
 
-    The state brings its own modes, so it stays valid when a later version chooses others.
-    """
-    memory, variants = state.by_path.get("memory"), state.shared.get("variants")
-    if memory is None or variants is None or memory.ndim != 2 or variants.ndim != 1:
-        raise _misfit("it lacks the paths' memory or the list of variants")
-    n_modes = memory.shape[1]
-    if n_modes % HALF or n_modes > _MOST_MODES:
-        raise _misfit(f"it has {n_modes} modes")
-    _check_arrays(state.by_path, state_buffers(len(batch.scales), n_modes))
-    listed = {"variants": Buffer(variants.shape, np.int64), "alone": Buffer((1,), np.int64)}
-    _check_arrays(state.shared, listed | recursion.buffers(variants.size, n_modes))
-    if (np.diff(variants, prepend=-1) <= 0).any() or not np.isin(batch.variants, variants).all():
-        raise _misfit("it has no gains for some of the paths")
-    if state.shared["alone"][0] and len(memory) > 1:
-        raise _misfit("it is marked as that of a single path")
-    return n_modes
+    def _take_up(self, state: WalkState) -> None:
+        gains = type(self._gains)(*(state.shared[name] for name in self._gains._fields))
+        groups = [self._new_group(rows, gains, state.shared["variants"]) for rows in self._split()]
+        for (rows, _, memory, values), _, _ in groups:
+            memory[:] = state.by_path["memory"][rows].ravel()
+            values[:] = state.by_path["values"][rows].T
+        self._groups, self._steps_done = groups, state.steps_done
+        self._alone = bool(state.shared["alone"][0])
 
+    def _gains_rows(self, rows: Indices | slice) -> Indices:
+        """Return the row of the origin's gains that each of some paths follows."""
+        variants, gains_of = self._batch.variants[rows], self._course.gains_of
+        return variants if gains_of is None else gains_of[variants]
 
-def _check_arrays(arrays: _Arrays, buffers: dict[str, Buffer]) -> None:
-    if arrays.keys() != buffers.keys():
-        raise _misfit(f"it has the arrays {sorted(arrays)}, and not {sorted(buffers)}")
-    for name, (shape, dtype) in buffers.items():
-        array = arrays[name]
-        if array.shape != shape or array.dtype != dtype:
-            wanted = f"{np.dtype(dtype)} {shape}"
-            raise _misfit(f"its array {name!r} is {array.dtype} {array.shape}, and not {wanted}")
-        if not np.isfinite(array).all():
-            raise _misfit(f"its array {name!r} is not finite")
+    def _split(self) -> list[Indices]:
+        """Return the paths of each group."""
+        n_paths, n_variants = len(self._batch.scales), self._all_variants.size
+        if n_variants == 1:
+            order = np.arange(n_paths)
+        else:  # NumPy sorts small integers by radix, which is ten times faster
+            small = self._gains_rows(slice(None)).astype(np.min_scalar_type(n_variants))
+            order = np.argsort(small, kind="stable")
+        size = _group_size(self._sizes, self._course.n_steps, n_paths, n_variants, self._threads)
+        return [order[part] for part in chunks(n_paths, size)]
 
+    def _new_group(self, rows: Indices, gains: Gains, known: Indices) -> _Group:
+        """Return a group of sorted paths. `gains` has a row for each of the `known` variants."""
+        if known.size == 1:
+            variants, bounds = known, np.array([0, rows.size])
+        else:
+            of_rows = self._gains_rows(rows)
+            firsts = np.flatnonzero(np.diff(of_rows, prepend=-1))
+            variants, bounds = of_rows[firsts], np.append(firsts, rows.size)
+        places = known.searchsorted(variants)
+        own_gains = type(gains)(*[_aligned_rows(array, places) for array in gains])
+        n_memories = min(rows.size, TILE_PATHS) if self._course.n_steps < BLOCK else rows.size
+        memory = aligned_empty(n_memories * self._sizes.n_modes)
+        paths = Paths(rows, bounds, memory, np.zeros((self._sizes.n_series, rows.size)))
+        return _Group(paths, variants, own_gains)
 
-def _misfit(reason: str) -> ValueError:
-    return ValueError(f"The saved state does not fit these paths of the Cholesky method: {reason}.")
+    def _move(self, group: _Group, out: Floats, with_start: bool) -> None:
+        """Fill the group's rows of out with their next steps, in short calls."""
+        course, batch, sizes, walk = self._course, self._batch, self._sizes, type(group.gains).walk
+        if self._alone and course.n_steps > _LONG and isinstance(group.gains, SchurGains):
+            walk = walk_alone
+        step_cost = group.paths.rows.size * _path_nanoseconds(sizes)
+        steps_per_call = per_call(step_cost + group.variants.size * sizes.step_nanoseconds, BLOCK)
+        if steps_per_call > STRETCH:
+            steps_per_call -= steps_per_call % STRETCH
+
+        pool = _workspaces(sizes)
+        workspace = pool.take(lambda: _new_workspace(sizes))
+        for part in pieces(max(out.shape[1] - with_start, with_start), steps_per_call):
+            step, first_column = self._steps_done + part.start, int(with_start and not part.start)
+            task = Task(
+                noise=batch.noise,
+                scales=batch.scales,
+                variants=batch.variants,
+                increments=batch.increments,
+                steps=course.steps[min(step, course.steps.size - 1) :],
+                first_normal=course.first_normal + sizes.normals_per_step * step,
+                opens=step == 0,
+                first_memory=course.origin.memory,
+                first_values=course.origin.values,
+                stationary=course.stationary,
+                first_column=first_column,
+            )
+            columns = slice(part.start + with_start - first_column, part.stop + with_start)
+            walk(group.gains, group.paths, task, *workspace, out[:, columns])
+            # The caller's own normals may overflow, and the caller then says so.
+            if not batch.noise.given.size and not np.isfinite(group.paths.values).all():
+                raise ValueError(
+                    f"Soon after step {step}, rounding has used up the Cholesky factor's digits. "
+                    "Take fewer steps, or a `hurst` farther from 0 and 1."
+                )
+        pool.give_back(workspace)

@@ -1,6 +1,6 @@
 """Fractional Brownian motion, as a law."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +10,6 @@ from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.covariance import fbm_covariance
 from qfbm_fast.paths.laws import parameters
 from qfbm_fast.paths.laws.driven import Driven
-
-if TYPE_CHECKING:
-    from qfbm_fast.paths.cholesky.recursion import Recursion
 
 
 @_specs.part("fractional_brownian")
@@ -33,12 +30,6 @@ class FractionalBrownian:
 
     def __str__(self) -> str:
         return f"hurst={parameters.as_text(self.hurst)}"
-
-    def recursion_on(self, axis: TimeAxis) -> "Recursion":
-        # Imported here, so that the other methods start without its kernels.
-        from qfbm_fast.paths.cholesky.choice import driven_recursion
-
-        return driven_recursion(self.driven, axis)
 
     def covariance(self, s: Doubles, t: Doubles, variants: Indices | int) -> Doubles:
         return fbm_covariance(s, t, self.fbm_hursts[variants])

@@ -17,7 +17,6 @@ from qfbm_fast._kernels.jit import helper, kernel
 from qfbm_fast._kernels.threads import per_call, pieces
 from qfbm_fast.paths.cholesky.integrals import (
     FORGOTTEN,
-    stationary_variance,
     step_reads,
     step_variance,
     step_writes,
@@ -66,7 +65,7 @@ def _fill(hursts: Row, rates: Row, earlier: Row, lags: Row, out: Row) -> None:
     for i in range(out.size):
         hurst, rate, time, lag = hursts[i], rates[i], earlier[i], lags[i]
         if math.isinf(time):
-            variance = stationary_variance(hurst, rate)
+            variance = math.gamma(2 * hurst + 1) / 2 * math.pow(rate, -2 * hurst)
         else:
             variance = step_variance(hurst, rate, time)
         out[i] = math.exp(-rate * lag) * variance

@@ -13,7 +13,7 @@ class Law(Protocol):
     each degree, say. A law whose parameters are all single numbers has one variant.
 
     Some uses need more than is listed here, and refuse a law that lacks it: the Cholesky method
-    needs `recursion_on`, the circulant method and CRMD `fbm_hursts`, and conditioning `driven`.
+    needs `driven`, and the circulant method and CRMD `fbm_hursts`.
     """
 
     @property

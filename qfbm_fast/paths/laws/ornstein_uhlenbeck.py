@@ -7,8 +7,6 @@ import numpy as np
 from qfbm_fast import _checks, _specs
 from qfbm_fast._kernels.arrays import Doubles, Indices
 from qfbm_fast.paths.axis import TimeAxis
-from qfbm_fast.paths.cholesky.choice import driven_recursion
-from qfbm_fast.paths.cholesky.recursion import Recursion
 from qfbm_fast.paths.laws import parameters
 from qfbm_fast.paths.laws.driven import Driven
 from qfbm_fast.paths.laws.driven_covariance import driven_covariance
@@ -62,9 +60,6 @@ class FractionalOrnsteinUhlenbeck:
             f"hurst={parameters.as_text(self.hurst)}, rate={parameters.as_text(self.rate)}, "
             f"stationary={self.stationary}, normalized={self.normalized}"
         )
-
-    def recursion_on(self, axis: TimeAxis) -> Recursion:
-        return driven_recursion(self.driven, axis)
 
     def covariance(self, s: Doubles, t: Doubles, variants: Indices | int) -> Doubles:
         return driven_covariance(self.driven, s, t, variants)

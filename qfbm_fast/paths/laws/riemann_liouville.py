@@ -8,8 +8,6 @@ import numpy as np
 from qfbm_fast import _checks, _specs
 from qfbm_fast._kernels.arrays import Doubles, Indices
 from qfbm_fast.paths.axis import TimeAxis
-from qfbm_fast.paths.cholesky.recursion import Recursion
-from qfbm_fast.paths.cholesky.volterra import VolterraRecursion
 
 
 @_specs.part("riemann_liouville_law")
@@ -37,9 +35,6 @@ class RiemannLiouvilleLaw:
 
     def __str__(self) -> str:
         return f"hurst={self.hurst}"
-
-    def recursion_on(self, axis: TimeAxis) -> Recursion:
-        return VolterraRecursion(self.hurst, axis)
 
     def covariance(self, s: Doubles, t: Doubles, variants: Indices | int) -> Doubles:
         from scipy.special import hyp2f1  # slow to import, and sampling does without it
