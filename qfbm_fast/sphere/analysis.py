@@ -172,7 +172,7 @@ class _ByFit:
         )
         parts, failure = cg(matrix, integrate(ring_map), rtol=_RESIDUAL, maxiter=_MAX_ITERATIONS)
         if failure:
-            raise ArithmeticError("The analysis did not converge. Use a grid with more even steps.")
+            raise ValueError("The analysis did not converge. Use a `grid` with more even steps.")
         return as_alm(parts)
 
 
@@ -198,7 +198,7 @@ def _highest_sound_degree(grid: Grid) -> int:
         synthesize(coefficients, grid, out=maps)
         try:
             _analysis(quadrature, degree, degree).fill(maps, found)
-        except (ArithmeticError, np.linalg.LinAlgError):
+        except ValueError:  # a fit is singular, or does not converge
             return True
         return not abs(found - coefficients).max() <= _RECOVERED
 

@@ -17,6 +17,7 @@ Workspace: TypeAlias = dict[str, NDArray[Any]]
 
 TABLES: ByteCache[Any] = ByteCache(64 * 2**20)  # what is computed once for a grid and an lmax
 
+_LARGEST_KEPT = 40 * 2**20  # a larger workspace would push its own tables out of the cache
 _SMALL_READ = 2**13  # coefficients; with fewer in a read, Python's own time would show
 
 
@@ -95,7 +96,10 @@ class Workspaces:
     def __init__(self, key: Hashable, buffers: Mapping[str, Buffer]) -> None:
         self._buffers = buffers
         self._idle: deque[Workspace] = deque()
-        self._kept = TABLES.get(("workspace", key), lambda: _Kept(bytes_of(buffers))).idle
+        room = _Kept(bytes_of(buffers))
+        if room.nbytes <= _LARGEST_KEPT:
+            room = TABLES.get(("workspace", key), lambda: room)
+        self._kept = room.idle
 
     @contextmanager
     def borrow(self) -> Iterator[Workspace]:
