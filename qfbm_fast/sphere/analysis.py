@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from qfbm_fast import _checks, _memory
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._kernels.threads import chunks
+from qfbm_fast._memory import Buffer
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import Grid, check_grid
 from qfbm_fast.sphere.grids.healpix import is_unseen
@@ -20,7 +21,7 @@ from qfbm_fast.sphere.harmonics import Slots, check_lmax, degrees_and_orders, re
 from qfbm_fast.sphere.quadrature import Quadrature, meridian_weighting, quadrature_of
 from qfbm_fast.sphere.synthesis import synthesize
 from qfbm_fast.sphere.transforms.ducc import order_blocks, ring_blocks
-from qfbm_fast.sphere.transforms.transform import TABLES
+from qfbm_fast.sphere.transforms.transform import TABLES, Workspace, Workspaces
 
 Complexes = NDArray[np.complex128]
 
@@ -28,6 +29,7 @@ _MAX_ITERATIONS = 300
 _RESIDUAL = 1e-14  # at which the iteration stops, relative to the one that it starts with
 _RECOVERED = 1e-9  # the most that a standard normal coefficient may be off on a sound grid
 _SHORT_AXIS = 128  # up to here, a product with matrices beats ducc0's fixed cost for each map
+_ORDERS_AT_A_TIME = 16  # in that product, which skips the degrees below the first of them
 _FEW_MAPS = 3  # do not pay for reading those matrices
 _VALUES_AT_A_TIME = 2**17  # so that small maps do not cost a call each
 _USUAL_SQUARES = 1e-100, 1e60  # a map's sum of them is then far from underflow, and below UNSEEN's
@@ -55,27 +57,30 @@ class _ByRule:
         self._is_small = max(len(self._rings), self._rings.longest) <= _SHORT_AXIS
         self._m, self._l = np.triu_indices(lmax + 1)  # of the a_lm
         self._turns = np.exp(-1j * self._rings.first_longitudes[0] * np.arange(lmax + 1))
-        n_integrals = (lmax + 1) ** 2 * (len(self._rings) if self._is_small else 0)
-        self.nbytes = 16 * len(self._m) + 8 * n_integrals + quadrature.nbytes(lmax + 1)
+        self.nbytes = 16 * len(self._m) + quadrature.nbytes(lmax + 1)
+        if self._is_small:  # the matrices and a workspace
+            self.nbytes += 8 * (lmax + 1) ** 2 * len(self._rings) + 16 * _VALUES_AT_A_TIME
 
     def fill(self, maps: Doubles, out: Doubles) -> None:
         """Fill out (n, n_modes) from maps (n, *grid.shape)."""
         by_ring = self._ring_maps(maps).reshape(len(maps), len(self._rings), -1)
-        alm = np.empty((len(maps), len(self._m)), complex)
         if self._is_small and len(maps) > _FEW_MAPS:
-            self._by_product(by_ring, alm)
-        else:
-            self._one_by_one(by_ring, alm)
+            with self._workspaces.borrow() as workspace:
+                self._finish(self._by_product(by_ring, workspace), out)
+            return
+        series = _empty_series(len(self._rings), self._rings.longest // 2 + 1)
+        alm = np.empty(len(self._m), complex)
+        for values, coefficients in zip(by_ring, out, strict=True):
+            for rings, _ in self._ring_blocks:
+                ducc0.fft.r2c(values[rings], axes=(1,), out=series[0, rings])
+            self._sum_rings(series[..., : self._lmax + 1], alm)
+            self._finish(alm, coefficients)
+
+    def _finish(self, alm: Complexes, out: Doubles) -> None:
+        """Fill out from a_lm whose longitudes count from the rings' first."""
         if self._rings.first_longitudes[0] != 0:
             alm *= self._turns[self._m]
         real_slots(self._lmax).pack(alm.view(np.float64), out)
-
-    def _one_by_one(self, by_ring: Doubles, alm: Complexes) -> None:
-        series = _empty_series(len(self._rings), self._rings.longest // 2 + 1)
-        for values, own_alm in zip(by_ring, alm, strict=True):
-            for rings, _ in self._ring_blocks:
-                ducc0.fft.r2c(values[rings], axes=(1,), out=series[0, rings])
-            self._sum_rings(series[..., : self._lmax + 1], own_alm)
 
     def _sum_rings(self, series: Complexes, alm: Complexes) -> None:
         self._weigh(series[0])
@@ -93,12 +98,26 @@ class _ByRule:
             integrals[self._m, self._l, ring] = alm.real
         return integrals
 
-    def _by_product(self, by_ring: Doubles, alm: Complexes) -> None:
+    @cached_property
+    def _workspaces(self) -> Workspaces:
+        """Room for a batch in `_by_product`, which would take twice as long in new memory."""
+        n_rings, length = len(self._rings), self._rings.longest
+        n_maps = _VALUES_AT_A_TIME // self._rings.size
+        series = Buffer(((length // 2 + 1) * n_rings * n_maps,), complex)
+        alm = Buffer((n_maps, len(self._m)), complex)
+        key = _ByRule, n_rings, length, self._lmax
+        return Workspaces(key, {"series": series, "alm": alm})
+
+    def _by_product(self, by_ring: Doubles, workspace: Workspace) -> Complexes:
         n_maps, n_rings, length = by_ring.shape
-        series = np.empty((length // 2 + 1, n_rings, n_maps), complex)
+        series = np.ndarray((length // 2 + 1, n_rings, n_maps), complex, workspace["series"])
         ducc0.fft.r2c(by_ring, axes=(2,), out=series.T)
-        sums = self._integrals @ series[: self._lmax + 1].view(np.float64)
-        alm[...] = sums.view(complex)[self._m, self._l].T
+        parts, alm = series.view(np.float64), workspace["alm"][:n_maps]
+        for orders in chunks(self._lmax + 1, _ORDERS_AT_A_TIME):
+            sums = (self._integrals[orders, orders.start :] @ parts[orders]).view(complex)
+            own = slice(*np.searchsorted(self._m, [orders.start, orders.stop]))
+            alm[:, own] = sums[self._m[own] - orders.start, self._l[own] - orders.start].T
+        return alm
 
 
 class _ByFit:
