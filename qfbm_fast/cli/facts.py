@@ -6,18 +6,12 @@ from typing import Any
 
 from qfbm_fast._files.file_names import resolve_file
 from qfbm_fast._memory import size_text
-from qfbm_fast.cli import options
 from qfbm_fast.cli.messages import shape_text
 from qfbm_fast.sampling import catalogue, stream_file
 from qfbm_fast.sampling.stream import Stream, feed_of
 from qfbm_fast.stores.reading import StoreReader
-from qfbm_fast.tables.conventions import CONVENTIONS
-from qfbm_fast.tables.spectra import SpectrumFile
-from qfbm_fast.tables.times import names_time
 
 Facts = Iterator[tuple[str, Any]]
-
-_SHOWN_DEGREES = 0, 1, 2, 10, 100, 1000
 
 
 def of_store(file: str) -> Facts:
@@ -57,37 +51,3 @@ def of_stream(file: str) -> Facts:
         elif name != "kind" and value is not None:
             yield name, catalogue.restore(value)
     yield "written by", f"qfbm_fast {content['software_version']}"
-
-
-def of_spectrum(
-    name: str, lmax: int | None, column: str | None, convention: str | None, clip_negative: bool
-) -> Facts:
-    file = SpectrumFile(name, options.given_column(column), convention)
-    yield "spectrum file", name
-    time = next(filter(names_time, file.table.names), None)
-    if time is not None:
-        yield "note", f"column {time!r} is named like a time. For a record in time, use qfbm fit."
-    beyond = " and on" if file.table.cut_short else ""
-    yield "degrees", f"{file.first_degree} to {file.last_degree}{beyond}"
-    columns = [
-        f"{position}: {file.table.names[index] or '(no name)'}"
-        for position, index in enumerate(file.value_columns)
-    ]
-    yield "value columns", ", ".join(columns)
-    yield "chosen", columns[file.value_columns.index(file.column)]
-    if file.convention is None:
-        yield "convention", f"unknown ({file.reason})"
-    else:
-        formula = CONVENTIONS[file.convention]
-        yield "convention", f"{file.convention}, that is {formula} ({file.reason})"
-    try:
-        spectrum = file.checked_spectrum(lmax, clip_negative)
-    except ValueError as error:
-        yield "as it stands", str(error)
-        return
-    for doubt in file.doubts():
-        yield "warning", doubt
-    degrees = [degree for degree in _SHOWN_DEGREES if degree < spectrum.lmax]
-    for degree in [*degrees, spectrum.lmax]:
-        yield f"A_{degree}", f"{spectrum.values[degree]:.7g}"
-    yield "point variance", f"{spectrum.variance:.7g}"

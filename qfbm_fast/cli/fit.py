@@ -41,11 +41,13 @@ def _results(record: "FittedRecord", noise: bool) -> list[str]:
 
 
 def run(
-    file: Annotated[str, Argument(metavar="FILE", help="A table: CSV, text, .npy or FITS.")],
+    file: Annotated[str, Argument(metavar="FILE", help="A table: CSV, text, .xlsx, .npy or FITS.")],
     *,
     increments: _Increments = False,
     path: options.IsPath = False,
     column: options.Column = None,
+    time: options.Time = None,
+    date_format: options.DateFormat = None,
     missing: options.Missing = None,
     noise: options.Noise = False,
 ) -> None:
@@ -57,7 +59,14 @@ def run(
     from qfbm_fast.cli.records import fit_record
 
     record = fit_record(
-        file, increments=increments, is_path=path, column=column, missing=missing, noise=noise
+        file,
+        increments=increments,
+        is_path=path,
+        column=column,
+        missing=missing,
+        time=time,
+        date_format=date_format,
+        noise=noise,
     )
     with ending_quietly_on_a_closed_pipe():
         for line in _results(record, noise):

@@ -1,4 +1,4 @@
-"""`qfbm info`: describe a store, a stream file, or how a spectrum file would be read."""
+"""`qfbm info`: describe a store, a stream file, or how a table would be read."""
 
 from typing import Annotated
 
@@ -17,21 +17,22 @@ EXAMPLES = options.examples(
 
 
 def run(
-    file: Annotated[str, Argument(metavar="FILE", help="A store, stream file or spectrum file.")],
+    file: Annotated[str, Argument(metavar="FILE", help="A store, stream file or table.")],
     *,
     lmax: options.Lmax = None,
     column: options.Column = None,
     convention: options.Convention = None,
     clip_negative: options.ClipNegative = False,
 ) -> None:
-    """Describe a store, a stream file or a spectrum file.
+    """Describe a store, a stream file or a table.
 
     For a store: how it was made, and whether it is finished. For a stream file: the shape of its
-    frames, and where it stands. For a spectrum: how it would be read.
+    frames, and where it stands. For a spectrum, a series or points: how they would be read.
     """
     from qfbm_fast.cli import facts
     from qfbm_fast.sampling.stream_file import is_stream_file
     from qfbm_fast.stores.reading import is_store
+    from qfbm_fast.tables.describe import describe_table
 
     location = resolve_file(file, "FILE")
     is_stream = is_stream_file(location) or location.suffix.lower() == ".stream"
@@ -45,7 +46,7 @@ def run(
         )
         found = facts.of_stream(file) if is_stream else facts.of_store(file)
     else:
-        found = facts.of_spectrum(file, lmax, column, convention, clip_negative)
+        found = describe_table(file, options.given_column(column), convention, lmax, clip_negative)
     lines = [f"{name + ':':15} {value}" for name, value in found]
     with ending_quietly_on_a_closed_pipe():
         for line in lines:

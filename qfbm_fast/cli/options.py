@@ -68,8 +68,20 @@ IsPath = Annotated[
 ]
 Noise = Annotated[bool, Option("--noise", help="Also fit white measurement error.")]
 Missing = Annotated[
+    list[str] | None,
+    Option(metavar="MARK", help="A mark for gaps besides NA, such as -999. It may be repeated."),
+]
+Time = Annotated[
     str | None,
-    Option(metavar="MARK", help="What marks a gap, such as -999, besides empty cells and NA."),
+    Option(
+        metavar="COLUMNS",
+        help="The columns of the times, from the year down, as in year,month or 0,1. With none, "
+        "each row is one step. [default: by dates and names]",
+    ),
+]
+DateFormat = Annotated[
+    str | None,
+    Option(metavar="FORMAT", help="How the times are written, as in %d/%m/%Y, or number."),
 ]
 
 # Means

@@ -96,6 +96,8 @@ def run(
     record: _Record = None,
     path: options.IsPath = False,
     column: options.Column = None,
+    time: options.Time = None,
+    date_format: options.DateFormat = None,
     missing: options.Missing = None,
     noise: options.Noise = False,
     seed: options.Seed = None,
@@ -116,7 +118,13 @@ def run(
     if record is None:
         options.check_suffix(output, ".npy", ".csv", ".stream")
         options.refuse_given(
-            "is for --continue only.", path=path, column=column, missing=missing, noise=noise
+            "is for --continue only.",
+            path=path,
+            column=column,
+            missing=missing,
+            time=time,
+            date_format=date_format,
+            noise=noise,
         )
         if hurst is None:
             raise ValueError("Give --hurst, or --continue FILE to fit it to a record.")
@@ -158,6 +166,8 @@ def run(
             is_path=path,
             column=column,
             missing=missing,
+            time=time,
+            date_format=date_format,
             noise=noise,
             hurst=hurst,
         )

@@ -52,7 +52,9 @@ def fit_record(
     increments: bool,
     is_path: bool,
     column: str | None,
-    missing: str | None,
+    missing: list[str] | None,
+    time: str | None,
+    date_format: str | None,
     noise: bool,
     hurst: float | None = None,
 ) -> FittedRecord:
@@ -65,7 +67,7 @@ def fit_record(
         )
     if hurst is not None:
         _checks.hurst(hurst)
-    series = read_series(file, options.given_column(column), missing)
+    series = read_series(file, options.given_column(column), missing or (), time, date_format)
     say(f"Read {file}: {series}.")
     try:
         fit = qf.fit(series.values, increments=increments, noise=noise, hurst=hurst)

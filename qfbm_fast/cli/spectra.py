@@ -10,7 +10,8 @@ from qfbm_fast import _checks
 from qfbm_fast.cli import options
 from qfbm_fast.sphere.harmonics import check_lmax
 from qfbm_fast.sphere.spectrum import Spectrum
-from qfbm_fast.tables.spectra import SpectrumFile
+from qfbm_fast.tables.files import read_table, reading
+from qfbm_fast.tables.spectra import SpectrumTable
 
 
 class ChosenSpectrum(NamedTuple):
@@ -34,15 +35,16 @@ class ChosenSpectrum(NamedTuple):
 def _from_file(
     name: str, lmax: int | None, column: str | None, convention: str | None, clip_negative: bool
 ) -> ChosenSpectrum:
-    file = SpectrumFile(name, options.given_column(column), convention)
-    spectrum = file.spectrum(lmax, clip_negative)
+    with reading(name, "a spectrum"):
+        file = SpectrumTable(read_table(name), options.given_column(column), convention)
+        spectrum = file.spectrum(lmax, clip_negative)
     origin = f"{name}, {file}"
     if clip_negative:
         origin += ", negative values set to zero"
     whole_variance = None
     if spectrum.lmax < file.last_degree:
         with contextlib.suppress(ValueError):  # the rows that are left out need not be readable
-            whole_variance = file.checked_spectrum(None, clip_negative=True).variance
+            whole_variance = file.spectrum(None, clip_negative=True).variance
     return ChosenSpectrum(spectrum, origin, whole_variance)
 
 

@@ -10,9 +10,15 @@ from qfbm_fast import _checks
 from qfbm_fast.plot.axes import axes_or_new
 from qfbm_fast.plot.values import unit_of, with_gaps
 from qfbm_fast.sphere.spectrum import Spectrum, check_spectrum
-from qfbm_fast.tables.conventions import AXIS_LABELS, check_convention, from_power
+from qfbm_fast.tables.conventions import check_convention, from_power
 
 _SIZE = 7.0, 4.0  # of a new figure, in inches
+_AXIS_LABELS = {
+    "cl": r"$A_\ell$",
+    "dl": r"$\ell(\ell+1) A_\ell \,/\, 2\pi$",
+    "degree": r"$(2\ell+1) A_\ell \,/\, 4\pi$",
+    "pp": r"$[\ell(\ell+1)]^2 A_\ell \,/\, 2\pi$",
+}
 
 
 def _with_unit(symbol: str, values: Any) -> str:
@@ -148,5 +154,5 @@ def spectrum(
         style.setdefault("marker", ".")
     ax.plot(np.where(is_shown, values, np.nan), **style)
     ax.set_xscale("symlog", linthresh=1, linscale=0.3)
-    ax.set(yscale="log", xlabel=r"degree $\ell$", ylabel=AXIS_LABELS[convention])
+    ax.set(yscale="log", xlabel=r"degree $\ell$", ylabel=_AXIS_LABELS[convention])
     return ax

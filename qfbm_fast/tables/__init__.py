@@ -1,14 +1,8 @@
 """Read spectra, points and series from the tables that people have.
 
-`reader` opens any file as a `Table` of named columns, and knows nothing of what they mean:
+`files` opens any file as a `Table` of named columns, and knows nothing of what they mean. For text
+and workbooks, `layout` finds the header and the rows, by what `cells` says each cell holds.
 
-- `binary` reads .npy, .npz and FITS;
-- `text` finds the table in a text file, with `separators`, `rows`, `headers` and `numbers`.
-
-Three modules then give the columns their meaning:
-
-- `spectra`, with `degrees` (which column is l), `columns` (which is the spectrum) and `conventions`
-  (how it is scaled). These go by what `names` and `axes` say of a column's name and of its values;
-- `points`;
-- `series`, with `times` (which columns say when), `dates` (one cell) and `timelines` (equal steps).
+`spectra` (with `conventions`), `points` and `series` (with `times` and `steps`) then give the
+columns their meaning. None of them guesses: a doubt is a refusal that names the way out.
 """

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast.tables.table import Column, Table, plain_name
 
 Convention = Literal["cl", "dl", "degree", "pp"]
 
@@ -15,15 +16,8 @@ CONVENTIONS = {
     "degree": "(2l+1) A_l / 4pi",
     "pp": "[l(l+1)]^2 A_l / 2pi",
 }
-AXIS_LABELS = {
-    "cl": r"$A_\ell$",
-    "dl": r"$\ell(\ell+1) A_\ell \,/\, 2\pi$",
-    "degree": r"$(2\ell+1) A_\ell \,/\, 4\pi$",
-    "pp": r"$[\ell(\ell+1)]^2 A_\ell \,/\, 2\pi$",
-}
-UNCLEAR = "unclear"  # stands for a formula that is none of the conventions
-
-_MAX_CHARACTERS = 1000  # of a comment that are searched for a formula
+_UNCLEAR = "unclear"  # a formula that is none of these, so that the C_l in it is not believed
+_HEALPY_COLUMNS = {"TEMPERATURE", "GRADIENT", "CURL", "G-T", "C-T", "C-G"}
 
 # What a comment may hold that looks like "Cl", "Dl" or "A_l", but says nothing about the values.
 _LOOKALIKES = re.compile(
@@ -36,13 +30,18 @@ _LOOKALIKES = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _NOT_APPLIED = re.compile(r"\b(no|not|without|multiply|to (get|obtain))\b")
+_SYMBOL = re.compile(r"(?<![a-z])([cda])(?:_?l|\(l\))(?:[tebp]{2})?s?(?![a-z])")  # Dl, C(l), DlTT
 
 # These are matched against text without blanks or signs of multiplication, so "**2" is "2".
 _SQUARE = r"(?:\^?2|²)(?!pi)"
-_SQUARED_FACTOR = re.compile(rf"[(\[]l\(l\+1\)[)\]]{_SQUARE}|l{_SQUARE}\(l\+1\){_SQUARE}")
-_PLAIN_FACTOR = re.compile(rf"(?:l\(l\+1\)|\(l\+1\)l)(?![)\]]?(?:\^|{_SQUARE}))")
-_ANY_FACTOR = re.compile(rf"l(?:{_SQUARE})?\(l\+1\)|\(l\+1\)l")
-_OTHER_FORMULA = re.compile(r"(l(\^?2|²)|log\d*|ln|sqrt)[(_]?[cda]_?l|[cda]_?l/?[24]pi")
+_FACTORS = {
+    "dl": re.compile(rf"(?:l\(l\+1\)|\(l\+1\)l)(?![)\]]?(?:\^|{_SQUARE}))"),
+    "pp": re.compile(rf"[(\[]l\(l\+1\)[)\]]{_SQUARE}|l{_SQUARE}\(l\+1\){_SQUARE}"),
+}
+_OTHER_FORMULA = re.compile(r"\(2l\+1\)|(l(\^?2|²)|log\d*|ln|sqrt)[(_]?[cda]_?l|[cda]_?l/?[24]pi")
+
+# Two fields, as in TE, Dl_TE, TxE, C_l^TE, phiphi or healpy's G-T (gradient and temperature).
+_PAIR = re.compile(r"(?:[cd]_?(?:l|ell)[ _^]*)?([tebp])[x×_-]?([tebp])|([tgc])-([tgc])")
 
 
 def check_convention(convention: str) -> None:
@@ -51,57 +50,8 @@ def check_convention(convention: str) -> None:
         raise ValueError(f"`convention` must be 'cl', 'dl', 'degree' or 'pp', got {convention!r}.")
 
 
-def _without_markup(text: str) -> str:
-    """Return text in lower case, with LaTeX and Greek letters spelled as "l" and "pi"."""
-    text = re.sub(r"[${}]", "", text.lower())
-    text = re.sub(r"\\?ell(?![a-su-z])|\N{SCRIPT SMALL L}", "l", text)
-    return text.replace("\N{GREEK SMALL LETTER PI}", "pi").replace("\\", "")
-
-
-def _has_symbol(text: str, letters: str) -> bool:
-    """Say whether a word is one of the letters with the index l, as in Dl, C_l, C(l) or DlTT."""
-    symbol = rf"[{letters}](?:_?l|\(l\))(?:[tebp]{{2}})?s?"
-    return bool(re.search(rf"(?<![a-z]){symbol}(?![a-z])", text))
-
-
-def stated_conventions(text: str, *, is_name: bool) -> set[str]:
-    """Return the conventions that a column's name or a comment states.
-
-    A formula that is none of ours gives UNCLEAR, so that the C_l in it is not believed.
-
-    >>> stated_conventions("[l(l+1)/2pi] C_l's", is_name=False)
-    {'dl'}
-    >>> stated_conventions("Smith et al., from test_cl.dat", is_name=False)
-    set()
-    """
-    text = text[:_MAX_CHARACTERS]
-    if not is_name:
-        text = _LOOKALIKES.sub(" ", text)
-    text = _without_markup(text)
-    compact = re.sub(r"[\s*.·×]", "", text)
-
-    if _ANY_FACTOR.search(compact):
-        found = set()
-        if re.search(r"/\(?2pi", compact) and not _NOT_APPLIED.search(text):
-            if _PLAIN_FACTOR.search(compact):
-                found.add("dl")
-            if _SQUARED_FACTOR.search(compact):
-                found.add("pp")
-        return found or {UNCLEAR}
-    if "(2l+1)" in compact:
-        # In a comment, this is more often the formula of the variance than of the values.
-        return {"degree"} if is_name and re.search(r"/\(?4pi", compact) else {UNCLEAR}
-    if _OTHER_FORMULA.search(compact):
-        return {UNCLEAR}
-    if _has_symbol(text, "d"):
-        return {"dl"}
-    if _has_symbol(text, "ca"):
-        return {"cl"}
-    return set()
-
-
-def _power_per_value(size: int, convention: str) -> Doubles:
-    """Return A_l over the tabulated value, or 0 at a degree that the convention cannot hold."""
+def power_per_value(size: int, convention: str) -> Doubles:
+    """Return A_l over the tabulated value from l = 0, or 0 where the convention cannot hold it."""
     l = np.arange(float(size))
     if convention == "cl":
         return np.ones(size)
@@ -111,12 +61,78 @@ def _power_per_value(size: int, convention: str) -> Doubles:
     return np.divide(2 * np.pi, weight, out=np.zeros(size), where=l > 0)
 
 
-def to_power(values: Doubles, convention: str) -> Doubles:
-    """Return A_l, given the values of l = 0, 1, ... in a convention."""
-    return values * _power_per_value(values.size, convention)
-
-
 def from_power(power: Doubles, convention: str) -> Doubles:
     """Return the values in a convention, given A_0, A_1, ..."""
-    factors = _power_per_value(power.size, convention)
+    factors = power_per_value(power.size, convention)
     return np.divide(power, factors, out=np.zeros(power.size), where=factors > 0)
+
+
+def fields_of(column: Column) -> set[str]:
+    """Return the one field that an auto-spectrum is named after, or the two of a cross-spectrum."""
+    for heading in column.headings:
+        name = re.sub("phi|\N{GREEK SMALL LETTER PHI}", "p", plain_name(heading))
+        if pair := _PAIR.fullmatch("tt" if name == "temperature" else name):
+            return set(pair.groups()) - {None}
+    return set()
+
+
+def stated_in(text: str) -> set[str]:
+    """Return the conventions that a column's name or a comment states.
+
+    >>> stated_in("[l(l+1)/2pi] C_l's"), stated_in("C_ell"), stated_in("TT")
+    ({'dl'}, {'cl'}, set())
+    """
+    text = re.sub(r"[${}]", "", text.lower())
+    text = re.sub(r"\\?ell(?![a-su-z])|\N{SCRIPT SMALL L}", "l", text)
+    text = text.replace("\N{GREEK SMALL LETTER PI}", "pi").replace("\\", "")
+    compact = re.sub(r"[\s*.·×]", "", text)
+    if "(l+1)" in compact:
+        is_applied = re.search(r"/\(?2pi", compact) and not _NOT_APPLIED.search(text)
+        found = {name for name, factor in _FACTORS.items() if factor.search(compact)}
+        return found if is_applied and found else {_UNCLEAR}
+    if re.fullmatch(r"\(2l\+1\)[ca]_?l/\(?4pi\)?", compact):
+        return {"degree"}
+    if _OTHER_FORMULA.search(compact):
+        return {_UNCLEAR}
+    letters = _SYMBOL.findall(text)
+    return {"dl" if "d" in letters else "cl"} if letters else set()
+
+
+def stated_by(*columns: Column) -> set[str]:
+    """Return the conventions that the names of some columns state."""
+    headings = [heading[:200] for column in columns for heading in column.headings]
+    return set().union(*map(stated_in, headings))
+
+
+def convention_of(table: Table, column: Column, degrees: Column | None) -> tuple[str | None, str]:
+    """Return the convention that a file states for a column, or None, and the reason."""
+    names = [other.name for other in table.columns]
+    # A title such as "l(l+1)/2pi C_l" may have a word for each column, and yet is no header.
+    is_title = degrees is not None and bool(stated_by(degrees))
+    notes = [note[:1000] for note in table.notes[:1000]]
+    if not is_title and all(names):
+        notes = [note for note in notes if note.split() != names]
+    by_name = set() if is_title else stated_by(column)
+    by_comment = set().union(*(stated_in(_LOOKALIKES.sub(" ", note)) for note in notes))
+    by_others = stated_by(*(other for other in table.columns if other is not column))
+
+    if "dl" in by_comment:  # whoever defines D_l mentions C_l
+        by_comment -= {"cl", _UNCLEAR}
+    if fields_of(column) == {"p"}:  # a lensing potential is seldom scaled like its neighbours
+        by_others -= {"dl"}
+        by_comment = {"pp"} if "pp" in by_comment else by_comment
+    elif fields_of(column):
+        by_others -= {"pp"}
+        by_comment -= {"pp"}
+    for said, reason in [
+        (by_name, "by the column's name"),
+        (by_comment, "by a comment"),
+        (by_others, "by another column's name"),
+    ]:
+        if _UNCLEAR in said or len(said) > 1:
+            return None, "it gives no single one of the usual formulas"
+        if said:
+            return said.pop(), reason
+    if _HEALPY_COLUMNS.issuperset(names):
+        return "cl", "as healpy writes it"
+    return None, "it does not say which convention its values are in"

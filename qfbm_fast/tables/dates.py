@@ -1,149 +1,115 @@
-"""Dates as people write them.
+"""Read a column of dates. A cell such as 01/02/2024 has several readings, and so may a column."""
 
-A cell such as 01/02/2024 does not tell its day from its month. So a cell is first cut into its
-parts, and the parts are given their meaning for a whole column at once.
-"""
-
-import datetime
-import functools
 import re
-from typing import Literal, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-Order = Literal["ymd", "dmy", "mdy"]  # of year, month and day
+import numpy as np
+import pandas
+from numpy.typing import NDArray
 
-_MONTHS = "january february march april may june july august september october november december"
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
-_CLOCK = re.compile(
-    r"""
-    (?:^|(?<=\d)t|,?\ +)
-    (?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?
-    \ ?(?P<half>[ap])?(?(half)\.?m\.?)
-    \ ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?$
-    """,
-    re.VERBOSE,
+from qfbm_fast.tables import steps
+from qfbm_fast.tables.cells import DATE
+
+# Of a day whose numbers and words have one blank between them.
+_FORMATS = (
+    *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d", "%Y%m%d"),
+    *("%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y", "%G w %V"),
+    *("%Y %m", "%m %Y", "%Y m %m", "%b %Y", "%b %y", "%Y %b"),
 )
-_THREE_NUMBERS = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})\.?")
-_YEAR_AND_MONTH = re.compile(r"(?P<year>\d{4})(?:[-/]|-?m)(?P<month>\d\d?)")
-_MONTH_AND_YEAR = re.compile(r"(?P<month>\d\d?)[-/](?P<year>\d{4})")
-_YEAR_AND_QUARTER = re.compile(r"(?P<year>\d{4})[-/ ]?q(?P<quarter>[1-4])")
-_QUARTER_AND_YEAR = re.compile(r"q(?P<quarter>[1-4])[-/ ]?(?P<year>\d{4})")
-_WEEK = re.compile(r"(\d{4})-?w(\d\d)")
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)")
-_MAX_CHARACTERS = 60
+_PACKED = re.compile(r"([12]\d{3})(0[1-9]|1[0-2])([0-3]\d)?([0-2]\d)?([0-5]\d)?([0-5]\d)?")
+_SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
+_SPREADSHEET_DAYS = 10_000, 80_000  # 1927 to 2119; smaller numbers are taken for years
 
 
-class Date(NamedTuple):
-    """The parts of a cell: its year, month and day in each order that it can be read in."""
+def joined(year: str, month: str, day: str = "", *clock: str) -> str:
+    """Return one date, given its parts.
 
-    readings: dict[Order, tuple[str, str, str]]
-    clock: datetime.timedelta = datetime.timedelta()  # the time of day
-    zone: datetime.timedelta = datetime.timedelta()  # by which the clock is ahead of UTC
-    has_day: bool = True
-
-    def moment(self, order: Order) -> datetime.datetime | None:
-        """Return the local time that the cell means in this order, if it is a date in it."""
-        if order not in self.readings:
-            return None
-        year, month, day = self.readings[order]
-        full_year = int(year)
-        if len(year) == 2:  # as in POSIX
-            full_year += 1900 if full_year >= 69 else 2000
-        try:
-            return datetime.datetime(full_year, int(month), int(day)) + self.clock
-        except (ValueError, OverflowError):
-            return None
-
-    @property
-    def lacks_century(self) -> bool:
-        return any(len(year) == 2 for year, _, _ in self.readings.values())
-
-
-def _certain(year: str, month: int | str, day: int | str | None) -> Date:
-    """Return a date that means the same whatever the order of its column's other cells."""
-    parts = year, str(month), "1" if day is None else str(day)
-    return Date({"ymd": parts, "dmy": parts, "mdy": parts}, has_day=day is not None)
-
-
-def _from_three_numbers(first: str, mark: str, second: str, third: str) -> Date | None:
-    if len(first) > 2:
-        return _certain(first, second, third) if len(third) <= 2 else None
-    if len(third) == 1:
-        return None
-    readings: dict[Order, tuple[str, str, str]] = {"dmy": (third, second, first)}
-    if mark != ".":  # those who write points put the day first
-        readings["mdy"] = third, first, second
-    if len(first) == len(third) == 2:
-        readings["ymd"] = first, second, third
-    return Date(readings)
-
-
-def _from_words(text: str) -> Date | None:
-    """Read a date that names its month, such as 5 Jan 2024, January 5th, 2024 or Jan-24."""
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)
-    words, numbers = re.findall(r"[^-/., \d]+", text), re.findall(r"\d+", text)
-    if len(words) != 1 or len(words[0]) < 3 or len(numbers) not in (1, 2):
-        return None
-    months = [at for at, name in enumerate(_MONTHS.split(), 1) if name.startswith(words[0])]
-    year = numbers.pop(0) if len(numbers[0]) > 2 else numbers.pop()
-    day = numbers[0] if numbers else None
-    if not months or not 2 <= len(year) <= 4 or (day is not None and len(day) > 2):
-        return None
-    return _certain(year, months[0], day)
-
-
-def _from_day(text: str, has_clock: bool) -> Date | None:
-    """Read a date without its time of day."""
-    text = re.sub(r"[年月년월] ?", "-", text).rstrip("-日일")  # year, month and day in East Asia
-    if match := _THREE_NUMBERS.fullmatch(text):
-        return _from_three_numbers(*match.groups())
-    if match := _YEAR_AND_MONTH.fullmatch(text) or _MONTH_AND_YEAR.fullmatch(text):
-        return _certain(match["year"], match["month"], None)
-    if match := _YEAR_AND_QUARTER.fullmatch(text) or _QUARTER_AND_YEAR.fullmatch(text):
-        return _certain(match["year"], 3 * int(match["quarter"]) - 2, None)
-    if match := _WEEK.fullmatch(text):
-        try:
-            monday = datetime.date.fromisocalendar(int(match[1]), int(match[2]), 1)
-        except ValueError:
-            return None
-        return _certain(f"{monday.year:04}", monday.month, monday.day)
-    if has_clock and (match := _COMPACT.fullmatch(text)):  # without one, it is just a number
-        return _certain(*match.groups())
-    return _from_words(text)
-
-
-def _time_of_day(clock: re.Match[str]) -> datetime.timedelta:
-    hour = int(clock["hour"])
-    if clock["half"]:
-        hour = hour % 12 + (12 if clock["half"] == "p" else 0)
-    seconds = float(clock["second"] or 0)
-    return datetime.timedelta(hours=hour, minutes=int(clock["minute"]), seconds=seconds)
-
-
-def _zone(clock: re.Match[str]) -> datetime.timedelta:
-    hours, minutes = int(clock["zone_hours"] or 0), int(clock["zone_minutes"] or 0)
-    ahead = datetime.timedelta(hours=hours, minutes=minutes)
-    return -ahead if clock["sign"] == "-" else ahead
-
-
-@functools.lru_cache(maxsize=2048)  # the first rows are looked at once for each separator
-def parse_date(cell: str) -> Date | None:
-    """Return the parts of a cell that is written like a date, or None.
-
-    >>> parse_date("Friday, 5th Jan 2024 3:00 PM").moment("ymd")
-    datetime.datetime(2024, 1, 5, 15, 0)
-    >>> sorted(parse_date("01/02/2024").readings), parse_date("1.5")
-    (['dmy', 'mdy'], None)
+    >>> joined("2024", "1"), joined("622", "Jan", "31", "6")
+    ('2024-1', '0622-Jan-31 6:00:00')
     """
-    if len(cell) > _MAX_CHARACTERS:
+    hour, minute, second = (*clock, "", "", "")[:3]
+    text = f"{year.zfill(4)}-{month}-{day}".removesuffix("-")
+    return f"{text} {hour}:{minute.zfill(2)}:{second.zfill(2)}" if hour else text
+
+
+def unpacked(numbers: NDArray[np.float64]) -> list[str] | None:
+    """Return the dates that numbers such as 20240131, 202401 or 2024.01 stand for, if all do."""
+    texts = []
+    for number in (np.round(100 * numbers, 6) if (numbers % 1).any() else numbers).tolist():
+        parts = _PACKED.fullmatch(f"{number:.15g}")
+        if parts is None:
+            return None
+        texts.append(joined(*parts.groups("")))
+    return texts
+
+
+def from_spreadsheet(numbers: NDArray[np.float64]) -> list[str] | None:
+    """Return the dates that numbers such as 45322 stand for in a spreadsheet, if all can."""
+    low, high = _SPREADSHEET_DAYS
+    if not np.all((low <= numbers) & (numbers <= high) & (numbers % 1 == 0)):
         return None
-    text = _WEEKDAY.sub("", " ".join(cell.lower().split()))
-    clock = _CLOCK.search(text)
-    if clock is None:
-        return _from_day(text, has_clock=False)
-    date = _from_day(text[: clock.start()], has_clock=True)
-    return None if date is None else date._replace(clock=_time_of_day(clock), zone=_zone(clock))
+    return list((_SPREADSHEET_EPOCH + numbers.astype(int)).astype(str))
 
 
-def is_clock(cell: str) -> bool:
-    """Say whether a cell is a time of day without a date."""
-    return bool(_CLOCK.match(cell[:_MAX_CHARACTERS].lower()))
+def _parsed(texts: Sequence[str], form: str) -> NDArray[Any]:
+    """Return the moments that texts are in a format, with NaT for those that it does not fit."""
+    if re.search("%[VWU]", form) and not re.search("%[aAuw]", form):  # a week needs its day
+        texts, form = [f"{text} 1" for text in texts], f"{form} %u"
+    moments = pandas.to_datetime(list(texts), format=form, errors="coerce", utc=True)
+    return moments.tz_localize(None).to_numpy("datetime64[us]")
+
+
+def _spaced(day: str) -> str:
+    """Return a day in the form that the formats expect.
+
+    >>> _spaced("January 5th, 2024"), _spaced("2024Q2")
+    ('jan 5 2024', '2024 4')
+    """
+    words = re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)", "", day.lower()))
+    if "q" in words:
+        at = words.index("q")
+        words[at : at + 2] = [str(3 * int(words[at + 1]) - 2)]
+    return " ".join(word if word.isdigit() else word[:3] for word in words)
+
+
+def _clock_and_zone(date: re.Match[str] | None) -> tuple[int, int]:
+    """Return a date's time of day, and how far it is ahead of UTC, in microseconds."""
+    if date is None or date["hour"] is None:
+        return 0, 0
+    hour = int(date["hour"])
+    if date["half"]:
+        hour = hour % 12 + (12 if date["half"] in "pP" else 0)
+    clock = 3600 * hour + 60 * int(date["minute"]) + float(date["second"] or 0)
+    zone = 3600 * int(date["zone_hour"] or 0) + 60 * int(date["zone_minute"] or 0)
+    return round(1e6 * clock), 10**6 * (-zone if date["sign"] == "-" else zone)
+
+
+class Reading:
+    """The moments that a column's cells are in one format, with NaT where it does not fit."""
+
+    def __init__(self, form: str, moments: NDArray[Any], zones: NDArray[Any]) -> None:
+        self.form, self.moments, self.zones = form, moments, zones
+
+    def timeline(self) -> steps.Timeline:
+        has_months_only = re.search("%[mbB]", self.form) and "%d" not in self.form
+        if has_months_only:
+            return steps.of_months(self.moments)
+        return steps.of_dates(self.moments, self.zones)
+
+
+def readings(texts: Sequence[str], date_format: str | None) -> Iterator[Reading]:
+    """Yield the reading in the given format, or else those in all the usual ones."""
+    if date_format is not None:
+        yield Reading(date_format, _parsed(texts, date_format), np.zeros(1, "timedelta64[us]"))
+        return
+    dates = [DATE.fullmatch(text) for text in texts]
+    clocks, zones = np.array([_clock_and_zone(date) for date in dates], "timedelta64[us]").T
+    which, days = pandas.factorize(
+        np.array([date["day"] if date else "" for date in dates], object)
+    )
+    spaced = [_spaced(day) for day in days]
+    for form in _FORMATS:
+        is_ruled_out = form.startswith("%m %d") and "." in days[0]  # points put the day first
+        if not is_ruled_out and not np.isnat(_parsed(spaced[:50], form)).all():
+            yield Reading(form, _parsed(spaced, form)[which] + clocks, zones)

@@ -1,28 +1,25 @@
 """Read one column of a table as a record in time, on equal steps and with NaN for its gaps."""
 
-import os
 import re
-import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from qfbm_fast._files.file_names import FileName
+from qfbm_fast._gap_codes import find_gap_code
 from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast.tables import numbers, times
-from qfbm_fast.tables.dates import parse_date
-from qfbm_fast.tables.reader import read_table, reading
-from qfbm_fast.tables.table import USUAL_COLUMNS, Subject, Table, names_row_numbers
-from qfbm_fast.tables.timelines import Timeline
+from qfbm_fast.tables.cells import is_gap, to_number
+from qfbm_fast.tables.files import USUAL_COLUMNS, read_table, reading
+from qfbm_fast.tables.steps import Timeline
+from qfbm_fast.tables.table import Column, Table, choices, find_column, plain_name
+from qfbm_fast.tables.times import TIME_NAME, YEAR, Times, named_times, unnamed_times
 
-_GAP_MARK = re.compile(
-    r"[-\N{EN DASH}\N{EM DASH}.?*]*|[+-]?nan|#?n[/.]?a\.?|<na>|n\.?d\.?|null|none|nil|missing"
-    r"|#(div/0!|value!|ref!|name\?|num!|null!)",
-    re.IGNORECASE,
-)
-_NINES = re.compile(r"-?99+\.(9+|0)")  # the repr of -99.99, -999, 9999.9 and the like
-_FILL_VALUE = 1e20  # NetCDF and climate models mark gaps with this or more
-_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.IGNORECASE)
+# The names of the columns in a table that has a row for each year, in several languages.
+_PARTS_OF_A_YEAR = {
+    12: re.compile(r"(j[aä]n|ene|gen)\S*( \S+){9} nov\S* d[eéi]\S*|0?1( \d+){9} 11 12"),
+    4: re.compile(r"q1 q2 q3 q4"),
+}
 
 
 @dataclass(frozen=True)
@@ -30,8 +27,8 @@ class Series:
     """A record with a value, or NaN, for each step from its first row's time to its last's."""
 
     values: Doubles
-    column: str  # in words
     timeline: Timeline
+    column: str  # in words
     has_times: bool  # False if the rows were only counted
 
     def __str__(self) -> str:
@@ -44,133 +41,142 @@ class Series:
         return f"{text}, from {first} to {last} in steps of {self.timeline.step}"
 
 
-def _is_value(cell: str) -> bool:
-    return numbers.is_number(cell) or parse_date(cell) is not None
+def _row_for_each_month(table: Table) -> Table:
+    """Return a table of years by months, or by quarters, as one of dates. Others stay the same."""
+    names = [plain_name(column.name) for column in table.columns]
+    for count, pattern in _PARTS_OF_A_YEAR.items():
+        for first in range(1, len(names) - count + 1):
+            if pattern.fullmatch(" ".join(names[first : first + count])):
+                years = [*table.named(re.compile(YEAR)), table.columns[first - 1]][0]
+                return _stacked(years, table.columns[first : first + count])
+    return table
 
 
-def _holds_row_numbers(table: Table, column: int) -> bool:
-    name = table.names[column]
-    if not table.has_header or not names_row_numbers(name):
-        return False
-    values = table.numbers(column)
-    return bool(np.all(values % 1 == 0) and np.all(np.diff(values) > 0))
+def _stacked(years: Column, parts: list[Column]) -> Table:
+    places = [(row, at) for row in range(len(years.cells)) for at in range(len(parts))]
+    while places[1:] and is_gap(parts[places[-1][1]].cell(places[-1][0])):
+        places.pop()  # the months that are still to come
+    dates = [f"{years.cell(row)}-{1 + at * 12 // len(parts):02}" for row, at in places]
+    cells = [parts[at].cell(row) for row, at in places]
+    lines = None if years.lines is None else [years.lines[row] for row, _ in places]
+    name = f"{parts[0].name} to {parts[-1].name}"
+    times = Column(0, dates, lines, years.name, years.headings)
+    return Table([times, Column(1, cells, lines, name, [name], years.point)])
 
 
-def _choose_column(table: Table, time_columns: list[int], wanted: str | int | None) -> int:
+def _choose_column(table: Table, time_columns: list[Column], wanted: str | int | None) -> Column:
     """Return the column that is asked for, or else the only one that can be the record."""
-    columns = [column for column in range(len(table.names)) if column not in time_columns]
-    if len(columns) > 1 and columns[0] == 0 and _holds_row_numbers(table, 0):
+    columns = [column for column in table.columns if column not in time_columns]
+    if len(columns) > 1 and columns[0].position == 0 and columns[0].holds_row_numbers:
         del columns[0]
     if not columns:
-        raise ValueError(f"{table.label(time_columns[0])} holds times, and there are no values.")
+        raise ValueError(f"{time_columns[0]} holds times, and there are no values.")
     if wanted is not None:
-        return table.find(columns, wanted)
-
-    numeric = [
-        column
-        for column in columns
-        if not times.names_time(table.names[column]) and np.isfinite(table.numbers(column)).any()
-    ]
+        return find_column(columns, wanted)
+    numeric = [column for column in columns if column.holds_numbers]
+    numeric = [c for c in numeric if not c.is_named(TIME_NAME) or c.name[0] == "T"] or numeric
     if len(numeric) > 1:
-        problem = (
+        hint = ""
+        if len(numeric) >= 12:
+            hint = " If they are the months of each year, name them Jan to Dec in this order."
+        elif len(table.columns) == 2 and not table.has_header:
+            hint = " If these are decimal commas, put a name above them."
+        raise ValueError(
             f"it has {len(numeric)} columns of numbers. Choose with `column`: "
-            f"{table.choices(columns)}."
+            f"{choices(columns)}.{hint}"
         )
-        if len(table.names) == 2 and not table.names[0]:
-            hint = " If these are decimal commas, save the file with decimal points instead."
-            problem += hint
-        raise ValueError(problem)
-    return numeric[0] if numeric else columns[0]
+    return numeric[0] if numeric else columns[-1]
 
 
-def _refuse_code_for_gaps(table: Table, column: int, values: Doubles) -> None:
-    """Refuse a number such as -999 that lies far from all others, since it would swamp them."""
-    distinct = np.unique(values[np.isfinite(values)])
-    if distinct.size < 3:
-        return
-    for extreme, others in (distinct[0], distinct[1:]), (distinct[-1], distinct[:-1]):
-        is_usual_code = _NINES.fullmatch(repr(float(extreme))) or abs(extreme) >= _FILL_VALUE
-        is_far = abs(others - extreme).min() > np.ptp(others)
-        is_only_negative = extreme < 0 <= others.min()
-        if is_usual_code and (is_far or is_only_negative):
-            row = int(np.argmax(values == extreme))
-            raise ValueError(
-                f"{table.place(row)} has {table.cell(row, column)!r}, which looks like a code for "
-                f"a gap. If it is one, pass `missing={extreme:.12g}`. If it is a true value, pass "
-                "`missing=NA`."
-            )
-
-
-def _read_values(table: Table, column: int, missing: str | None) -> Doubles:
+def _values(column: Column, missing: Sequence[str]) -> Doubles:
     """Return a column with NaN for its gaps, having checked that nothing else became NaN."""
-    values = table.numbers(column).copy()
+    values = column.numbers.copy()
     for row in np.flatnonzero(~np.isfinite(values)).tolist():
-        cell = table.cell(row, column)
-        if cell != missing and not _GAP_MARK.fullmatch(cell):
+        if column.cell(row) not in missing and not is_gap(column.cell(row)):
             raise ValueError(
-                f"{table.place(row)} has {cell!r} in {table.label(column)}, which is not a finite "
+                f"{column.place(row)} has {column.cell(row)!r} in {column}, which is not a finite "
                 "number. Mend it, or if it marks a gap, name it with `missing`."
             )
         values[row] = np.nan
-    if missing is None:
-        _refuse_code_for_gaps(table, column, values)
-    else:
-        code = numbers.parse(missing, ".")
-        if code is not None:
-            values[np.isclose(values, code, rtol=1e-7, atol=0)] = np.nan  # float32 rounds it
+    for mark in missing:
+        code = to_number(mark, "," if "," in mark else ".")
+        values[np.isclose(values, code, rtol=1e-7, atol=0)] = np.nan  # float32 rounds it
     if np.isnan(values).all():
-        raise ValueError(f"{table.label(column)} has no values, only gaps.")
+        raise ValueError(f"{column} has no values, only gaps.")
     return values
 
 
-def _count_rows(table: Table) -> Timeline:
-    """Return the timeline of a table without times, in which an empty line is an empty cell."""
-    positions = np.arange(table.n_rows)
-    if table.lines is not None and table.n_rows > 1:
-        n_empty_above = np.searchsorted(sorted(table.empty_lines), table.lines)
-        n_empty_between = np.diff(n_empty_above)
+def _count_rows(table: Table, time: str | None, missing: Sequence[str]) -> Timeline:
+    """Return the timeline of a table without times, in which an empty line may be an empty cell."""
+    positions, first = np.arange(table.n_rows), table.columns[0]
+    if first.lines is not None and table.n_rows > 1:
+        n_empty_between = np.diff(np.searchsorted(table.empty_lines, first.lines))
         n_empty_between -= n_empty_between.min()  # double spacing is no gap
-        positions[1:] += np.cumsum(n_empty_between)
-        if n_empty_between.any():
-            warnings.warn(
-                f"The empty line below {table.place(int(np.argmax(n_empty_between > 0)))}, and any "
-                "like it, is read as a gap. If the record has none there, remove it.",
-                stacklevel=3,
+        if "" in missing:
+            positions[1:] += np.cumsum(n_empty_between)
+        elif n_empty_between.any() and time is None:
+            raise ValueError(
+                f"it has no times, and an empty line below "
+                f"{first.place(int(np.argmax(n_empty_between > 0)))}. If such lines are gaps, pass "
+                "--missing ''. If they mean nothing, pass `time=none`."
             )
     return Timeline(positions, "1", str)
 
 
-def read_series(
-    path: FileName, column: str | int | None = None, missing: str | None = None
+def series_in(
+    table: Table,
+    column: str | int | None = None,
+    missing: Sequence[str] = (),
+    time: str | None = None,
+    date_format: str | None = None,
+    check: bool = True,
 ) -> Series:
-    """Return a column of a table as a record. `missing` is one more mark for gaps, such as -999."""
-    subject = Subject(times.names_time, _is_value, is_series=True)
-    with reading(path, "a series"):
-        table = read_table(path, subject)
-        last = table.n_rows - 1
-        if _SUMMARY.fullmatch(table.cell(last, 0).rstrip(":")):
-            raise ValueError(f"{table.place(last)} sums up the other rows. Remove it.")
-        if not (table.is_text or table.has_header) and len(table.names) > USUAL_COLUMNS:
-            raise ValueError("its rows or its columns may be the series. Save one series alone.")
-        time_columns = times.find_time_columns(table, column)
-        timeline = times.read_timeline(table, time_columns) if time_columns else _count_rows(table)
-        chosen = _choose_column(table, time_columns, column)
-        values = _read_values(table, chosen, missing)
+    """Return a column of a table as a record.
 
+    `missing` are more marks for gaps, such as "-999". `time` lists the names or positions of the
+    columns of times, with commas between, or is "none". `date_format` is in the manner of
+    `strptime`, or is "number". Without `check`, a value that looks like a code for a gap is kept.
+    """
+    if len(table.columns) > USUAL_COLUMNS and not (table.has_header or table.columns[0].lines):
+        raise ValueError("its rows or its columns may be the series. Save one series alone.")
+    if column is None and date_format is None:
+        table = _row_for_each_month(table)
+    if time is None:
+        time_columns = named_times(table, column) or unnamed_times(table.columns, column)
+    else:
+        names = [] if time.lower() == "none" else [name.strip() for name in time.split(",")]
+        wanted = [int(name) if name.isdecimal() else name for name in names]
+        time_columns = [find_column(table.columns, each, "time") for each in wanted]
+    if time_columns:
+        timeline = Times(time_columns, are_chosen=time is not None).timeline(date_format)
+    elif date_format is None:
+        timeline = _count_rows(table, time, missing)
+    else:
+        raise ValueError("`date_format` needs a column of times. Choose one with `time`.")
+
+    chosen = _choose_column(table, time_columns, column)
+    values = _values(chosen, missing)
     record = np.full(timeline.positions.max() + 1, np.nan)
     record[timeline.positions] = values
-    steps = np.diff(timeline.positions)
-    if (steps > 0).any() and (steps < 0).any():
-        turn = int(np.argmax(np.sign(steps) != np.sign(steps[0]))) + 1
-        warnings.warn(
-            f"The times in {os.fsdecode(path)} turn back at {table.place(turn)}. Each value is "
-            "put at its own time, so check that none is mistyped.",
-            stacklevel=2,
+    code = find_gap_code(record) if check else None
+    if code is not None:
+        row = int(np.argmax(values == code))
+        raise ValueError(
+            f"{chosen.place(row)} has {chosen.cell(row)!r}, which looks like a code for a gap. If "
+            f"it is one, pass `missing={code:.12g}`{' too' if missing else ''}. If it is a true "
+            "value, pass `check=False`."
         )
-    if record.size > 2 * table.n_rows:
-        warnings.warn(
-            f"{os.fsdecode(path)} has rows for under half of its steps of {timeline.step}. The "
-            "others are read as gaps.",
-            stacklevel=2,
-        )
-    return Series(record, table.label(chosen), timeline, has_times=bool(time_columns))
+    return Series(record, timeline, str(chosen), has_times=bool(time_columns))
+
+
+def read_series(
+    path: FileName,
+    column: str | int | None = None,
+    missing: Sequence[str] = (),
+    time: str | None = None,
+    date_format: str | None = None,
+    check: bool = True,
+) -> Series:
+    """Return a column of a file as a record. `series_in` explains the arguments."""
+    with reading(path, "a series"):
+        return series_in(read_table(path), column, missing, time, date_format, check)

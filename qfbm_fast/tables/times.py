@@ -1,269 +1,236 @@
-"""Find the columns of a record that say when each value was taken, and read them."""
+"""Find the columns of a record that say when each value was taken, and put its rows on steps."""
 
-import datetime
 import re
 from collections.abc import Sequence
-from typing import get_args
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast.tables import timelines
-from qfbm_fast.tables.dates import Date, Order, is_clock, parse_date
-from qfbm_fast.tables.table import Table, names_row_numbers, plain_name
-from qfbm_fast.tables.timelines import Timeline, UnevenTimeError
+from qfbm_fast.tables import dates, steps
+from qfbm_fast.tables.cells import CLOCK, DATE
+from qfbm_fast.tables.steps import Timeline
+from qfbm_fast.tables.table import SAMPLE_ROWS, Column, Table
 
 # The columns that a date may be spread over, from the largest unit down.
-_PARTS = {
-    "year": re.compile(r"years?|yr|yyyy|jahr|ann[ée]e|a[ñn]o|anno"),
-    "month": re.compile(r"months?|mon?|mth|monat|mois|mes"),
-    "day": re.compile(r"days?|dy|dd|tag|jour|d[íi]a"),
-    "hour": re.compile(r"hours?|hr|hh"),
-    "minute": re.compile(r"minutes?"),
-}
-_DATE_NAME = re.compile(r"(\w+[ _])?date([ _]?time)?|datum|fecha")
-_TIME_NAME = re.compile(r"t|times?([ _]?stamp)?|period|step|week|quarter|(water|decimal)[ _]?year")
+YEAR = r"years?|yr|yyyy|jahr|ann[ée]e|a[ñn]o|anno"
+_QUARTER = r"quarter|qtr"
+_PARTS = (
+    YEAR,
+    rf"months?|mon?|mth|monat|mois|mes|{_QUARTER}",
+    r"days?|dy|dd|tag|jour|d[íi]a",
+    r"hours?|hr|hh",
+    r"minutes?",
+)
+_DATE_NAME = re.compile(r"(\w+[ _])?(date([ _]?time)?|datum|fecha)")
+TIME_NAME = re.compile(
+    rf"t|times?([ _]?stamp)?|period|step|frame|week|(water|decimal)[ _]?year|{_DATE_NAME.pattern}|"
+    + "|".join(_PARTS)
+)
+_COUNT_ROWS = "If each row is the next step of one series, pass `time=none`."
 
-_SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
-_SPREADSHEET_DAYS = 10_000, 80_000  # 1927 to 2119; smaller numbers are taken for years
-_SAMPLE = 50  # rows that show what a column holds
-_MOST_STEPS_PER_ROW = 10  # a timeline that is emptier than this has been misread
 
-
-def names_time(name: str) -> bool:
-    if name.startswith("T") and plain_name(name) == "t":  # more often a temperature
+def _mostly(pattern: re.Pattern[str], column: Column) -> bool:
+    """Say whether most of a column's cells have a pattern, and are no plain numbers."""
+    if column.holds_numbers and np.isfinite(column.numbers).mean() > 0.5:
         return False
-    patterns = [_DATE_NAME, _TIME_NAME, *_PARTS.values()]
-    return any(pattern.fullmatch(plain_name(name[:100])) for pattern in patterns)
+    cells = [str(cell) for cell in column.cells[:SAMPLE_ROWS]]
+    return sum(bool(pattern.fullmatch(cell)) for cell in cells) > len(cells) / 2
 
 
-def _cells(table: Table, column: int, most: int | None = None) -> list[str]:
-    return [table.cell(row, column) for row in range(table.n_rows)[:most]]
+def _n_distinct(column: Column) -> int:
+    return len(set(column.cells))
 
 
-def _holds_dates(table: Table, column: int) -> bool:
-    cells = _cells(table, column, _SAMPLE)
-    return sum(parse_date(cell) is not None for cell in cells) > len(cells) / 2
-
-
-def _has_usual_step(values: Doubles) -> bool:
-    """Say whether most values are one and the same step apart, as they stand or once sorted."""
-    for ordered in values, np.sort(values):
-        steps = np.diff(ordered)
-        steps = steps[np.isfinite(steps)]
-        if steps.size >= 2:
-            usual = np.median(steps)
-            if usual != 0 and np.mean(abs(steps - usual) <= 0.02 * abs(usual)) > 0.6:
-                return True
+def _counts(column: Column) -> bool:
+    """Say whether a column mostly goes on by one and the same step, where it changes at all."""
+    values = column.numbers
+    for ordered in (values, np.sort(values))[: 1 + (_n_distinct(column) == values.size)]:
+        changes = np.diff(ordered)
+        changes = changes[np.isfinite(changes) & (changes != 0)]
+        usual = np.median(changes) if changes.size > 1 else 0
+        if usual and np.mean(abs(changes - usual) <= 0.15 * abs(usual)) > 0.7:
+            return True
     return False
 
 
-def _date_parts(table: Table) -> list[int]:
-    """Return the columns of the year, the month and so on, as far as the table has them."""
-    found = []
-    for pattern in _PARTS.values():
-        named = [c for c, name in enumerate(table.names) if pattern.fullmatch(plain_name(name))]
-        if not named:
-            break
-        found.append(named[0])
-    return found
-
-
-def _refuse_unreadable_times(table: Table, column: int) -> None:
-    """Refuse labels such as FY1990 or 09:30, among which a skipped row would go unnoticed."""
-    cells = _cells(table, column, _SAMPLE)
-    all_have_digits = all(re.search(r"\d", cell) for cell in cells)
-    if all_have_digits and len(set(cells)) == len(cells) > 1:
-        raise ValueError(
-            f"{table.label(column)} seems to hold times, but {cells[0]!r} is neither a number nor "
-            "a date like 2024-01-31. Write them so, or remove the column to count the rows."
-        )
-
-
-def _unnamed_times(table: Table, wanted: str | int | None) -> list[int]:
-    """Return the column of equally spaced numbers, if there is one besides the values."""
-    numeric = []
-    for column in range(len(table.names)):
-        if np.isfinite(table.numbers(column)).any():
-            numeric.append(column)
-        elif len(table.names) > 1:
-            _refuse_unreadable_times(table, column)
-    others = [column for column in numeric if table.names[column] != wanted]
-    spaced = [column for column in others if _has_usual_step(table.numbers(column))]
-    if len(numeric) < 2 or not spaced:
+def unnamed_times(columns: list[Column], wanted: str | int | None) -> list[Column]:
+    """Return the column that goes on like times, if there is one besides the values."""
+    numeric = [column for column in columns if column.holds_numbers]
+    if len(columns) < 2:
         return []
+    for column in columns:
+        is_labels = column not in numeric and _mostly(re.compile(r".*\d.*"), column)
+        if is_labels and _n_distinct(column) == len(column.cells) > 1:
+            return [column]  # such as FY1990 or 09:30, among which a skipped row would go unnoticed
+    found = []
+    for column in numeric if len(numeric) > 1 else []:
+        rises_first = column is numeric[0] and np.all(np.diff(column.numbers) > 0)
+        is_packed = _n_distinct(column) > 1 and dates.unpacked(column.numbers[:SAMPLE_ROWS])
+        if wanted not in column.headings and (rises_first or is_packed or _counts(column)):
+            found.append(column)
     # Row numbers serve as times only if no other column does.
-    is_numbered = table.has_header and names_row_numbers(table.names[spaced[0]])
-    if is_numbered and len(spaced) > 1 and len(numeric) > 2:
-        return [spaced[1]]
-    return [spaced[0]]
+    if len(found) > 1 and len(numeric) > 2 and found[0].holds_row_numbers:
+        del found[0]
+    return [max(found, key=_n_distinct)] if found else []
 
 
-def find_time_columns(table: Table, wanted: str | int | None) -> list[int]:
-    """Return the columns that together give a row's time, or none if rows are just in order.
+def named_times(table: Table, wanted: str | int | None) -> list[Column]:
+    """Return the columns that together give a row's time, if dates or names show them.
 
     `wanted` is the column of values that was asked for, which may well be called "time".
     """
-    every = range(len(table.names))
-    dated = [column for column in every if _holds_dates(table, column)]
+    dated = [column for column in table.columns if _mostly(DATE, column)]
     if dated:
-        clocks = [column for column in every if is_clock(table.cell(0, column))]
-        return dated[:1] + clocks[:1]
-    parts = _date_parts(table)
+        return dated[:1] + [column for column in table.columns if _mostly(CLOCK, column)][:1]
+    parts: list[Column] = []
+    for name in _PARTS:
+        if not (found := table.named(re.compile(name))):
+            break
+        parts.append(found[0])
     if len(parts) > 1:
         return parts
-    named = [column for column in every if names_time(table.names[column])]
-    if isinstance(wanted, str) and _TIME_NAME.fullmatch(plain_name(wanted)):
-        named = [column for column in named if table.names[column] != wanted]
-    if named:
-        # Of "year" and "time" or "date", the one that tells most rows apart.
-        return [max(named, key=lambda column: len(set(_cells(table, column))))]
-    return _unnamed_times(table, wanted)
+    # A capital T is more often a temperature.
+    named = [c for c in table.named(TIME_NAME) if not re.match(r"T\b", c.name)]
+    named = [column for column in named if wanted not in column.headings]
+    return [max(named, key=_n_distinct)] if named else []
 
 
-def _refusal(table: Table, columns: list[int], row: int, problem: str) -> ValueError:
-    time = " ".join(table.cell(row, column) for column in columns)
-    return ValueError(f"{table.place(row)} has the time {time!r}, {problem}")
+def _jumps_like_packed_dates(times: Doubles) -> bool:
+    """Say whether numbers leap over the end of every hundred or the like, as from 1259 to 1300."""
+    for _ in range(6):  # 12.59 counts as 1259
+        times = times if np.allclose(times, np.rint(times), rtol=0, atol=1e-3) else 10 * times
+    times = np.unique(np.rint(times))
+    is_leap = np.diff(times) > 1.5 * np.diff(times).min(initial=np.inf)
+    for base in 10.0 ** np.arange(1, 7):
+        carries = np.diff(times // base) != 0
+        if carries.any() and is_leap[carries].all() and 0 < (times % base).max() <= 0.6 * base:
+            return True
+    return False
 
 
-def _finite_numbers(table: Table, column: int) -> Doubles:
-    values = table.numbers(column)
-    if not np.isfinite(values).all():
-        row = int(np.isfinite(values).argmin())
-        problem = "which is neither a number nor a date like 2024-01-31. Mend or remove that row."
-        raise _refusal(table, [column], row, problem)
-    return values
+def _turns(timeline: Timeline) -> NDArray[np.intp]:
+    """Return the rows at which the times change their direction."""
+    directions = np.sign(np.diff(timeline.positions))
+    return np.flatnonzero(directions[1:] * directions[:-1] < 0) + 2
 
 
-def _joined_parts(table: Table, columns: list[int]) -> list[str]:
-    """Return dates in one piece, from columns of years, months and so on."""
-    texts = []
-    for parts in zip(*(_cells(table, column) for column in columns), strict=True):
-        year, *rest = (part.removesuffix(".0") for part in parts)
-        text = "-".join([year.zfill(4), *rest[:2]])
-        if len(rest) > 2:
-            minute = rest[3] if len(rest) > 3 else "0"
-            text += f" {rest[2]}:{minute.zfill(2)}"
-        texts.append(text)
-    return texts
+@dataclass
+class Times:
+    """The columns of a row's time. If the user chose them, leaps and disorder are believed."""
 
+    columns: list[Column]
+    are_chosen: bool
 
-def _numbers_as_dates(values: Doubles, name: str) -> list[str] | None:
-    """Return the dates that numbers such as 20240131, 202401 or 2024.01 stand for, if they do."""
-    is_whole = bool(np.all(values % 1 == 0))
-    low, high = _SPREADSHEET_DAYS
-    is_named_date = bool(_DATE_NAME.fullmatch(plain_name(name)))
-    if is_named_date and is_whole and low <= values.min() and values.max() <= high:
-        return [str(_SPREADSHEET_EPOCH + datetime.timedelta(days)) for days in values.tolist()]
+    def timeline(self, date_format: str | None) -> Timeline:
+        """Return the equal steps that the times lie on."""
+        first = self.columns[0]
+        if date_format == "number":
+            return self._of_numbers(may_be_packed=False)
+        if date_format is not None or _mostly(DATE, first):
+            return self._of_dates([" ".join(cells) for cells in self._texts()], date_format)
+        if len(self.columns) > 1:
+            mark = "Q" if self.columns[1].is_named(re.compile(_QUARTER)) else ""
+            rows = self._texts()
+            texts = [
+                dates.joined(year, mark + part.lstrip("Qq"), *rest) for year, part, *rest in rows
+            ]
+            return self._of_dates(texts, None)
+        unpacked = dates.unpacked(first.numbers)
+        if unpacked is None and first.is_named(_DATE_NAME):
+            unpacked = dates.from_spreadsheet(first.numbers)
+        return self._of_dates(unpacked, None) if unpacked else self._of_numbers(may_be_packed=True)
 
-    digits = values if is_whole else np.round(100 * values, 6)
-    texts = []
-    for number in digits.tolist():
-        parts = re.fullmatch(r"([12]\d{3})(0[1-9]|1[0-2])([0-3]\d)?([0-2]\d)?\.0", str(number))
-        if parts is None:
-            return None
-        year, month, day, hour = parts.groups()
-        text = f"{year}-{month}" if day is None else f"{year}-{month}-{day}"
-        texts.append(text if hour is None else f"{text} {hour}:00")
-    return texts
+    def _texts(self) -> list[list[str]]:
+        rows = zip(*(column.cells for column in self.columns), strict=True)
+        return [[str(cell).removesuffix(".0") for cell in cells] for cells in rows]
 
+    def _refusal(self, row: int, problem: str) -> ValueError:
+        time = " ".join(column.cell(row) for column in self.columns)
+        where = f"{self.columns[0].place(row)} has the time {time!r} in {self.columns[0]}"
+        return ValueError(f"{where}, {problem}")
 
-def _check_timeline(table: Table, columns: list[int], timeline: Timeline) -> None:
-    """Refuse a time that comes twice, and rows so sparse that the step cannot be the true one."""
-    order = np.argsort(timeline.positions, kind="stable")
-    steps = np.diff(timeline.positions[order])
-    if (steps == 0).any():
-        at = int(steps.argmin())
-        problem = (
-            f"as has {table.place(order[at])}. Keep one row for each time. If a date is spread "
-            "over several columns, name them year, month and day."
-        )
-        raise _refusal(table, columns, order[at + 1], problem)
-    if steps.sum() > _MOST_STEPS_PER_ROW * table.n_rows:
-        # Blame the one long leap, or else the one step that is out of line.
-        is_one_leap = steps.max() > steps.sum() / 2
-        at = int(steps.argmax() if is_one_leap else np.argmax(steps % np.median(steps) != 0))
-        raise _refusal(
-            table,
-            columns,
-            order[at + 1],
-            f"which is {steps[at]} steps of {timeline.step} after {table.place(order[at])}, so "
-            "that nearly all of the record would be gaps. Mend the times, or put them on equal "
-            "steps. In Python, qf.fit takes uneven times.",
+    def _unreadable(self, row: int) -> ValueError:
+        return self._refusal(
+            row,
+            "which is no number or date in the form of the other rows. Mend it, or give the form "
+            "as in `date_format=%d.%m.%Y`. If these are no times, choose them with `time`. "
+            + _COUNT_ROWS,
         )
 
+    def _of_numbers(self, may_be_packed: bool) -> Timeline:
+        times = self.columns[0].numbers
+        if not np.isfinite(times).all():
+            raise self._unreadable(int(np.isfinite(times).argmin()))
+        if may_be_packed and _jumps_like_packed_dates(times):
+            raise self._refusal(
+                0,
+                "and the times jump like packed dates. Give their form, as in `date_format=%y%m%d` "
+                "or `date_format=%H%M`. If they are plain numbers, pass `date_format=number`.",
+            )
+        return self._checked(steps.of_numbers(times), self.are_chosen or not may_be_packed)
 
-def _read_in_order(
-    table: Table, columns: list[int], dates: Sequence[Date], order: Order
-) -> Timeline:
-    moments = []
-    for row, date in enumerate(dates):
-        moment = date.moment(order)
-        if moment is None:
-            raise _refusal(table, columns, row, "which is no date. Write it like 2024-01-31.")
-        moments.append(moment)
-    in_order = sorted(moments)
-    if any(date.lacks_century for date in dates) and moments not in (in_order, in_order[::-1]):
-        problem = "and without centuries the years are out of order. Write them with four digits."
-        raise _refusal(table, columns, 0, problem)
-    has_day = any(date.has_day for date in dates)
-    timeline = timelines.of_dates(moments, [date.zone for date in dates], has_day)
-    _check_timeline(table, columns, timeline)
-    return timeline
+    def _of_dates(self, texts: Sequence[str], date_format: str | None) -> Timeline:
+        """Read dates in the one way that makes a record of all of them."""
+        readings = list(dates.readings(texts, date_format))
+        fitting = [reading for reading in readings if not np.isnat(reading.moments).any()]
+        if not fitting:
+            misfits = min((np.isnat(r.moments) for r in readings), key=np.sum, default=np.ones(1))
+            raise self._unreadable(int(misfits.argmax()))
+        found, errors = [], []
+        for reading in fitting:
+            try:
+                timeline = reading.timeline()
+                if "%y" in reading.form and _turns(timeline).size:
+                    problem = "where the years turn back. Write them with four digits."
+                    raise self._refusal(_turns(timeline)[0], problem)
+                found.append((reading, self._checked(timeline, self.are_chosen)))
+            except ValueError as error:
+                errors.append(error)
+        if not found:
+            raise errors[0]
+        (reading, timeline), *others = found
+        for other, _ in others:
+            if (differs := other.moments != reading.moments).any():
+                row = int(differs.argmax())
+                days = [str(each.moments[row])[:10] for each in (reading, other)]
+                raise self._refusal(
+                    row,
+                    f"which may be {days[0]} or {days[1]}. Give its form, as in "
+                    "`date_format=%d/%m/%Y` or `date_format=%m/%d/%Y`.",
+                )
+        return timeline
 
-
-def _read_dates(table: Table, columns: list[int], texts: list[str]) -> Timeline:
-    """Read dates in the one order of year, month and day that makes a timeline of all of them."""
-    dates = []
-    for row, text in enumerate(texts):
-        date = parse_date(text)
-        if date is None:
-            problem = "which is no date like 2024-01-31. Mend or remove that row."
-            raise _refusal(table, columns, row, problem)
-        dates.append(date)
-
-    if all(len(set(date.readings.values())) == 1 and len(date.readings) == 3 for date in dates):
-        return _read_in_order(table, columns, dates, "ymd")  # no date depends on the order
-    # The order that fits most cells comes first, so that its error is the one to report.
-    orders = sorted(
-        get_args(Order), key=lambda order: sum(date.moment(order) is None for date in dates)
-    )
-    found, errors = {}, []
-    for order in orders:
-        try:
-            found[order] = _read_in_order(table, columns, dates, order)
-        except ValueError as error:
-            errors.append(error)
-    if not found:
-        raise errors[0]
-    for row, date in enumerate(dates):
-        meanings = sorted({str(date.moment(order))[:10] for order in found})
-        if len(meanings) > 1:
-            problem = f"which may be {' or '.join(meanings)}. Write the dates in that form."
-            raise _refusal(table, columns, row, problem)
-    return next(iter(found.values()))
-
-
-def read_timeline(table: Table, columns: list[int]) -> Timeline:
-    """Return the equal steps that the times in these columns lie on."""
-    first = columns[0]
-    if _holds_dates(table, first):
-        cells = zip(*(_cells(table, column) for column in columns), strict=True)
-        return _read_dates(table, columns, [" ".join(parts) for parts in cells])
-    if len(columns) > 1:
-        return _read_dates(table, columns, _joined_parts(table, columns))
-
-    values = _finite_numbers(table, first)
-    texts = _numbers_as_dates(values, table.names[first])
-    if texts is not None:
-        return _read_dates(table, columns, texts)
-    try:
-        timeline = timelines.of_numbers(values)
-    except UnevenTimeError as error:
-        problem = (
-            "which is no whole number of steps from the others. Put the times on equal steps. "
-            "In Python, qf.fit takes uneven times."
-        )
-        raise _refusal(table, columns, error.row, problem) from None
-    _check_timeline(table, columns, timeline)
-    return timeline
+    def _checked(self, timeline: Timeline, is_believed: bool) -> Timeline:
+        """Refuse times that are between steps, that come twice, or that seem mistyped."""
+        positions, place = timeline.positions, self.columns[0].place
+        uneven = f"In Python, qf.fit takes uneven times. {_COUNT_ROWS}"
+        if positions.min() < 0:
+            problem = f"which is no whole number of steps from the others. {uneven}"
+            raise self._refusal(int(positions.argmin()), problem)
+        order = np.argsort(positions, kind="stable")
+        leaps = np.diff(positions[order])
+        if (leaps == 0).any():
+            at = int(leaps.argmin())
+            raise self._refusal(
+                order[at + 1],
+                f"as has {place(order[at])}. Keep one series in the file, with one row for each "
+                "time. If the time is in other columns or in several, name them from the year "
+                f"down, as in `time=0,1`. {_COUNT_ROWS}",
+            )
+        confirm = f"pass `time={','.join(str(column.position) for column in self.columns)}`"
+        share = positions.size / (positions.max() + 1)
+        if share < (0.1 if is_believed else 0.5):
+            at = int(leaps.argmax())
+            raise self._refusal(
+                order[at + 1],
+                f"which is {leaps[at]} steps of {timeline.step} after {place(order[at])}, and "
+                f"{1 - share:.1%} of the record would be gaps. Mend the times. "
+                + (uneven if share < 0.1 else f"If they are right, {confirm}."),
+            )
+        turns = _turns(timeline)
+        if turns.size and share < 1 and not is_believed:  # a mistyped time would leave a gap
+            problem = f"where the times turn back. Mend them, or if they are right, {confirm}."
+            raise self._refusal(turns[0], problem)
+        return timeline

@@ -95,7 +95,7 @@ def test_every_flag_that_a_message_can_name_exists():
 @pytest.mark.parametrize("word", ["n_steps", "t_max", "overwrite=True", "`lmax`", "{lmax}"])
 def test_a_users_words_stay_as_they_are(qfbm, tmp_path, word):
     (tmp_path / word).write_text(f"l,{word},Cl\n1,2.5,3.5\n")
-    said = qfbm(f"info {word}", 2)
+    said = qfbm(f"sample --spectrum {word} --hurst 0.5 --steps 1 -o a.npy", 2)
     assert f"Cannot read {word} as a spectrum: column '{word}' comes first" in said
     assert f"Choose with --column: one of ['{word}', 'Cl']" in said
 
@@ -104,7 +104,7 @@ def test_a_users_words_stay_as_they_are(qfbm, tmp_path, word):
     ("command", "code"),
     [
         ("info {name}", 0),
-        ("info {name} --column 5", 2),
+        ("info {name} --column 5", 0),
         ("info {name}.absent", 2),
         ("info {name} {name}", 2),
         ("info --{name}", 2),

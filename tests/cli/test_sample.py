@@ -82,7 +82,7 @@ def test_laws_and_methods(qfbm, flags, process):
     ],
 )
 def test_it_gives_the_share_of_the_variance_that_lmax_keeps(qfbm, flags, longer):
-    np.savetxt("flat.txt", np.ones(32))
+    np.savetxt("flat.txt", np.ones(32), header="Cl")
     said = qfbm(f"sample {flags} --lmax 15 --hurst 0.7 --steps 1 -o a.npy")
     share = longer.truncated(15).variance / longer.variance
     assert re.search(r"keeps (\S+)% of the variance", said)[1] == f"{100 * share:.3g}"

@@ -67,16 +67,25 @@ def test_info_says_how_a_spectrum_would_be_read(info, tmp_path):
     (tmp_path / "camb").write_text("# L TT PP\n2 1000 6e-8\n3 900 6e-8\n")
     assert info("camb")["convention"].startswith("unknown")
     assert info("camb --convention dl")["A_2"] == "1047.198"
-    assert "write --convention pp" in info("camb --column PP")["as it stands"]
-    assert "pass --convention pp" in info("camb --column PP --convention dl")["warning"]
+    assert "--convention pp" in info("camb --column PP --convention dl")["as it stands"]
     assert info("camb --column PP --convention pp")["A_2"] == "1.047198e-08"
 
 
-def test_info_points_from_a_record_to_fit(info, tmp_path):
-    (tmp_path / "record").write_text("year,level\n622,11.5\n623,10.25\n")
-    assert "column 'year' is named like a time" in info("record")["note"]
-    (tmp_path / "spectrum").write_text("l,Cl\n2,11.5\n3,10.25\n")
-    assert "note" not in info("spectrum")
+@pytest.mark.parametrize(
+    ("text", "kind", "fact", "value"),
+    [
+        ("year,level\n622,11.5\n624,10.25\n625,9\n", "series file", "series", "3 values and 1 gap"),
+        ("date,a,b\n2024-01-01,1.5,2\n2024-01-02,3,4\n", "series file", "as it stands", "--column"),
+        ("l,Cl\n2,11.5\n3,10.25\n", "spectrum file", "A_3", "10.25"),
+        ("lat,lon\n2,11.5\n3,10.25\n", "points file", "points", "Points"),
+        ("11.5\n10.25\n", "table", "series", "2 values"),
+    ],
+)
+def test_info_says_what_a_table_holds(info, tmp_path, text, kind, fact, value):
+    (tmp_path / "a").write_text(text)
+    said = info("a")
+    assert next(iter(said)) == kind
+    assert value in said[fact]
 
 
 def test_info_gives_the_spectrum_of_a_process_that_has_one(info):

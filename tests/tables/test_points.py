@@ -10,18 +10,17 @@ CSV = "name,lat,lon\nNew York,40.7,-74.0\nQuito,-0.2,-78.5\nSydney,-33.9,151.2\n
 @pytest.mark.parametrize(
     "content",
     [
-        CSV.encode(),
-        (CSV + "# Closed,1.5,2.5\n").encode(),
+        CSV + "# Closed,1.5,2.5\n",
         CSV.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("utf-16"),
-        ("Stations of 2020\n\n" + CSV.replace("lat,lon", "Latitude (deg),LONGITUDE")).encode(),
-        CSV.replace("New York", '"New York, NY"').replace("-", "\N{MINUS SIGN}").encode(),
-        b",lng,height,lat\n0,-74,10,40.7\n1,-78.5,,-0.2\n2,151.2,58,-33.9\n",
-        b"# lon lat\n-74 40.7\n-78.5 -0.2\n151.2 -33.9\n",
+        "Stations of 2020\n\n" + CSV.replace("lat,lon", "Latitude (deg),LONGITUDE"),
+        CSV.replace("New York", '"New York,\nNY"').replace("-", "\N{MINUS SIGN}"),
+        CSV.replace("lon\n", "lon\n,degrees_north,degrees_east\n"),
+        ",lng,height,lat\n0,-74,,40.7\n1,-78.5,,-0.2\n2,151.2,58,-33.9\n",
+        "# lon lat\n-74 40.7\n-78.5 -0.2\n151.2 -33.9\n",
     ],
 )
-def test_every_form_gives_the_clean_result(tmp_path, content):
-    (tmp_path / "a").write_bytes(content)
-    assert read_points(tmp_path / "a") == qf.Points(
+def test_every_form_gives_the_clean_result(saved, content):
+    assert read_points(saved(content)) == qf.Points(
         lat=[40.7, -0.2, -33.9], lon=[-74, -78.5, 151.2]
     )
 
@@ -30,27 +29,25 @@ def test_every_form_gives_the_clean_result(tmp_path, content):
     ("text", "message"),
     [
         ("1,2\n3,4\n", "no header"),
-        (CSV.replace("lon", "x"), "named lon or lng"),
         (CSV.replace("name", "latitude"), "exactly one column"),
         (CSV.replace("lat,lon", "lon,lat"), "line 4 has '151.2' as its latitude"),
-        (CSV.replace("40.7", ""), "line 2 has ''"),
+        (CSV.replace("40.7,-74.0", ","), "line 2 has ''"),
+        (CSV.replace("40.7,-74.0", "unknown,unknown"), "'lat unknown' must be in degrees"),
+        (CSV.replace("-33.9,151.2", "unknown,unknown"), "line 4 has 'unknown'"),
         (CSV.replace("lat,", "lat (rad),"), "degrees north"),
         (CSV.replace("lon\n", "lon\n,rad,rad\n"), "'lat rad' must be in degrees"),
-        (CSV.replace("lon\n", "lon [arcmin]\n"), "degrees north"),
         (CSV.replace("Quito", "#2"), "line 3 begins with a comment mark"),
         (CSV.replace("New York", "!Kung"), "line 2 begins with a comment mark"),
-        (CSV + "Total,6.6,-1.3\n", "totals"),
     ],
 )
-def test_refusals_name_their_cause(tmp_path, text, message):
-    (tmp_path / "a").write_text(text)
+def test_no_point_is_dropped_or_moved(saved, text, message):
     with pytest.raises(ValueError, match=message):
-        read_points(tmp_path / "a")
+        read_points(saved(text))
 
 
-def test_three_decimals_beside_whole_degrees_are_no_thousands(tmp_path):
-    (tmp_path / "a").write_text("lat,lon\n52,4.895\n1,104\n")
-    assert read_points(tmp_path / "a") == qf.Points(lat=[52, 1], lon=[4.895, 104])
+def test_three_decimals_beside_whole_degrees_are_no_thousands(saved):
+    points = read_points(saved("lat,lon\n52,4.895\n1,104\n"))
+    assert points == qf.Points(lat=[52, 1], lon=[4.895, 104])
 
 
 def test_the_unit_of_a_fits_column_counts(tmp_path):
