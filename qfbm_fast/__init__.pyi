@@ -19,7 +19,9 @@ from .paths.wavelet.method import Wavelet as Wavelet
 from .sampling.fbm import FBM as FBM
 from .sampling.fbm import fbm as fbm
 from .sampling.fbm import fgn as fgn
+from .sampling.fields import Process as Process
 from .sampling.fou import FOU as FOU
+from .sampling.futures import Future as Future
 from .sampling.grf import grf as grf
 from .sampling.qfbm import QFBM as QFBM
 from .sampling.qfou import QFOU as QFOU

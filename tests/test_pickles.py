@@ -49,27 +49,3 @@ NEW = {
 def test_new_pickles_name_only_public_names(name):
     value = NEW[name]()
     assert repr(PublicOnly(io.BytesIO(pickle.dumps(value))).load()) == repr(value)
-
-
-class Labelled(qf.FBM):
-    pass
-
-
-def test_a_users_subclass_keeps_its_class_and_attributes():
-    sampler = Labelled(9, 0.2)
-    sampler.label = "mine"
-    again = pickle.loads(pickle.dumps(sampler))
-    assert (type(again), again.label, again.hurst) == (Labelled, "mine", 0.2)
-
-
-class NamedSpectrum(qf.Spectrum):
-    pass
-
-
-def test_so_does_a_users_spectrum_inside_a_process():
-    process = qf.QFBM(NamedSpectrum([1, 0.5]), 3, 0.7)
-    process.spectrum.name = "mine"
-    expected = process.coefficients(seed=1)
-    again = pickle.loads(pickle.dumps(process))
-    assert (type(again.spectrum), again.spectrum.name) == (NamedSpectrum, "mine")
-    assert np.array_equal(again.coefficients(seed=1), expected)

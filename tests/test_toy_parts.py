@@ -14,8 +14,8 @@ from qfbm_fast._reuse import cached_property
 from qfbm_fast.noise.standard import fill_normals
 from qfbm_fast.paths.axis import EqualSteps
 from qfbm_fast.paths.method import Engine, Method, engine_for
-from qfbm_fast.sampling.law_process import LawProcess
-from qfbm_fast.sampling.law_sampler import LawSampler
+from qfbm_fast.sampling.paths import LawSampler
+from qfbm_fast.sampling.qfbm import LawProcess
 from tests import twins
 from tests.helpers import assert_equal, covariance_of
 
@@ -85,14 +85,14 @@ class Spiral(qf.Grid):
 
 class HurriedPaths(LawSampler):
     def __init__(self, n_steps, power, method):
-        self._source = engine_for(Hurried(power), EqualSteps(n_steps), method)
+        self._engine = engine_for(Hurried(power), EqualSteps(n_steps), method)
 
 
 @_specs.part("toy_field")
 class HurriedField(LawProcess):
     def __init__(self, spectrum, n_steps, power):
         self._spectrum = spectrum
-        self._source = engine_for(Hurried(power), EqualSteps(n_steps), Dense())
+        self._engine = engine_for(Hurried(power), EqualSteps(n_steps), Dense())
 
 
 def test_the_toy_method_samples_the_toy_law():

@@ -8,7 +8,7 @@ from qfbm_fast._files.file_names import resolve_file
 from qfbm_fast._memory import size_text
 from qfbm_fast.cli.messages import shape_text
 from qfbm_fast.sampling import catalogue, stream_file
-from qfbm_fast.sampling.stream import Stream, feed_of
+from qfbm_fast.sampling.stream import Stream
 from qfbm_fast.stores.reading import StoreReader
 
 Facts = Iterator[tuple[str, Any]]
@@ -39,7 +39,7 @@ def of_store(file: str) -> Facts:
 
 def of_stream(file: str) -> Facts:
     with Stream.load(file) as stream:
-        feed, position = feed_of(stream), stream.position
+        feed, position = stream._items, stream.position
         shape, n_times = feed.shape, feed.n_times
     content = stream_file.read(resolve_file(file))
     yield "stream file", file

@@ -19,18 +19,18 @@ def _pieces(file: str, threads: int) -> Iterator[Any]:
     """Yield float64 arrays in C order that, end to end, are the stream's frames."""
     import numpy as np
 
-    from qfbm_fast.sampling.frame_feed import FrameFeed
-    from qfbm_fast.sampling.stream import Stream, feed_of
+    from qfbm_fast.sampling.frames import Frames
+    from qfbm_fast.sampling.stream import Stream
 
     stream = Stream.load(file, threads=threads)
-    if isinstance(feed_of(stream), FrameFeed):
+    if isinstance(stream._items, Frames):
         for frame in stream:
             yield np.ascontiguousarray(frame, dtype=np.float64)
         return
     for block in stream:
         if isinstance(block, tuple):
             raise ValueError(f"{file} has paths with their driver. Save it without driver=True.")
-        yield np.ascontiguousarray(block.T)  # a frame has each path's value at one time
+        yield np.ascontiguousarray(np.moveaxis(block, -1, 0), dtype=np.float64)  # time by time
 
 
 def run(

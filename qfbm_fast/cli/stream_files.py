@@ -19,7 +19,7 @@ def save_stream(stream: "Stream", output: str, overwrite: bool) -> None:
 
     if is_stream_file(resolve_file(output)) and not overwrite:
         raise FileExistsError(f"{output} exists. Pass --overwrite, or choose another name.")
-    stream.save(output)
+    stream.save(output, overwrite=overwrite)
 
 
 def say_how_to_read(output: str) -> None:

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from qfbm_fast import _specs
 from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast.sampling.frame_feed import FrameFeed
-from qfbm_fast.sampling.stream import Stream, feed_of, open_stream
+from qfbm_fast.sampling.blocks import Blocks
+from qfbm_fast.sampling.frames import Frames
+from qfbm_fast.sampling.stream import Stream, open_stream
 
 _FAILURE = -1
 _DOUBLE = np.dtype(np.float64)
@@ -26,13 +26,12 @@ class _OpenStream:
 
     def __init__(self, file: str) -> None:
         stream = Stream.load(file)
-        self._feed, self._position = feed_of(stream), stream.position
-        self.shape = self._feed.shape
+        self._items, self._position = stream._items, stream.position
+        self.shape = self._items.shape
         self.size = math.prod(self.shape)
         self._lock = threading.Lock()  # threads that share a stream take turns
-        arguments = _specs.describe(self._feed)
-        self._is_of_doubles = isinstance(self._feed, FrameFeed) and arguments["dtype"] == "float64"
-        if arguments.get("block_steps", 1) != 1 or len(arguments.get("sources", [])) > 1:
+        items = self._items
+        if isinstance(items, Blocks) and (items.block_steps > 1 or len(items.engines) > 1):
             raise ValueError(
                 f"{file} yields blocks of paths, and not one frame at a time. Make the stream with "
                 "block_steps=1, and without a driver."
@@ -41,18 +40,18 @@ class _OpenStream:
     def read(self, out: Doubles) -> bool:
         """Fill a flat array with the next frame, and say whether there was one."""
         with self._lock:
-            if self._position == self._feed.n_times or self.size == 0:
+            if self._position == self._items.n_times or self.size == 0:
                 return False
-            if isinstance(self._feed, FrameFeed) and self._is_of_doubles:
-                self._feed.read(self._position, out.reshape(self._feed.shape))
+            if isinstance(self._items, Frames) and self._items.dtype == _DOUBLE:
+                self._items.read_one(self._position, out.reshape(self._items.shape))
             else:
-                out[:] = self._feed.item(self._position)[0].reshape(-1)
+                out[:] = self._items.item(self._position)[0].reshape(-1)
             self._position += 1
             return True
 
     def save(self, file: str) -> None:
         with self._lock:
-            open_stream(self._feed, self._position, None, 1).save(file)
+            open_stream(self._items, self._position, None, 1).save(file)
 
 
 class Bridge:

@@ -11,7 +11,7 @@ import numpy as np
 
 from qfbm_fast import _specs
 from qfbm_fast._kernels.arrays import Doubles, Floats, Indices, Row
-from qfbm_fast._reuse import ByteCache
+from qfbm_fast._reuse import ByteCache, cached_property
 from qfbm_fast.noise.source import Noise
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.laws.brownian import FractionalBrownian
@@ -65,7 +65,7 @@ class WalkState(NamedTuple):
     by_path: dict[str, np.ndarray[Any, Any]]
     shared: dict[str, np.ndarray[Any, Any]]
 
-    def part(self, rows: Indices) -> "WalkState":
+    def part(self, rows: slice | Indices) -> "WalkState":
         """Return the state of some of the paths."""
         return self._replace(by_path={name: array[rows] for name, array in self.by_path.items()})
 
@@ -151,7 +151,7 @@ class Engine:
     def walk(self, batch: Batch, time_major: bool, threads: int, state: WalkState | None) -> Walker:
         """Return a walker before the first step, or where a walker of these paths left a state.
 
-        It raises a ValueError for a state that does not fit.
+        It leaves the state as it is, and raises a ValueError for one that does not fit.
         """
         raise NotImplementedError
 
@@ -171,6 +171,12 @@ class Engine:
     def deviations(self) -> tuple[Doubles, Doubles]:
         """Return, for each variant, the rough sizes of the smallest step and the largest value."""
         return self.law.deviations(self.axis)
+
+    @cached_property
+    def value_range(self) -> tuple[float, float]:
+        """The least and the largest of the `deviations`, which a dtype must be able to hold."""
+        smallest, largest = self.deviations()
+        return min(smallest.tolist()), max(largest.tolist())
 
     def count_times(self, increments: bool) -> int:
         """Return the number of values in a sample of one series."""

@@ -1,5 +1,7 @@
 """Real-valued fractional Brownian motion: the sampler and its two shortcuts."""
 
+from __future__ import annotations  # so that help() shows the types' short names
+
 from typing import Any, Self
 
 import numpy as np
@@ -14,8 +16,8 @@ from qfbm_fast.paths.circulant.method import Circulant
 from qfbm_fast.paths.laws import parameters
 from qfbm_fast.paths.laws.brownian import FractionalBrownian
 from qfbm_fast.paths.method import Method, engine_for
-from qfbm_fast.sampling.law_sampler import LawSampler, check_single
-from qfbm_fast.sampling.whole_paths import sample_paths
+from qfbm_fast.sampling.blocks import sample_paths
+from qfbm_fast.sampling.paths import LawSampler, check_single
 
 
 @_specs.public
@@ -36,9 +38,10 @@ class FBM(LawSampler):
         The Hurst index :math:`H`, in (0, 1). Ordinary Brownian motion has 0.5.
     t_max, dt : float, optional
         The last time, or the time step, but not both. Neither means ``t_max=1``.
-    method : Circulant, Cholesky or CRMD
-        How the paths are made. `Circulant` is exact. `Cholesky` is exact and streams. `CRMD` is
-        approximate, streams, and refines the same path when ``n_steps`` doubles.
+    method : Circulant, Cholesky, Wavelet or CRMD
+        How the paths are made. `Circulant` is exact. `Cholesky` is exact and streams. `Wavelet` is
+        exact and can start anywhere. `CRMD` is approximate, streams, and refines the same path when
+        ``n_steps`` doubles.
 
     Raises
     ------
@@ -66,7 +69,7 @@ class FBM(LawSampler):
     ) -> None:
         check_single(hurst=hurst)
         axis = EqualSteps(n_steps, t_max, dt)
-        self._source = engine_for(FractionalBrownian(hurst), axis, method)
+        self._engine = engine_for(FractionalBrownian(hurst), axis, method)
 
     @classmethod
     def at(cls, times: ArrayLike, hurst: float) -> Self:
@@ -136,8 +139,8 @@ def fbm(
         path. Row ``i`` then equals the call with ``hurst[i]`` and ``first_path + i``.
     t_max, dt : float, optional
         The last time, or the time step, but not both. Neither means ``t_max=1``.
-    method : Circulant, Cholesky or CRMD
-        How the paths are made. The first two are exact.
+    method : Circulant, Cholesky, Wavelet or CRMD
+        How the paths are made. All but CRMD are exact.
     n_paths : int, optional
         The number of paths. None gives one, without the leading axis, or else one for each
         ``hurst``.
@@ -202,8 +205,8 @@ def fgn(
         path. Row ``i`` then equals the call with ``hurst[i]`` and ``first_path + i``.
     t_max, dt : float, optional
         The last time, or the time step, but not both. Neither means ``t_max=1``.
-    method : Circulant, Cholesky or CRMD
-        How the paths are made. The first two are exact.
+    method : Circulant, Cholesky, Wavelet or CRMD
+        How the paths are made. All but CRMD are exact.
     n_paths : int, optional
         The number of paths. None gives one, without the leading axis, or else one for each
         ``hurst``.

@@ -1,5 +1,7 @@
 """What a process's `given` returns: the rest of a field, once its first frames are known."""
 
+from __future__ import annotations  # so that help() shows the types' short names
+
 import operator
 from typing import Any
 
@@ -11,10 +13,10 @@ from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._time_labels import check_labels
 from qfbm_fast.paths.cholesky.future import ContinuedPaths
 from qfbm_fast.sampling import innovations
+from qfbm_fast.sampling.fields import Process
 from qfbm_fast.sampling.futures import check_length, frozen_copy, require_copies
-from qfbm_fast.sampling.mixture import Mixture, Term, mixture_of
 from qfbm_fast.sampling.observed_fields import ModeWeights
-from qfbm_fast.sampling.process import Process
+from qfbm_fast.sampling.terms import Term
 
 _NEGLIGIBLE_SHARE = 1e-4  # of a field's variance; in such a degree, rounding may be all there is
 
@@ -27,13 +29,13 @@ class FieldFuture(Process):
     it gives increments, without being told to again.
     """
 
-    _source: ContinuedPaths
+    _engine: ContinuedPaths
 
     def __init__(
         self, process: Process, coefficients: ArrayLike, increments: bool, check: bool = False
     ) -> None:
-        (term,) = mixture_of(process).terms
-        source: Any = term.source
+        (term,) = process._terms
+        source: Any = term.engine
         self._spectrum, self._weights = term.spectrum, ModeWeights(term)
         array = _checks.numeric_array("coefficients", coefficients)
         self._increments = _checks.flag("increments", increments)
@@ -48,9 +50,10 @@ class FieldFuture(Process):
         self._process, self._coefficients = process, frozen_copy(array)
         _checks.finite("coefficients", self._coefficients)
         paths = self._weights.paths_of(self._coefficients)
-        self._source = ContinuedPaths(
+        self._engine = ContinuedPaths(
             source.law, source.axis, paths, self._weights.variants, self._increments, 0.0
         )
+        self._terms = (Term(self._engine, self._spectrum),)
         if _checks.flag("check", check):
             check_labels("coefficients", coefficients, 0, uneven=source.axis.dt is None)
             flaw = self._flaw()
@@ -63,7 +66,7 @@ class FieldFuture(Process):
 
     def _flaw(self) -> str | None:
         """Test the degrees that matter, in the model or in the history: together, then alone."""
-        normals, degrees = innovations.latest(self._source.innovations()), self._spectrum.degrees
+        normals, degrees = innovations.latest(self._engine.innovations()), self._spectrum.degrees
         if np.isnan(normals).all():  # a start alone may be anything
             return None
         variances = self._weights.roots / (self._weights.roots.max() or 1.0)
@@ -76,9 +79,6 @@ class FieldFuture(Process):
             if flaw := innovations.flaw(normals[degrees == degree]):
                 return f"at degree {degree}, {flaw}"
         return None
-
-    def __qfbm_mixture__(self) -> Mixture:
-        return Mixture((Term(self._source, self._spectrum),))
 
     def __qfbm_arguments__(self) -> dict[str, Any]:
         return {
@@ -111,7 +111,7 @@ class FieldFuture(Process):
         >>> process.given(process.coefficients(seed=1)[:8], increments=False).mean().shape
         (3, 64)
         """
-        return self._source.means().T * self._weights.roots
+        return self._engine.means().T * self._weights.roots
 
     def std(self) -> Doubles:
         """Return the standard deviation of each coefficient. The modes stay independent.
@@ -129,4 +129,4 @@ class FieldFuture(Process):
         array([[4.],
                [8.]])
         """
-        return self._source.standard_deviations().T * self._weights.roots
+        return self._engine.standard_deviations().T * self._weights.roots

@@ -1,5 +1,7 @@
 """The fractional Ornstein-Uhlenbeck process: red noise with long memory."""
 
+from __future__ import annotations  # so that help() shows the types' short names
+
 from typing import Self, cast
 
 from numpy.typing import ArrayLike
@@ -9,7 +11,7 @@ from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.laws.ornstein_uhlenbeck import FractionalOrnsteinUhlenbeck
 from qfbm_fast.paths.method import engine_for
-from qfbm_fast.sampling.law_sampler import LawSampler, check_single
+from qfbm_fast.sampling.paths import LawSampler, check_single
 
 
 @_specs.public
@@ -73,7 +75,7 @@ class FOU(LawSampler):
     ) -> None:
         check_single(hurst=hurst, rate=rate)
         law = FractionalOrnsteinUhlenbeck(hurst, rate, stationary, normalized)
-        self._source = engine_for(law, EqualSteps(n_steps, t_max, dt), Cholesky())
+        self._engine = engine_for(law, EqualSteps(n_steps, t_max, dt), Cholesky())
 
     @classmethod
     def at(
@@ -123,7 +125,7 @@ class FOU(LawSampler):
 
     @property
     def _law_in_time(self) -> FractionalOrnsteinUhlenbeck:
-        return cast(FractionalOrnsteinUhlenbeck, self._source.law)
+        return cast(FractionalOrnsteinUhlenbeck, self._engine.law)
 
     @property
     def rate(self) -> float:

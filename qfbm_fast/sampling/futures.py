@@ -1,5 +1,7 @@
 """What a sampler's `given` returns: the rest of a path, once its beginning is known."""
 
+from __future__ import annotations  # so that help() shows the types' short names
+
 import operator
 from typing import Any, Self
 
@@ -13,8 +15,8 @@ from qfbm_fast._time_labels import check_labels
 from qfbm_fast.paths.cholesky.future import ContinuedPaths
 from qfbm_fast.paths.method import Engine
 from qfbm_fast.sampling import innovations
-from qfbm_fast.sampling.path_sampler import PathSampler
-from qfbm_fast.sampling.sampler import Sampler, source_of
+from qfbm_fast.sampling.paths import PathSampler
+from qfbm_fast.sampling.sampler import Sampler
 
 
 def check_length(name: str, n_seen: int, source: Engine, increments: bool) -> None:
@@ -41,15 +43,41 @@ def frozen_copy(array: np.ndarray[Any, Any]) -> Doubles:
     return copy
 
 
+@_specs.public
 @_specs.part("future")
 class Future(PathSampler):
     """The exact law of the rest of a path, given its history.
 
-    It is a sampler whose `times` are those that follow the history. After a history of increments,
-    it gives increments, without being told to again.
+    A sampler's ``given`` and `Fit.future` return one. It is a sampler whose `times` are those that
+    follow the history. After a history of increments, it gives increments, without being told to.
+
+    Parameters
+    ----------
+    sampler : FBM or FOU
+        The law of the whole path.
+    history : array_like
+        The values at the first of the sampler's times. NaN marks a gap.
+    increments : bool
+        Whether the history is the path's first increments.
+    noise : float
+        The standard deviation of white measurement error on each number of the history.
+    check : bool
+        Refuse a history that the sampler cannot have made.
+
+    Raises
+    ------
+    ValueError
+        If the history is empty, infinite or not flat, or if it leaves no future.
+
+    Examples
+    --------
+    >>> import qfbm_fast as qf
+    >>> future = qf.FBM(4, 0.8, dt=1).given([0, 1], increments=False)
+    >>> isinstance(future, qf.Future), future.times
+    (True, array([2., 3., 4.]))
     """
 
-    _source: ContinuedPaths
+    _engine: ContinuedPaths
 
     def __init__(
         self,
@@ -59,7 +87,7 @@ class Future(PathSampler):
         noise: float,
         check: bool = False,
     ) -> None:
-        source: Any = source_of(sampler)
+        source: Any = sampler._engine
         array = _checks.numeric_array("history", history, gaps=True)
         self._increments = _checks.flag("increments", increments)
         self._noise = _checks.positive("noise", noise, or_zero=True)
@@ -77,7 +105,7 @@ class Future(PathSampler):
                 "`history` is all gaps (NaN). With nothing seen, use the sampler itself."
             )
         _checks.finite("history", np.where(gaps, 0.0, self._history))
-        self._source = self._continued(self._history)
+        self._engine = self._continued(self._history)
         if _checks.flag("check", check):
             uneven = source.axis.dt is None
             check_labels("history", history, 0, uneven=uneven)
@@ -85,7 +113,7 @@ class Future(PathSampler):
             self._check_the_model()
 
     def _continued(self, history: Doubles) -> ContinuedPaths:
-        source: Any = source_of(self._sampler)
+        source: Any = self._sampler._engine
         variants = np.zeros(1, np.int64)
         return ContinuedPaths(
             source.law, source.axis, history[np.newaxis], variants, self._increments, self._noise
@@ -93,7 +121,7 @@ class Future(PathSampler):
 
     def _check_the_model(self) -> None:
         def flaw_of(history: Doubles) -> str | None:
-            paths = self._source if history is self._history else self._continued(history)
+            paths = self._engine if history is self._history else self._continued(history)
             return innovations.flaw(paths.innovations())
 
         flaw = innovations.flaw_but_for_a_crash(flaw_of, self._history, self._increments)
@@ -142,7 +170,7 @@ class Future(PathSampler):
         >>> qf.FBM(4, 0.5, dt=1).given([0, 2, 3], increments=False).mean()
         array([3., 3.])
         """
-        return self._source.means()[0]
+        return self._engine.means()[0]
 
     def std(self) -> Doubles:
         """Return the standard deviation of the future at each of its `times`.
@@ -160,4 +188,4 @@ class Future(PathSampler):
         >>> (qf.FBM(4, 0.5, dt=1).given([0, 2, 3], increments=False).std() ** 2).round(12)
         array([1., 2.])
         """
-        return self._source.standard_deviations()[0]
+        return self._engine.standard_deviations()[0]

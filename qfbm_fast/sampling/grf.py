@@ -1,5 +1,7 @@
 """Isotropic Gaussian random fields without time."""
 
+from __future__ import annotations  # so that help() shows the types' short names
+
 import math
 
 import numpy as np

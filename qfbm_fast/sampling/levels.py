@@ -30,13 +30,13 @@ def check_covariance(covariance: ArrayLike, lmax: int) -> Doubles:
 
 
 def level_factors(covariance: Doubles) -> Doubles:
-    """Return the lower Cholesky factors (1 or lmax + 1, n, n) of a checked covariance."""
+    """Return the lower Cholesky factors (n, n, 1 or lmax + 1) of a checked covariance."""
     matrices = covariance.reshape(-1, *covariance.shape[-2:])
     _memory.require(2 * matrices.nbytes, "The factor of this covariance", "Use fewer levels.")
-    factors = np.empty_like(matrices)
+    factors = np.empty((*matrices.shape[1:], len(matrices)))
     for degree, matrix in enumerate(matrices):
         place = f" at degree l = {degree}" if covariance.ndim == 3 else ""
-        factors[degree] = _factor(matrix, place)
+        factors[:, :, degree] = _factor(matrix, place)
     return factors
 
 

@@ -9,8 +9,8 @@ from qfbm_fast import _checks, _memory
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._memory import Buffer
 from qfbm_fast.paths.method import Engine
-from qfbm_fast.sampling.mixture import Term
 from qfbm_fast.sampling.observed import checked_values, invertible_model, whitened
+from qfbm_fast.sampling.terms import Term
 
 _ROUNDING = 1e-12  # of the largest coefficient: what a transform may leave in an empty degree
 

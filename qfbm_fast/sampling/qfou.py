@@ -1,5 +1,7 @@
 """Fields on a sphere whose modes are fractional Ornstein-Uhlenbeck processes."""
 
+from __future__ import annotations  # so that help() shows the types' short names
+
 from typing import Any, Self, cast
 
 from numpy.typing import ArrayLike
@@ -9,7 +11,7 @@ from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.laws.ornstein_uhlenbeck import FractionalOrnsteinUhlenbeck
 from qfbm_fast.paths.method import engine_for
-from qfbm_fast.sampling.law_process import LawProcess, check_by_degree
+from qfbm_fast.sampling.qfbm import LawProcess, check_by_degree
 from qfbm_fast.sphere.spectrum import Spectrum
 
 
@@ -77,7 +79,7 @@ class QFOU(LawProcess):
         check_by_degree(spectrum, hurst=hurst, rate=rate)
         law = FractionalOrnsteinUhlenbeck(hurst, rate, stationary, normalized)
         self._spectrum = spectrum
-        self._source = engine_for(law, EqualSteps(n_steps, t_max, dt), Cholesky())
+        self._engine = engine_for(law, EqualSteps(n_steps, t_max, dt), Cholesky())
 
     @classmethod
     def at(
@@ -131,7 +133,7 @@ class QFOU(LawProcess):
 
     @property
     def _law_in_time(self) -> FractionalOrnsteinUhlenbeck:
-        return cast(FractionalOrnsteinUhlenbeck, self._source.law)
+        return cast(FractionalOrnsteinUhlenbeck, self._engine.law)
 
     @property
     def rate(self) -> Any:

@@ -1,5 +1,7 @@
 """The Riemann-Liouville process, together with the Brownian motion that drives it."""
 
+from __future__ import annotations  # so that help() shows the types' short names
+
 import math
 from typing import Any, Self
 
@@ -7,18 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from qfbm_fast import _checks, _memory, _specs
-from qfbm_fast._kernels.arrays import Floats
-from qfbm_fast._memory import Buffer
 from qfbm_fast.noise.seeds import SeedLike, resolve_seed
 from qfbm_fast.noise.source import check_paths
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.laws.riemann_liouville import RiemannLiouvilleLaw
 from qfbm_fast.paths.method import Engine, engine_for
-from qfbm_fast.sampling.law_sampler import LawSampler, check_single
-from qfbm_fast.sampling.path_feed import PathFeed
+from qfbm_fast.sampling.blocks import (
+    IN_PIECES,
+    Blocks,
+    check_pair,
+    paths_from_normals,
+    sample_paths,
+)
+from qfbm_fast.sampling.paths import LawSampler, check_single
 from qfbm_fast.sampling.stream import Stream, open_stream
-from qfbm_fast.sampling.whole_paths import paths_from_normals, sample_paths
 
 
 @_specs.public
@@ -64,7 +69,7 @@ class RiemannLiouville(LawSampler):
     ) -> None:
         check_single(hurst=hurst)
         axis = EqualSteps(n_steps, t_max, dt)
-        self._source = engine_for(RiemannLiouvilleLaw(hurst), axis, Cholesky())
+        self._engine = engine_for(RiemannLiouvilleLaw(hurst), axis, Cholesky())
 
     @classmethod
     def at(cls, times: ArrayLike, hurst: float) -> Self:
@@ -99,7 +104,7 @@ class RiemannLiouville(LawSampler):
 
     def _driver(self) -> Engine:
         """Return the paths of W, which is what the same normals give for H = 1/2."""
-        return engine_for(RiemannLiouvilleLaw(0.5), self._source.axis, Cholesky())
+        return engine_for(RiemannLiouvilleLaw(0.5), self._engine.axis, Cholesky())
 
     def sample(
         self,
@@ -159,14 +164,20 @@ class RiemannLiouville(LawSampler):
         >>> np.allclose(v[1:], dw.cumsum())
         True
         """
-        source = self._source
+        engine = self._engine
         if not _checks.flag("driver", driver):
-            return sample_paths(source, n_paths, seed, first_path, increments, dtype, out, threads)
+            return sample_paths(engine, n_paths, seed, first_path, increments, dtype, out, threads)
         leading, _ = check_paths(n_paths, first_path)
-        n_times = source.count_times(_checks.flag("increments", increments))
-        v, dw = _pair_of_outputs(out, (*leading, n_times), (*leading, self.n_steps), dtype)
+        n_times = engine.count_times(_checks.flag("increments", increments))
+        v_shape, dw_shape = (*leading, n_times), (*leading, self.n_steps)
+        if out is None:
+            dtype = _checks.float_dtype(dtype)
+            _memory.require(2 * dtype.itemsize * math.prod(v_shape), "This sample", IN_PIECES)
+            out = np.empty(v_shape, dtype), np.empty(dw_shape, dtype)
+        check_pair(out, v_shape, dw_shape)  # both, before either is written
+        v, dw = out
         seed = resolve_seed(seed)  # once, so that both take the same normals
-        sample_paths(source, n_paths, seed, first_path, increments, dtype, v, threads)
+        sample_paths(engine, n_paths, seed, first_path, increments, dtype, v, threads)
         sample_paths(self._driver(), n_paths, seed, first_path, True, dtype, dw, threads)
         return v, dw
 
@@ -203,7 +214,7 @@ class RiemannLiouville(LawSampler):
         array([ 2., -6.])
         """
         driver = _checks.flag("driver", driver)
-        v = paths_from_normals(self._source, z, increments)
+        v = paths_from_normals(self._engine, z, increments)
         return (v, paths_from_normals(self._driver(), z, True)) if driver else v
 
     def stream(
@@ -215,6 +226,8 @@ class RiemannLiouville(LawSampler):
         increments: bool = False,
         start: int = 0,
         block_steps: int = 4096,
+        dtype: DTypeLike = np.float64,
+        out: Any = None,
         threads: int = 1,
         driver: bool = False,
     ) -> Stream:
@@ -231,19 +244,26 @@ class RiemannLiouville(LawSampler):
         increments : bool
             Yield the ``n_steps`` increments of V.
         start : int
-            Joined, the blocks of V equal ``sample()[..., start:]``.
+            Joined, the new values of V equal ``sample()[..., start:]``.
         block_steps : int
-            The length of every block of V but the last.
+            The number of new values in every block of V but the last.
+        dtype : float64 or float32
+            float32 gives the same sample, rounded.
+        out : numpy.ndarray or tuple, optional
+            An array of shape ``([n_paths,] block_steps)``, to fill and yield each time. It sets the
+            dtype. With ``driver=True`` it is a pair, and V's array has one more column unless it is
+            for increments. A smaller block is a view of its array's corner.
         threads : int
             The number of threads to use. The values do not depend on it.
         driver : bool
-            Yield pairs ``(v, dw)``, where dw has the steps that end at the times of v. No step ends
-            at time 0, so a block that begins there has one dw fewer.
+            Yield pairs ``(v, dw)``, each shaped like the result of `sample`: ``dw[..., k]`` is W's
+            increment from the time of ``v[..., k]`` to that of ``v[..., k + 1]``. So a block of V
+            repeats the value before it, if there is one.
 
         Returns
         -------
         Stream
-            It yields new float64 arrays of shape ``([n_paths,] <= block_steps)``, or pairs of them.
+            It yields arrays of shape ``([n_paths,] <= block_steps)``, or pairs of arrays.
 
         Raises
         ------
@@ -257,29 +277,10 @@ class RiemannLiouville(LawSampler):
         >>> import qfbm_fast as qf
         >>> stream = qf.RiemannLiouville(9, 0.1).stream(seed=1, block_steps=4, driver=True)
         >>> [(len(v), len(dw)) for v, dw in stream]
-        [(4, 3), (4, 4), (2, 2)]
+        [(4, 3), (5, 4), (3, 2)]
         """
-        sources = [self._source]
+        engines = [self._engine]
         if _checks.flag("driver", driver):
-            sources.append(self._driver())
-        feed = PathFeed(sources, n_paths, seed, first_path, increments, block_steps)
-        return open_stream(feed, start, None, threads)
-
-
-def _pair_of_outputs(
-    out: Any, v_shape: tuple[int, ...], dw_shape: tuple[int, ...], dtype: DTypeLike
-) -> tuple[Floats, Floats]:
-    """Return the arrays for V and dW, having checked both before either is written."""
-    if out is None:
-        dtype = _checks.float_dtype(dtype)
-        both = Buffer((math.prod(v_shape) + math.prod(dw_shape),), dtype)
-        way_out = "Ask for fewer paths at a time (`first_path`), or use stream()."
-        _memory.require_all("This sample", [both.need("the result", way_out)])
-        return np.empty(v_shape, dtype), np.empty(dw_shape, dtype)
-    if not isinstance(out, tuple | list) or len(out) != 2:
-        raise TypeError("With `driver=True`, `out` must be a pair of arrays, (v, dw).")
-    _checks.output(out[0], v_shape)
-    _checks.output(out[1], dw_shape)
-    if np.shares_memory(out[0], out[1]):
-        raise ValueError("The two arrays in `out` overlap. Give each its own memory.")
-    return out[0], out[1]
+            engines.append(self._driver())
+        blocks = Blocks(engines, n_paths, seed, first_path, increments, block_steps, dtype)
+        return open_stream(blocks, start, out, threads)

@@ -2,8 +2,12 @@
 
 from typing import Any
 
-from qfbm_fast import _specs
-from qfbm_fast._kernels.arrays import Doubles
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qfbm_fast import _checks, _specs
+from qfbm_fast._kernels.arrays import Doubles, Indices
+from qfbm_fast.paths.laws.law import Law
 from qfbm_fast.paths.method import Engine
 from qfbm_fast.sampling import catalogue
 
@@ -11,51 +15,56 @@ from qfbm_fast.sampling import catalogue
 class Sampler:
     """An immutable recipe for samples on a time axis. It pickles as its spec, without tables."""
 
-    _source: Engine
-
-    # The attributes that the spec remakes. Those that a user's subclass adds are pickled beside it.
-    _DESCRIBED: tuple[str, ...] = ("_source",)
+    _engine: Engine  # of its paths, or of those of its first term
 
     # Release 1.1 pickled a future as its sampler and a call of `given`. That call must not be
     # refused now, so a sampler from such a pickle checks no history.
     _may_check = True
 
-    def __qfbm_source__(self) -> Engine:
-        return self._source
-
     def __getstate__(self) -> dict[str, Any]:
-        others = {name: value for name, value in vars(self).items() if name not in self._DESCRIBED}
-        return {"_spec": _specs.describe(self), "_may_check": self._may_check, **others}
+        return {"_spec": _specs.describe(self), "_may_check": self._may_check}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        others = {"_may_check": False, **state}
-        if "_law" in others:  # a pickle of release 1.0, whose other attributes are still ours
-            self._source = others.pop("_law")
-        else:
-            vars(self).update(vars(catalogue.restore(others.pop("_spec"))))
-        vars(self).update(others)
+        vars(self).update({"_may_check": False, **state})
+        vars(self).update(vars(catalogue.restore(vars(self).pop("_spec"))))
 
     @property
     def n_steps(self) -> int:
         """The number of time steps."""
-        return self._source.n_steps
+        return self._engine.n_steps
 
     @property
     def t_max(self) -> float:
         """The last time."""
-        return self._source.axis.t_max
+        return self._engine.axis.t_max
 
     @property
     def dt(self) -> float | None:
         """The time step, or None if the times were given one by one."""
-        return self._source.axis.dt
+        return self._engine.axis.dt
 
     @property
     def times(self) -> Doubles:
         """The times of a sample's values, computed on access. Increments have the last n_steps."""
-        return self._source.times(False)
+        return self._engine.times(False)
 
 
-def source_of(sampler: Sampler) -> Engine:
-    """Return a sampler's paths, or those of its first term, for the layers above."""
-    return sampler.__qfbm_source__()
+def _check_times(name: str, value: ArrayLike) -> Doubles:
+    times = _checks.real_array(name, value)
+    _checks.positive(name, times.min(initial=0), or_zero=True)
+    return times
+
+
+def checked_covariance(law: Law, s: ArrayLike, t: ArrayLike, variants: Indices | int) -> Doubles:
+    """Return a law's covariance at a user's times, or refuse them."""
+    s, t = _check_times("s", s), _check_times("t", t)
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = np.asarray(law.covariance(s, t, variants))
+    return finite_covariance(values)
+
+
+def finite_covariance(values: Doubles) -> Doubles:
+    """Return a covariance, or refuse one that has overflowed."""
+    if not np.isfinite(values).all():
+        raise ValueError("The covariance at these times overflows float64. Use other units.")
+    return values

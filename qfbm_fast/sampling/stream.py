@@ -1,9 +1,13 @@
-"""Streams: iterators over a sample in time, which can be saved and taken up again."""
+"""Streams: iterators over a sample in time, which can be saved and taken up again.
+
+A stream is a position in some `Blocks` of paths or `Frames` of a field, which do the work.
+"""
+
+from __future__ import annotations  # so that help() shows the types' short names
 
 import os
 from collections.abc import Callable
-from types import TracebackType
-from typing import Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -12,7 +16,10 @@ from qfbm_fast._files.file_names import resolve_file
 from qfbm_fast._kernels.arrays import Floats
 from qfbm_fast._version import __version__
 from qfbm_fast.sampling import catalogue, stream_file
-from qfbm_fast.sampling.feed import Feed
+
+if TYPE_CHECKING:
+    from qfbm_fast.sampling.blocks import Blocks
+    from qfbm_fast.sampling.frames import Frames
 
 T = TypeVar("T")
 
@@ -23,7 +30,7 @@ class Stream:
 
     A sampler's ``stream``, ``frames`` and ``coefficient_frames`` make one, and so does `load`. It
     has no thread between its items, and may be dropped at any time. Ctrl-C does not spoil it: it
-    stays at its `position`. It has a generator's methods, so it can stand wherever one is expected.
+    stays at its `position`.
 
     On one machine, a stream that is loaded or made with ``start`` goes on bit for bit like the
     unbroken one, with any number of threads.
@@ -42,20 +49,17 @@ class Stream:
             "Stream.load."
         )
 
-    def _begin(self, feed: Feed, start: int, out: Floats | None, threads: int) -> None:
+    def _begin(self, source: Blocks | Frames, start: int, out: Floats | None, threads: int) -> None:
         hint = "It counts the values to leave out, and cannot pass the end."
-        self._position = _checks.integer("start", start, 0, feed.n_times, hint)
-        feed.use(out, threads)
-        self._feed, self._threads = feed, threads
+        self._position = _checks.integer("start", start, 0, source.n_times, hint)
+        source.use(out, threads)
+        self._items, self._threads = source, threads
         self._closed = False
         self._is_busy = False
 
-    def __qfbm_feed__(self) -> Feed:
-        return self._feed
-
     def __repr__(self) -> str:
-        place = "closed" if self._closed else f"at {self._position} of {self._feed.n_times}"
-        return f"<Stream of {self._feed}, {place}>"
+        place = "closed" if self._closed else f"at {self._position} of {self._items.n_times}"
+        return f"<Stream of {self._items}, {place}>"
 
     def _alone(self, work: Callable[[], T]) -> T:
         """Do some work, unless another thread or a signal's handler has cut into a call.
@@ -83,22 +87,21 @@ class Stream:
         """The index on the time axis of the next value."""
         return self._position
 
-    def __iter__(self) -> "Stream":
+    def __iter__(self) -> Stream:
         return self
 
     def __next__(self) -> Any:
         return self._alone(self._next_item)
 
     def _next_item(self) -> Any:
-        at_the_end = self._closed or self._position == self._feed.n_times
-        if at_the_end or self._feed.shape == (0,):
-            self._feed.release()
+        at_the_end = self._closed or self._position == self._items.n_times
+        if at_the_end or 0 in self._items.shape:
+            self._items.release()
             raise StopIteration
-        item, count = self._feed.item(self._position)
-        self._position += count
+        item, self._position = self._items.item(self._position)
         return item
 
-    def __enter__(self) -> "Stream":
+    def __enter__(self) -> Stream:
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -119,65 +122,7 @@ class Stream:
 
     def _close(self) -> None:
         self._closed = True
-        self._feed.release()
-
-    def send(self, value: object) -> Any:
-        """Return the next item, like a generator that makes no use of what it is sent.
-
-        Parameters
-        ----------
-        value : object
-            It is ignored.
-
-        Returns
-        -------
-        numpy.ndarray or tuple
-            What ``next(stream)`` returns.
-
-        Raises
-        ------
-        StopIteration
-            At the end of the stream.
-
-        Examples
-        --------
-        >>> import qfbm_fast as qf
-        >>> qf.FBM(9, 0.3).stream(seed=1, block_steps=4).send(None).shape
-        (4,)
-        """
-        return next(self)
-
-    def throw(
-        self,
-        error: BaseException | type[BaseException],
-        value: object = None,
-        traceback: TracebackType | None = None,
-    ) -> NoReturn:
-        """Close the stream and raise an exception, like a generator that catches none.
-
-        Parameters
-        ----------
-        error : BaseException or type
-            The exception, or its class.
-        value : object, optional
-            With a class: the exception, or its arguments.
-        traceback : types.TracebackType, optional
-            The traceback to give it.
-
-        Raises
-        ------
-        BaseException
-            The one that was given.
-
-        Examples
-        --------
-        >>> import qfbm_fast as qf
-        >>> qf.FBM(9, 0.3).stream(seed=1).throw(RuntimeError("enough"))
-        Traceback (most recent call last):
-        RuntimeError: enough
-        """
-        self.close()
-        raise _as_thrown(error, value, traceback)
+        self._items.release()
 
     def keep(self, rows: ArrayLike) -> None:
         """Go on with some of the present paths, and spend no more time on the others.
@@ -210,18 +155,18 @@ class Stream:
         True
         """
         self._check_open()
-        self._alone(lambda: self._feed.keep(rows))
+        self._alone(lambda: self._items.keep(rows))
 
     def _content(self) -> _specs.Spec:
         self._check_open()
         return {
             "software_version": __version__,
-            "feed": _specs.describe(self._feed),
+            "feed": _specs.describe(self._items),
             "position": self._position,
-            **self._feed.progress(self._position),
+            **self._items.progress(self._position),
         }
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the stream at its position into a file, from which `load` goes on.
 
         With the Cholesky method the file holds the paths' state, so loading is as quick late in a
@@ -231,13 +176,16 @@ class Stream:
         Parameters
         ----------
         path : str or os.PathLike
-            The file's name, by custom ending in ``.stream``. A stream file of that name is
-            replaced.
+            The file's name, by custom ending in ``.stream``. A file that was saved from the same
+            stream, at any position, is replaced.
+        overwrite : bool
+            Also replace the file of another stream.
 
         Raises
         ------
         FileExistsError
-            If the name is taken by anything but a stream file.
+            If the name is taken by anything but a stream file or, without ``overwrite``, by that
+            of another stream.
         ValueError
             If the stream is closed.
 
@@ -250,12 +198,13 @@ class Stream:
         >>> qf.Stream.load("restart.stream").position
         100
         """
-        stream_file.write(resolve_file(path), self._alone(self._content))
+        file, overwrite = resolve_file(path), _checks.flag("overwrite", overwrite)
+        stream_file.write(file, self._alone(self._content), overwrite)
 
     @classmethod
     def load(
         cls, path: str | os.PathLike[str], *, out: Floats | None = None, threads: int = 1
-    ) -> "Stream":
+    ) -> Stream:
         """Return the stream in a file, at the position where it was saved.
 
         Nothing but the file is needed, and nothing in it is ever unpickled or run.
@@ -265,8 +214,8 @@ class Stream:
         path : str or os.PathLike
             A file that `save` wrote.
         out : numpy.ndarray, optional
-            For a stream of fields: an array of a frame's shape, to fill and yield each time. It
-            sets the dtype. Without it, each frame is a new array, of the saved stream's dtype.
+            An array to fill and yield each time, as in the call that made the stream. It sets the
+            dtype. Without it, each item is a new array, of the saved stream's dtype.
         threads : int
             The number of threads to use. The values do not depend on it.
 
@@ -298,13 +247,15 @@ class Stream:
     ) -> None:
         mistakes = (AttributeError, IndexError, KeyError, TypeError, ValueError)
         try:
-            feed = catalogue.restore(content["feed"])
-            position = _checks.integer("position", content["position"], 0, feed.n_times)
+            source = catalogue.restore(content["feed"])
+            position = _checks.integer("position", content["position"], 0, source.n_times)
+            if content.get("rows") is not None:
+                source.keep(content["rows"])
         except mistakes as error:
             raise stream_file.invalid(name, error) from None
-        self._begin(feed, position, out, threads)  # these mistakes are the caller's
+        self._begin(source, position, out, threads)  # these mistakes are the caller's
         try:
-            feed.resume(content)
+            source.resume(content)
         except mistakes as error:
             raise stream_file.invalid(name, error) from None
 
@@ -318,21 +269,8 @@ class Stream:
         self._take_up(name, content, None, state["threads"])
 
 
-def _as_thrown(error: Any, value: Any, traceback: TracebackType | None) -> BaseException:
-    """Return the exception that the arguments of a generator's ``throw`` stand for."""
-    if isinstance(error, type):
-        arguments = () if value is None else value if isinstance(value, tuple) else (value,)
-        error = value if isinstance(value, error) else error(*arguments)
-    return error if traceback is None else error.with_traceback(traceback)
-
-
-def open_stream(feed: Feed, start: int, out: Floats | None, threads: int) -> Stream:
-    """Return the stream that reads a feed from a position on."""
+def open_stream(source: Blocks | Frames, start: int, out: Floats | None, threads: int) -> Stream:
+    """Return the stream that reads some blocks or frames from a position on."""
     stream = Stream.__new__(Stream)
-    stream._begin(feed, start, out, threads)
+    stream._begin(source, start, out, threads)
     return stream
-
-
-def feed_of(stream: Stream) -> Feed:
-    """Return what a stream reads, which knows its length and the shape of its frames."""
-    return stream.__qfbm_feed__()

@@ -1,5 +1,6 @@
 """Stream files: a description and some arrays, in one checksummed file. See docs/format.md."""
 
+import functools
 import hashlib
 import json
 import math
@@ -12,8 +13,9 @@ import numpy as np
 
 from qfbm_fast import _memory, _specs
 from qfbm_fast._files.destination import Destination, is_vacant
+from qfbm_fast.sampling.catalogue import restore
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # Every version begins with these four fields and ends with the checksum. So even a file of a later
 # version can be told from a damaged one.
@@ -83,10 +85,10 @@ def decode(name: object, data: bytearray) -> _specs.Spec:
     body = memoryview(data)[:-_CHECKSUM_SIZE]
     if hashlib.sha256(body).digest() != data[-_CHECKSUM_SIZE:]:
         raise refusal(name, f"it is altered: its checksum does not match. {_TAKE_A_COPY}")
-    if version != FORMAT_VERSION:
+    if not 1 <= version <= FORMAT_VERSION:
         raise refusal(
             name,
-            f"it has the later format version {version}, and this qfbm_fast knows only "
+            f"it has the later format version {version}, and this qfbm_fast knows up to "
             f"{FORMAT_VERSION}. Upgrade qfbm_fast.",
         )
     try:
@@ -132,17 +134,39 @@ def read(file: Path) -> _specs.Spec:
     return decode(file, data)
 
 
-def _check_replaceable(file: Path) -> None:
+def _is_same_run(file: Path, feed: _specs.Spec) -> bool:
+    """Say whether a file holds the same sample as a stream, in whatever blocks and dtype."""
+
+    def as_text(spec: _specs.Spec) -> tuple[str, list[bytes]]:
+        text, arrays = _specs.to_json({**spec, "dtype": None, "block_steps": None})
+        return text, [hashlib.sha256(_stored(array).data).digest() for array in arrays.values()]
+
+    try:
+        stored, ours = read(file)["feed"], as_text(feed)
+        # An earlier release may have described the same stream in other words.
+        return as_text(stored) == ours or as_text(_specs.describe(restore(stored))) == ours
+    except (KeyError, TypeError, ValueError):  # it is damaged, or of a later release
+        return False
+
+
+def _check_replaceable(feed: _specs.Spec, overwrite: bool, file: Path) -> None:
     if file.is_dir() or not (is_vacant(file) or is_stream_file(file)):
         raise FileExistsError(
             f"{file} exists and is no stream file, so it is not replaced. Choose another name."
         )
+    if not (overwrite or is_vacant(file) or _is_same_run(file, feed)):
+        raise FileExistsError(
+            f"{file} holds another stream, or is damaged, and may be the only way back into its "
+            "run. Choose another name, or pass `overwrite=True`."
+        )
 
 
-def write(file: Path, content: _specs.Spec) -> None:
+def write(file: Path, content: _specs.Spec, overwrite: bool) -> None:
     """Make a file appear whole, or not at all."""
     pieces = list(encode(content))
     n_bytes = sum(piece.nbytes for piece in pieces)
-    destination = Destination(file, _check_replaceable)
+    destination = Destination(
+        file, functools.partial(_check_replaceable, content["feed"], overwrite)
+    )
     with destination.whole_file(n_bytes) as draft, draft.open("wb") as opened:
         opened.writelines(pieces)

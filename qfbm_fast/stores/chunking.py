@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from qfbm_fast import _memory
 from qfbm_fast._kernels.arrays import Floats
 from qfbm_fast._memory import Buffer, Need, size_text, total
-from qfbm_fast.sampling.reader import FrameReader
-from qfbm_fast.sampling.reading_plan import ReadingPlan, members_together, plan_reading
+from qfbm_fast.sampling.frames import Frames
 from qfbm_fast.stores.run import Run
 
 Place = tuple[int, int]  # a chunk's row, which counts along the members, and its column
@@ -54,9 +53,9 @@ class Chunking:
     def of_size(cls, run: Run, n_bytes: int) -> "Chunking":
         """Return chunks of up to n_bytes, or of one frame. Only whole members are put together."""
         n_members, n_times = run.extent
-        frame_cost = max(run.frame_bytes, run.request.mixture.n_modes // _MODES_PER_BYTE)
+        frame_cost = max(run.frame_bytes, run.request.n_modes // _MODES_PER_BYTE)
         n_frames = max(1, n_bytes // frame_cost)
-        members = min(max(1, n_frames // n_times), members_together(run.request, n_members))
+        members = min(max(1, n_frames // n_times), run.request.members_together(n_members))
         n_columns = ceil_divide(n_times, n_frames)
         return cls(run, members, ceil_divide(n_times, n_columns))
 
@@ -108,17 +107,11 @@ def _chunk_need(chunking: Chunking) -> Need:
     return chunking.buffer.need("the maps that are being stored", way_out).times(1 + _STORED_COPIES)
 
 
-def plan_chunks(chunking: Chunking, threads: int, budget: int) -> tuple[ReadingPlan, list[Need]]:
+def plan_chunks(chunking: Chunking, threads: int, budget: int) -> tuple[Frames, list[Need]]:
     """Return the fastest way to compute chunks within a budget, or the leanest, and its needs."""
     run, own = chunking.run, _chunk_need(chunking)
-    plan = plan_reading(
-        run.request,
-        n_members=chunking.members,
-        dtype=run.dtype,
-        threads=threads,
-        budget=budget - own.nbytes,
-    )
-    return plan, [*plan.needs, own]
+    plan = run.frames(chunking.members, threads, budget - own.nbytes)
+    return plan, [Need("making the maps", plan.nbytes, plan.way_out), own]
 
 
 def choose_chunks(run: Run, threads: int, budget: int) -> Chunking:
@@ -132,9 +125,7 @@ def choose_chunks(run: Run, threads: int, budget: int) -> Chunking:
         n_bytes //= 2
 
 
-def within_budget(
-    chunking: Chunking, threads: int, budget: int, *, here: bool = True
-) -> ReadingPlan:
+def within_budget(chunking: Chunking, threads: int, budget: int, *, here: bool = True) -> Frames:
     """Return how to compute a run's chunks, or refuse. This machine's memory counts if `here`."""
     plan, needs = plan_chunks(chunking, threads, budget)
     if total(needs) > budget:
@@ -147,25 +138,20 @@ def within_budget(
     return plan
 
 
-def compute_chunks(
-    chunking: Chunking, plan: ReadingPlan, places: Iterable[Place]
-) -> Iterator[Chunk]:
+def compute_chunks(chunking: Chunking, plan: Frames, places: Iterable[Place]) -> Iterator[Chunk]:
     """Yield the chunks at some places, which come row by row. All are in one reused buffer."""
     run = chunking.run
     buffer = chunking.buffer.empty().reshape(-1)
-    reader, readers_members = None, None
     for place in places:
         members, times = chunking.covered(place)
-        if reader is None or members != readers_members:
-            reader = None  # this frees the last members' paths before the next are made
-            reader, readers_members = FrameReader(plan, run.seed, members), members
+        plan.turn_to(members)
         shape = (len(members), len(times), *run.request.frame_shape)
         frames = buffer[: math.prod(shape)].reshape(shape)
-        reader.read(times.start, frames)
+        plan.read(times.start, frames)
         yield Chunk(place, members, times, frames)
 
 
-def rehearse(chunking: Chunking, plan: ReadingPlan, thoroughly: bool) -> None:
+def rehearse(chunking: Chunking, plan: Frames, thoroughly: bool) -> None:
     """Build a plan's tables, so that what they refuse is refused now.
 
     To be thorough, also compute a frame, which allocates the memory and starts the threads.
@@ -176,7 +162,8 @@ def rehearse(chunking: Chunking, plan: ReadingPlan, thoroughly: bool) -> None:
         members, _ = chunking.covered((0, 0))
         frames = Buffer((len(members), 1, *run.request.frame_shape), run.dtype).empty()
         after_the_start = min(1, run.request.n_times - 1)
-        FrameReader(plan, run.seed, members).read(after_the_start, frames)
+        plan.turn_to(members)
+        plan.read(after_the_start, frames)
 
 
 def compare_with_run(

@@ -69,7 +69,7 @@ class Cluster:
         return tasks.Order(
             str(store),
             self._run.n_members,
-            self._run.request.mixture.source.axis.n_steps,
+            self._run.request.engine.axis.n_steps,
             self.threads,
             self.budget,
             str(self._lock_file),

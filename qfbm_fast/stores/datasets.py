@@ -15,8 +15,7 @@ from qfbm_fast._extras import import_extra
 from qfbm_fast._files.file_names import FileName, resolve_file
 from qfbm_fast._memory import Need
 from qfbm_fast.noise.seeds import SeedLike
-from qfbm_fast.sampling.process import Process
-from qfbm_fast.sampling.reading_plan import ReadingPlan, plan_reading
+from qfbm_fast.sampling.fields import Process
 from qfbm_fast.sphere.grids import Grid
 from qfbm_fast.stores.chunking import Chunking, compute_chunks
 from qfbm_fast.stores.contents import Contents
@@ -106,11 +105,6 @@ def _with_vectors_as_coordinate(dataset: Any) -> Any:
     return dataset.set_coords("vectors") if "vectors" in dataset else dataset
 
 
-def _plan(chunking: Chunking) -> ReadingPlan:
-    run = chunking.run
-    return plan_reading(run.request, n_members=chunking.members, dtype=run.dtype, threads=1)
-
-
 class _ChunkMaker:
     """The task behind each chunk of a lazy field. It travels as the run's spec, without plans."""
 
@@ -120,7 +114,7 @@ class _ChunkMaker:
     def __call__(self, block_id: tuple[int, ...] = ()) -> np.ndarray[Any, Any]:
         chunking = self._chunking
         place = chunking.run.member_and_time(block_id, no_member=0)
-        chunk = next(compute_chunks(chunking, _plan(chunking), [place]))
+        chunk = next(compute_chunks(chunking, chunking.run.frames(chunking.members), [place]))
         return chunking.run.as_stored(chunk.frames)
 
 
@@ -218,7 +212,14 @@ def _lazy_chunks(run: Run) -> Chunking:
 def _needs(contents: Contents, chunking: Chunking) -> list[Need]:
     fewer = "Lower `n_members` or `n_steps`."
     coarser = "Use a coarser `grid`."
-    needs = [*_plan(chunking).needs, chunking.buffer.need("one chunk of maps", coarser)]
+    needs = [
+        _memory.Need(
+            "making the maps",
+            chunking.run.frames(chunking.members).nbytes,
+            chunking.run.request.way_out,
+        ),
+        chunking.buffer.need("one chunk of maps", coarser),
+    ]
     needs.append(Need("Dask's tasks", _TASK_BYTES * math.prod(chunking.counts), fewer))
     for name, variable in contents.others.items():
         way_out = fewer if name in ("member", "time") else coarser

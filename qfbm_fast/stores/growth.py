@@ -21,7 +21,7 @@ def _parts(spec: Any) -> Iterator[_specs.Spec]:
 
 def with_totals(run: Run, n_members: int | None, n_steps: int) -> Run:
     """Return a run with other numbers of members and steps, and all else as it is."""
-    if n_steps == run.request.mixture.source.axis.n_steps:
+    if n_steps == run.request.engine.axis.n_steps:
         return replace(run, n_members=n_members)
     spec = _specs.describe(replace(run, n_members=n_members))
     for part in _parts(spec["process"]):
@@ -32,7 +32,7 @@ def with_totals(run: Run, n_members: int | None, n_steps: int) -> Run:
 
 def grown(run: Run, n_members: Any, n_steps: Any) -> Run:
     """Check the totals that `extend` was given, of which one may be None, and return that run."""
-    members, steps = run.n_members, run.request.mixture.source.axis.n_steps
+    members, steps = run.n_members, run.request.engine.axis.n_steps
     if n_members is not None:
         check_members(n_members, 0)
         if members is None:
@@ -58,7 +58,7 @@ def _total(name: str, value: Any, present: int) -> int:
 
 
 def _check_longer_run_begins_with(run: Run) -> None:
-    sources = [_specs.describe(term.source) for term in run.request.mixture.terms]
+    sources = [_specs.describe(term.engine) for term in run.request.terms]
     for part in _parts(sources):
         if part["kind"] == "uneven_steps":
             raise ValueError(
@@ -68,7 +68,7 @@ def _check_longer_run_begins_with(run: Run) -> None:
         if part["kind"] == "equal_steps" and "dt" not in part:
             raise ValueError(
                 "This store was given `t_max`, so more steps would be shorter ones. To be able to "
-                f"add steps, write it again with `dt={run.request.mixture.source.axis.dt}` and "
+                f"add steps, write it again with `dt={run.request.engine.axis.dt}` and "
                 "`method=Cholesky()`."
             )
         if "method" in part and part["method"]["kind"] != "cholesky":

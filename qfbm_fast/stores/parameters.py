@@ -22,10 +22,10 @@ _LENGTHS_OF_TIME = ("t_max", "dt")
 
 def only_paths(run: Run) -> _specs.Spec | None:
     """Return the spec of a plain process's paths; None for a combined or a continued process."""
-    mixture = run.request.mixture
+    mixture = run.request
     if not mixture.is_plain or mixture.derivatives:
         return None
-    spec: _specs.Spec = _specs.describe(mixture.source)
+    spec: _specs.Spec = _specs.describe(mixture.engine)
     return spec if spec["kind"] == "paths" else None
 
 
@@ -42,8 +42,8 @@ def scalar_parameters(run: Run) -> dict[str, Any]:
 
     For a run that format 1 could hold, they are exactly that format's.
     """
-    mixture, paths = run.request.mixture, only_paths(run)
-    axis = mixture.source.axis
+    mixture, paths = run.request, only_paths(run)
+    axis = mixture.engine.axis
     values: dict[str, Any] = {"seed": seed_text(run.seed)}
     if paths is None:
         values["process"] = _specs.describe(run.request.process)["kind"]

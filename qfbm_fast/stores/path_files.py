@@ -11,8 +11,7 @@ from qfbm_fast._files.file_names import FileName
 from qfbm_fast._kernels.arrays import Floats
 from qfbm_fast.noise.seeds import Seed
 from qfbm_fast.noise.source import check_paths
-from qfbm_fast.sampling.path_sampler import PathSampler
-from qfbm_fast.sampling.sampler import source_of
+from qfbm_fast.sampling.paths import PathSampler
 from qfbm_fast.sampling.stream import Stream
 from qfbm_fast.stores.files import write_npy
 from qfbm_fast.stores.outputs import Output
@@ -37,7 +36,7 @@ class Paths(NamedTuple):
 
 def sampled_paths(sampler: PathSampler, seed: Seed, increments: bool) -> Paths:
     """Return the values of `sampler.sample`, at the sampler's times."""
-    source = source_of(sampler)
+    source = sampler._engine
 
     def stream(n_paths: int, first_path: int, block_steps: int) -> Stream:
         return sampler.stream(

@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from qfbm_fast import _checks, _specs
+from qfbm_fast import _specs
 from qfbm_fast.noise.seeds import Seed, SeedLike, parse_seed, resolve_seed, seed_text
 from qfbm_fast.noise.source import check_members
 from qfbm_fast.sampling import catalogue
-from qfbm_fast.sampling.request import Request
+from qfbm_fast.sampling.frames import Frames
 from qfbm_fast.sphere.grids.stored import stored_axes
 from qfbm_fast.stores.labels import Labels
 
@@ -24,7 +24,7 @@ T = TypeVar("T")
 class Run:
     """The checked arguments of `write` that decide what a store holds, with the seed resolved."""
 
-    request: Request
+    request: Frames
     n_members: int | None
     seed: Seed
     dtype: np.dtype[Any]
@@ -41,12 +41,11 @@ class Run:
         dtype: DTypeLike,
         labels: Labels,
     ) -> "Run":
-        request, dtype = Request(process, grid, increments), _checks.float_dtype(dtype)
-        request.check_dtype(dtype)
-        labels.date(request.mixture.source.axis.t_max)  # the last date must exist
+        request = Frames(process, grid, seed=0, increments=increments, dtype=dtype)
+        labels.date(request.engine.axis.t_max)  # the last date must exist
         _, members = check_members(n_members, 0)
         count = None if n_members is None else len(members)
-        return cls(request, count, resolve_seed(seed), dtype, labels)
+        return cls(request, count, resolve_seed(seed), request.dtype, labels)
 
     def __qfbm_arguments__(self) -> dict[str, Any]:
         return {
@@ -76,6 +75,20 @@ class Run:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore_run, (_specs.describe(self),)  # Dask's tasks hold a run
+
+    def frames(self, n_members: int, threads: int = 1, budget: int | None = None) -> Frames:
+        """Return what reads so many members at a time."""
+        request = self.request
+        return Frames(
+            request.process,
+            request.grid,
+            seed=self.seed,
+            n_members=n_members,
+            increments=request.increments,
+            dtype=self.dtype,
+            threads=threads,
+            budget=budget,
+        )
 
     @property
     def extent(self) -> tuple[int, int]:

@@ -127,7 +127,7 @@ def coordinates(run: Run) -> dict[str, Variable]:
 
 def by_degree(run: Run) -> dict[str, Variable]:
     """Return the spectrum, unless the process is a sum, and a plain process's arrays by degree."""
-    terms = run.request.mixture.terms
+    terms = run.request.terms
     if len(terms) > 1:
         return {}
     spectrum = terms[0].spectrum

@@ -9,7 +9,7 @@ from qfbm_fast import _checks
 from qfbm_fast._files.destination import is_vacant
 from qfbm_fast._files.file_names import FileName
 from qfbm_fast.noise.seeds import SeedLike
-from qfbm_fast.sampling.process import Process
+from qfbm_fast.sampling.fields import Process
 from qfbm_fast.sphere.grids import Grid
 from qfbm_fast.stores.chunking import choose_chunks
 from qfbm_fast.stores.labels import Epoch, Labels

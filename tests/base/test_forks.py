@@ -89,13 +89,13 @@ def test_a_fork_waits_for_a_thread_that_holds_a_lock(lock):
 def test_a_child_can_compute_an_attribute_that_another_thread_was_computing():
     code = """
         import os, signal, threading, qfbm_fast as qf
-        from qfbm_fast.sampling import mixture
-        count_modes, inside, leave = mixture.count_modes, threading.Event(), threading.Event()
+        from qfbm_fast.sampling import terms
+        count_modes, inside, leave = terms.count_modes, threading.Event(), threading.Event()
         def slowly(*arguments):
-            mixture.count_modes = count_modes
+            terms.count_modes = count_modes
             inside.set(), leave.wait()
             return count_modes(*arguments)
-        mixture.count_modes = slowly
+        terms.count_modes = slowly
         process = qf.QFBM(qf.Spectrum([1, 1]), 3, 0.5)
         threading.Thread(target=process.coefficient_frames).start()
         inside.wait()

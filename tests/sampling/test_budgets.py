@@ -4,10 +4,7 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast.noise.seeds import resolve_seed
-from qfbm_fast.sampling.reader import FrameReader
-from qfbm_fast.sampling.reading_plan import plan_reading
-from qfbm_fast.sampling.request import Request
+from qfbm_fast.sampling.frames import Frames
 from tests.helpers import assert_equal
 
 
@@ -17,11 +14,8 @@ def test_the_leanest_plan_gives_the_same_frames_from_any_position(method, n_memb
     process = qf.QFBM(qf.Spectrum.power_law(3, 40), 275, 0.7, method=method)
     grid = qf.LatLon(9, 16)
     expected = process.sample(grid, n_members=n_members, seed=1)
-    request = Request(process, grid, False)
-    plan = plan_reading(request, n_members=n_members, dtype=expected.dtype, threads=1, budget=1)
-    assert plan.block_steps == 16
-
-    reader = FrameReader(plan, resolve_seed(1), range(n_members))
+    reader = Frames(process, grid, seed=1, n_members=n_members, budget=1)
+    assert reader.nbytes < Frames(process, grid, seed=1, n_members=n_members).nbytes / 2
     for first, stop in (0, 7), (7, 30), (143, 276), (10, 11):
         frames = np.empty_like(expected[:, first:stop])
         reader.read(first, frames)

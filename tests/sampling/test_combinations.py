@@ -8,7 +8,7 @@ import pytest
 import qfbm_fast as qf
 from qfbm_fast.noise import source as noise
 from qfbm_fast.noise.seeds import path_key
-from qfbm_fast.sampling import mixing
+from qfbm_fast.sampling import terms
 from qfbm_fast.sampling.levels import level_factors
 from tests.helpers import assert_equal
 
@@ -83,7 +83,7 @@ def test_the_first_term_and_level_keep_their_normals_and_more_levels_change_noth
 
 
 def test_no_term_has_the_key_of_another_or_of_a_related_seed():
-    keys = [mixing.term_key((1,), term, level) for term in range(4) for level in range(4)]
+    keys = [terms.term_key((1,), term, level) for term in range(4) for level in range(4)]
     keys += [path_key((1, a)) for a in range(4)] + [path_key((1, 0, 1)), path_key((1, 1, 0))]
     assert len(set(keys)) == len(keys)
 
@@ -93,10 +93,10 @@ def test_a_smooth_correlation_of_many_levels_is_factored(n, length):
     heights = np.arange(n)
     covariance = np.exp(-(((heights[:, None] - heights) / length) ** 2))
     assert np.linalg.eigvalsh(covariance)[0] < 1e-15
-    (factor,) = level_factors(covariance)
+    factor = level_factors(covariance)[..., 0]
     assert_equal(factor @ factor.T, covariance)
     assert not np.triu(factor, 1).any()
-    assert np.array_equal(level_factors(covariance[:40, :40])[0], factor[:40, :40])
+    assert np.array_equal(level_factors(covariance[:40, :40])[..., 0], factor[:40, :40])
 
 
 @pytest.mark.parametrize("grid", [qf.LatLon(19, 36), qf.Healpix(4), POINTS])

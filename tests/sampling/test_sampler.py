@@ -163,6 +163,6 @@ def test_no_table_of_another_call_is_reused(method):
 def test_a_huge_batch_is_made_in_pieces_that_join_up(monkeypatch, hurst):
     whole = qf.fbm(5, hurst, n_paths=7, first_path=2, seed=1)
     z = qf.normals(SAMPLER.n_normals, seed=1, n_paths=7)
-    monkeypatch.setattr("qfbm_fast.sampling.whole_paths._MOST_ROWS", 3)
+    monkeypatch.setattr("qfbm_fast.sampling.blocks._MOST_PATHS", 3)
     assert_equal(qf.fbm(5, hurst, n_paths=7, first_path=2, seed=1), whole)
     assert_equal(SAMPLER.from_normals(z), SAMPLER.sample(7, seed=1))

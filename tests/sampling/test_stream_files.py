@@ -4,15 +4,18 @@ import hashlib
 import json
 import os
 import pickle
+import shutil
 import struct
 
 import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from tests.helpers import assert_equal
+from qfbm_fast.sampling import stream_file
+from tests.helpers import ROOT, assert_equal
 
 SAMPLER = qf.FBM(5000, 0.7, dt=1, method=qf.Cholesky())
+FIELD = qf.QFOU(qf.Spectrum.power_law(3, 63), 10**4, 0.5, 1.0, dt=1)
 
 
 @pytest.fixture
@@ -48,13 +51,12 @@ def sealed(data):
 def test_the_file_is_as_specified(file):
     version, header, arrays = parse(file.read_bytes())
     stream = header["stream"]
-    assert (version, stream["position"], stream["feed"]["seed"]) == (1, 100, "1")
+    assert (version, stream["position"], stream["feed"]["seed"]) == (2, 100, "1")
     assert arrays[stream["rows"]["array"]].tolist() == [5, 3]
     (checkpoint,) = stream["checkpoints"]
-    unread = arrays[checkpoint["unread"]["array"]]
-    expected = SAMPLER.sample(6, seed=1)[[5, 3], 100 : checkpoint["steps_done"] + 1]
-    assert unread.size
-    assert_equal(unread, expected)
+    assert checkpoint["steps_done"] == 96
+    last_values = arrays[checkpoint["by_path"]["values"]["array"]]
+    assert_equal(last_values, SAMPLER.sample(6, seed=1)[[5, 3], 96])
 
 
 def test_every_cut_and_every_changed_byte_is_refused(file):
@@ -75,7 +77,7 @@ def test_every_cut_and_every_changed_byte_is_refused(file):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b"\n\x01\0\0\0", b"\n\x02\0\0\0", "later format version 2.*Upgrade"),
+        (b"\n\x02\0\0\0", b"\n\x03\0\0\0", "later format version 3.*Upgrade"),
         (b'"cholesky"', b'"teleport"', "'teleport'.*Upgrade"),
         (b'"spec_version": 1', b'"spec_version": 9', "version 9.*Upgrade"),
         (b'"position": 100', b'"position": -10', "`position` must be"),
@@ -117,12 +119,70 @@ def test_a_failed_save_leaves_the_earlier_file(file, monkeypatch, failing):
     with monkeypatch.context() as patch:
         patch.setattr(os, failing, fail)
         with pytest.raises(OSError, match="No space"):
-            stream.save(file)
+            stream.save(file, overwrite=True)
     assert [entry.read_bytes() for entry in file.parent.iterdir()] == [before]
-    stream.save(file)
+    stream.save(file, overwrite=True)
     assert qf.Stream.load(file).position == 7
 
 
-def test_out_is_not_for_paths(file):
-    with pytest.raises(ValueError, match="streams of fields"):
-        qf.Stream.load(file, out=np.empty(2))
+def test_another_runs_file_is_replaced_only_on_request(file):
+    before = file.read_bytes()
+    for other in (
+        SAMPLER.stream(2000, seed=2),
+        SAMPLER.stream(2000, seed=1, first_path=1),
+        SAMPLER.stream(2000, seed=1, increments=True),
+        qf.FBM(5000, 0.6, dt=1, method=qf.Cholesky()).stream(2000, seed=1),
+        FIELD.coefficient_frames(seed=1),
+    ):
+        with pytest.raises(FileExistsError, match=r"another stream.*overwrite=True"):
+            other.save(file)
+        assert file.read_bytes() == before
+    other.save(file, overwrite=True)
+    louder = qf.QFOU(qf.Spectrum(2 * FIELD.spectrum.values), 10**4, 0.5, 1.0, dt=1)
+    with pytest.raises(FileExistsError, match="another stream"):
+        louder.coefficient_frames(seed=1).save(file)  # it differs only in an array
+
+
+@pytest.mark.parametrize("name", ["paths", "winds", "field_future"])
+def test_a_run_replaces_its_own_file_even_of_an_earlier_format(name, tmp_path):
+    file = shutil.copy(ROOT / f"tests/sampling/stream_format_1/{name}.stream", tmp_path)
+    stream = qf.Stream.load(file)
+    for _ in range(2):
+        next(stream)
+        stream.save(file)
+        assert qf.Stream.load(file).position == stream.position
+
+
+@pytest.mark.parametrize("n_read", [1, 100, 300])
+def test_a_file_holds_little_more_than_the_state(n_read, tmp_path):
+    stream = FIELD.coefficient_frames(seed=1)
+    for _ in range(n_read):
+        next(stream)
+    stream.save(tmp_path / "a.stream")
+    state_bytes = 8 * FIELD.spectrum.n_modes  # each mode's value is all that AR(1) remembers
+    assert (tmp_path / "a.stream").stat().st_size < 1.2 * state_bytes
+    assert np.array_equal(next(qf.Stream.load(tmp_path / "a.stream")), next(stream))
+
+
+def test_reading_on_while_a_file_is_written_does_not_change_it(tmp_path, monkeypatch):
+    """This is what happens if another thread reads the stream during `save`."""
+    stream, encode = SAMPLER.stream(5000, seed=1, block_steps=5, start=20), stream_file.encode
+    next(stream)
+
+    def encode_after_reading(content):
+        read.extend(next(stream) for _ in range(20))
+        return encode(content)
+
+    read = []
+    monkeypatch.setattr(stream_file, "encode", encode_after_reading)
+    stream.save(tmp_path / "a.stream")
+    loaded = qf.Stream.load(tmp_path / "a.stream")
+    assert np.array_equal([next(loaded) for _ in range(20)], read)
+
+
+def test_a_long_sum_is_saved_and_pickled(tmp_path):
+    terms = [qf.QFBM(qf.Spectrum([1, k]), 3, 0.5) for k in range(400)]
+    stream = sum(terms).coefficient_frames(seed=1, start=2)
+    stream.save(tmp_path / "a.stream")
+    again = pickle.loads(pickle.dumps(sum(terms))).coefficients(seed=1)[2:]
+    assert np.array_equal(list(qf.Stream.load(tmp_path / "a.stream")), again)

@@ -9,7 +9,7 @@ import xarray
 import zarr
 
 import qfbm_fast as qf
-from qfbm_fast.sampling.reader import FrameReader
+from qfbm_fast.sampling.frames import Frames
 from tests.stores.helpers import (
     FORMAT_1,
     GRID,
@@ -94,14 +94,14 @@ def test_any_method_can_have_more_members(tmp_path, method):
 def test_old_values_stay_bit_for_bit_on_a_machine_that_rounds_differently(tmp_path, monkeypatch):
     chunks_of_bytes(monkeypatch, 4 * FRAME_BYTES)
     qf.write(path := tmp_path / "a.zarr", exact(6), GRID, **OPTIONS)
-    before, read, made = field(path), FrameReader.read, []
+    before, read, made = field(path), Frames.read, []
 
     def read_differently(reader, position, out):
         read(reader, position, out)
         out *= 1 + 1e-15
         made.append(position)
 
-    monkeypatch.setattr(FrameReader, "read", read_differently)
+    monkeypatch.setattr(Frames, "read", read_differently)
     qf.extend(path, n_steps=11)
     assert np.array_equal(field(path)[:7], before)
     assert made == [4, 8]  # the first chunk was full, so its maps were not made again
@@ -147,7 +147,7 @@ def test_what_a_stopped_call_has_written_is_kept_and_known_for_ours(tmp_path, mo
     copy = shutil.copytree(path, tmp_path / "copy.zarr")
     qf.write(copy, exact(3), GRID, overwrite=True)
     with monkeypatch.context() as patch:
-        patch.delattr(FrameReader, "read")
+        patch.delattr(Frames, "read")
         qf.extend(path, n_members=3)
     assert_is_the_larger_run(path, exact(3), 3)
 

@@ -254,7 +254,7 @@ def test_the_old_store_stands_if_the_first_map_cannot_be_made(tmp_path, monkeypa
 
     path = our_store(tmp_path, ".zarr", 2)
     before = snapshot(tmp_path)
-    monkeypatch.setattr("qfbm_fast.sampling.reader.FrameReader.read", fail)
+    monkeypatch.setattr("qfbm_fast.sampling.frames.Frames.read", fail)
     with pytest.raises(RuntimeError, match="thread"):
         qf.write(path, PROCESS, GRID, overwrite=True)
     assert snapshot(tmp_path) == before

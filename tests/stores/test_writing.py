@@ -9,7 +9,7 @@ import xarray
 
 import qfbm_fast as qf
 from qfbm_fast._memory import parse_size
-from qfbm_fast.sampling.reader import FrameReader
+from qfbm_fast.sampling.frames import Frames
 from tests.helpers import METHODS, assert_equal
 from tests.stores.helpers import GRID, PROCESS, SPECTRUM, field, remade
 
@@ -141,9 +141,9 @@ def test_load_refuses_what_it_cannot_vouch_for(tmp_path):
 
 def test_a_lazy_slice_computes_only_its_chunk(monkeypatch):
     process, grid = qf.QFBM(SPECTRUM, 200, 0.7, method=qf.CRMD(4)), qf.LatLon(100, 200)
-    read, counts = FrameReader.read, []
+    read, counts = Frames.read, []
     monkeypatch.setattr(
-        FrameReader, "read", lambda s, at, out: (counts.append(out.shape[:2]), read(s, at, out))
+        Frames, "read", lambda s, at, out: (counts.append(out.shape[:2]), read(s, at, out))
     )
     lazy = qf.to_xarray(process, grid, n_members=1000)
     assert not counts

@@ -1,35 +1,49 @@
 """The methods of every process on the sphere, and the combinations that they make."""
 
-import functools
+from __future__ import annotations  # so that help() shows the types' short names
+
 import operator
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from qfbm_fast import _specs
-from qfbm_fast._kernels.arrays import Floats
+from qfbm_fast import _checks, _specs
+from qfbm_fast._kernels.arrays import Doubles, Floats
 from qfbm_fast.noise.seeds import SeedLike
-from qfbm_fast.sampling.frame_feed import FrameFeed
-from qfbm_fast.sampling.levels import check_covariance
-from qfbm_fast.sampling.mixture import Mixture, mixture_of
-from qfbm_fast.sampling.request import CoefficientRequest, Request
+from qfbm_fast.noise.source import MAX_MEMBERS
+from qfbm_fast.sampling.frames import Frames, sample_frames
+from qfbm_fast.sampling.levels import check_covariance, level_factors
 from qfbm_fast.sampling.sampler import Sampler
 from qfbm_fast.sampling.stream import Stream, open_stream
-from qfbm_fast.sampling.whole_fields import sample_frames
+from qfbm_fast.sampling.terms import Term, check_addable
 from qfbm_fast.sphere.grids import Grid
 
 
+@_specs.public
 class Process(Sampler):
     """A random field on a sphere that changes in time.
 
+    `QFBM` and `QFOU` are processes, and so is all that their methods make of them. This class is
+    for annotations and ``isinstance``, and is not called itself.
+
     ``a + b`` is the sum of two independent processes on one time axis. They may differ in law and
     ``lmax``, and the sum costs one transform. Its first term keeps the normals that it has alone.
+
+    Examples
+    --------
+    >>> import qfbm_fast as qf
+    >>> process = qf.QFBM(qf.Spectrum.power_law(3, 7), 10, 0.8)
+    >>> isinstance((process + process).curl(), qf.Process)
+    True
     """
 
-    def __qfbm_mixture__(self) -> Mixture:
-        raise NotImplementedError
+    _terms: tuple[Term, ...]
+
+    def __init__(self) -> None:
+        raise TypeError("A Process is made by QFBM or QFOU, and by their methods.")
 
     def sample(
         self,
@@ -47,7 +61,7 @@ class Process(Sampler):
 
         Parameters
         ----------
-        grid : GaussLegendre, LatLon, Healpix, Rectilinear, ReducedGaussian or Points
+        grid : Grid
             Where to evaluate. One too coarse for ``lmax`` still gets the exact point values.
         n_members : int, optional
             The number of independent members. None gives one, without the leading axis.
@@ -83,8 +97,17 @@ class Process(Sampler):
         >>> process.sample(qf.LatLon(9, 16), n_members=2, seed=1).shape
         (2, 11, 9, 16)
         """
-        request = Request(self, grid, increments)
-        return sample_frames(request, n_members, seed, first_member, dtype, out, threads)
+        return sample_frames(
+            self,
+            grid,
+            n_members,
+            out,
+            seed=seed,
+            first_member=first_member,
+            increments=increments,
+            dtype=dtype,
+            threads=threads,
+        )
 
     def coefficients(
         self,
@@ -133,8 +156,18 @@ class Process(Sampler):
         >>> process.coefficients(seed=1).shape
         (11, 64)
         """
-        request = CoefficientRequest(self, increments)
-        return sample_frames(request, n_members, seed, first_member, dtype, None, threads)
+        return sample_frames(
+            self,
+            None,
+            n_members,
+            None,
+            seed=seed,
+            first_member=first_member,
+            increments=increments,
+            dtype=dtype,
+            threads=threads,
+            coefficients=True,
+        )
 
     def frames(
         self,
@@ -142,26 +175,29 @@ class Process(Sampler):
         *,
         seed: SeedLike = None,
         member: int = 0,
+        n_members: int | None = None,
         increments: bool = False,
         start: int = 0,
         dtype: DTypeLike = np.float64,
         out: Floats | None = None,
         threads: int = 1,
     ) -> Stream:
-        """Return a stream that yields one member of `sample`, a time at a time.
+        """Return a stream that yields the values of `sample`, a time at a time.
 
-        With the Cholesky method or CRMD, its memory hardly grows with ``n_steps``. With the
-        circulant method it holds the whole path of every mode.
+        Its memory hardly grows with ``n_steps``, except with the circulant method, which holds the
+        whole path of every mode.
 
         Parameters
         ----------
-        grid : GaussLegendre, LatLon, Healpix, Rectilinear, ReducedGaussian or Points
+        grid : Grid
             Where to evaluate. One too coarse for ``lmax`` still gets the exact point values.
         seed : int, tuple, SeedSequence or Generator, optional
             What fixes the sample: an integer in [0, 2**128), say. None is fresh entropy.
             It is resolved now, not at the first frame.
         member : int
-            The member's number, below ``2**32``.
+            The number of the member, or of the first one. Members number below ``2**32``.
+        n_members : int, optional
+            The number of members to step together. None gives one, without the leading axis.
         increments : bool
             Give the ``n_steps`` differences between one time and the next.
         start : int
@@ -177,7 +213,7 @@ class Process(Sampler):
         Returns
         -------
         Stream
-            It yields arrays of shape ``([level,] [component,] *grid.shape)``.
+            It yields arrays of shape ``([n_members,] [level,] [component,] *grid.shape)``.
 
         Raises
         ------
@@ -193,20 +229,29 @@ class Process(Sampler):
         >>> [frame.shape for frame in process.frames(qf.LatLon(9, 16), seed=1, start=9)]
         [(9, 16), (9, 16)]
         """
-        feed = FrameFeed(Request(self, grid, increments), seed, member, dtype)
-        return open_stream(feed, start, out, threads)
+        frames = Frames(
+            self,
+            grid,
+            seed=seed,
+            first_member=_check_member(member),
+            n_members=n_members,
+            increments=increments,
+            dtype=dtype,
+        )
+        return open_stream(frames, start, out, threads)
 
     def coefficient_frames(
         self,
         *,
         seed: SeedLike = None,
         member: int = 0,
+        n_members: int | None = None,
         increments: bool = False,
         start: int = 0,
         out: Floats | None = None,
         threads: int = 1,
     ) -> Stream:
-        """Return a stream that yields one member of `coefficients`, a time at a time.
+        """Return a stream that yields the values of `coefficients`, a time at a time.
 
         Parameters
         ----------
@@ -214,7 +259,9 @@ class Process(Sampler):
             What fixes the sample: an integer in [0, 2**128), say. None is fresh entropy.
             It is resolved now, not at the first frame.
         member : int
-            The member's number, below ``2**32``.
+            The number of the member, or of the first one. Members number below ``2**32``.
+        n_members : int, optional
+            The number of members to step together. None gives one, without the leading axis.
         increments : bool
             Give the ``n_steps`` differences between one time and the next.
         start : int
@@ -228,7 +275,7 @@ class Process(Sampler):
         Returns
         -------
         Stream
-            It yields arrays of shape ``([level,] n_modes)``.
+            It yields arrays of shape ``([n_members,] [level,] n_modes)``.
 
         Raises
         ------
@@ -244,19 +291,27 @@ class Process(Sampler):
         >>> next(process.coefficient_frames(seed=1)).shape
         (64,)
         """
-        feed = FrameFeed(CoefficientRequest(self, increments), seed, member, np.float64)
-        return open_stream(feed, start, out, threads)
+        frames = Frames(
+            self,
+            None,
+            seed=seed,
+            first_member=_check_member(member),
+            n_members=n_members,
+            increments=increments,
+            coefficients=True,
+        )
+        return open_stream(frames, start, out, threads)
 
-    def __add__(self, other: "Process") -> "Process":
+    def __add__(self, other: Process) -> Process:
         if not isinstance(other, Process):
             return NotImplemented
         return Combination("sum", [self, other])
 
-    def __radd__(self, other: int) -> "Process":
+    def __radd__(self, other: int) -> Process:
         # Python's sum() begins with 0.
         return self if type(other) is int and other == 0 else NotImplemented
 
-    def correlated(self, covariance: ArrayLike) -> "Process":
+    def correlated(self, covariance: ArrayLike) -> Process:
         """Return several levels, or variables, that each have this law and are correlated.
 
         The covariance of levels i and j is ``covariance[i, j]`` times the process's own. They are
@@ -290,7 +345,7 @@ class Process(Sampler):
         """
         return Combination("correlated", [self], covariance)
 
-    def curl(self) -> "Process":
+    def curl(self) -> Process:
         """Return the wind without divergence of which this field ψ is the stream function.
 
         It is (−∂ψ/∂lat, ∂ψ/∂lon / cos lat).
@@ -317,7 +372,7 @@ class Process(Sampler):
         """
         return Combination("curl", [self])
 
-    def gradient(self) -> "Process":
+    def gradient(self) -> Process:
         """Return the wind without rotation of which this field χ is the velocity potential.
 
         It is (∂χ/∂lon / cos lat, ∂χ/∂lat).
@@ -354,20 +409,22 @@ class Combination(Process):
     ) -> None:
         self._operation, self._processes = operation, list(processes)
         self._covariance = None
-        mixtures = [mixture_of(process) for process in processes]
+        terms = processes[0]._terms
         if operation == "sum":
-            self._mixture = functools.reduce(Mixture.plus, mixtures)
+            for process in processes[1:]:
+                check_addable(terms[0], process._terms[0])
+                terms += process._terms
+            # One flat list, since a long sum would otherwise nest deeper than Python can follow.
+            self._processes = [each for process in processes for each in _summands(process)]
         elif operation == "correlated":
-            self._covariance = check_covariance(covariance, mixtures[0].lmax)
-            self._mixture = mixtures[0].with_levels(self._covariance)
+            lmax = max(term.spectrum.lmax for term in terms)
+            self._covariance = check_covariance(covariance, lmax)
+            terms = _with_levels(terms, self._covariance)
         elif operation in ("curl", "gradient"):
-            self._mixture = mixtures[0].wind(operation)
+            terms = _as_wind(terms, operation)
         else:
             raise ValueError(f"The operation {operation!r} is unknown. Upgrade qfbm_fast.")
-        self._source = self._mixture.source
-
-    def __qfbm_mixture__(self) -> Mixture:
-        return self._mixture
+        self._terms, self._engine = terms, terms[0].engine
 
     def __qfbm_arguments__(self) -> dict[str, Any]:
         return {
@@ -386,5 +443,46 @@ class Combination(Process):
     def __repr__(self) -> str:
         if self._operation == "sum":
             return "(" + " + ".join(map(repr, self._processes)) + ")"
-        argument = "" if self._covariance is None else f"<{self._mixture.n_levels} levels>"
+        argument = "" if self._covariance is None else f"<{self._terms[0].n_levels} levels>"
         return f"{self._processes[0]!r}.{self._operation}({argument})"
+
+
+def _check_member(member: int) -> int:
+    return _checks.integer("member", member, 0, MAX_MEMBERS - 1)
+
+
+def _summands(process: Process) -> list[Process]:
+    if isinstance(process, Combination) and process._operation == "sum":
+        return process._processes
+    return [process]
+
+
+def _with_levels(terms: tuple[Term, ...], covariance: Doubles) -> tuple[Term, ...]:
+    if any(term.engine.n_series > 1 for term in terms):
+        raise ValueError(
+            "A process with `driver=True` has its two series as its levels, so it cannot be "
+            "correlated. Sample independent members, and mix those."
+        )
+    if terms[0].n_levels is not None:
+        raise ValueError(
+            "This process has levels already. For several variables on several levels, call "
+            "correlated() once, with numpy.kron of the two covariances."
+        )
+    if not terms[0].engine.has_start:
+        raise ValueError(
+            "A future cannot be correlated: mixing copies of it would change its mean. "
+            "Continue each independent level by itself, and mix the results."
+        )
+    factors = level_factors(covariance)
+    return tuple(replace(term, level_factors=factors) for term in terms)
+
+
+def _as_wind(terms: tuple[Term, ...], derivative: str) -> tuple[Term, ...]:
+    if terms[0].derivative is not None:
+        raise ValueError(f"{derivative}() needs a scalar field, and this process is a wind.")
+    if terms[0].spectrum.ambient_dim != 3:
+        raise ValueError(
+            f"{derivative}() has components east and north, so it needs ambient_dim 3, got "
+            f"{terms[0].spectrum.ambient_dim}."
+        )
+    return tuple(replace(term, derivative=derivative) for term in terms)
