@@ -30,7 +30,6 @@ class Transform(ABC):
     n_slots: int  # the length of one map's input
     batch_maps = 1  # that a stream should pass at a time; a multiple is as good
     takes_coefficients = True  # whether the slots are just the coefficients, in their own order
-    time_major = True  # whether it is quickest if a map's slots are adjacent
 
     @cached_property
     def slots(self) -> Slots:
