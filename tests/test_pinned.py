@@ -27,6 +27,24 @@ PINS = {
         lambda: qf.fbm(100_001, 0.2, seed=1)[[1, 50_000, -1]],
         [-0.09666078765509, -0.2000215421566, -0.1711135086642],
     ),
+    "wavelet": (
+        lambda: qf.fbm(1000, 0.3, seed=1, method=qf.Wavelet())[[1, 500, 1000]],
+        [0.07528701346939, -0.3110897089478, 0.1191237265833],
+    ),
+    "wavelet, the top alone": (
+        lambda: qf.fgn(40, 0.8, dt=1, seed=1, method=qf.Wavelet())[[0, 20, 39]],
+        [-1.46255586276, -0.2246095632712, 0.8226957215875],
+    ),
+    "wavelet, the longest path": (
+        lambda: qf.FBM(2**48, 0.8, method=qf.Wavelet()).lazy(seed=1)([0.1, 0.5, 1]),
+        [-0.1980622710545, -0.9314313140058, -1.541581223031],
+    ),
+    "wavelet, its increments": (
+        lambda: qf.FBM(2**48, 0.1, dt=1, method=qf.Wavelet()).lazy(seed=1, increments=True)[
+            [0, 10**14, -1]
+        ],
+        [1.420360437355, 2.960907674738, -0.4209075712454],
+    ),
     "CRMD": (
         lambda: qf.fbm(1000, 0.3, seed=1, method=qf.CRMD(5))[[1, 500, 1000]],
         [-0.114890866743, 0.01899582676892, -0.4216901619398],

@@ -164,6 +164,7 @@ def test_the_seed_is_fixed_when_lazy_is_called_and_survives_a_pickle(n_paths):
         (lambda paths: paths[:, ::2], MemoryError, "shorter slice"),
         (lambda paths: paths[np.zeros((10**6, 1), int), range(10**6)], MemoryError, "shorter"),
         (np.asarray, MemoryError, "shorter slice"),
+        (lambda _: iter(ENDLESS.lazy()), MemoryError, "shorter slice"),
         (lambda _: ENDLESS.lazy(increments=True)(0), ValueError, "from 3.55"),
         (lambda _: qf.FBM(8, 0.3).lazy(), ValueError, r"method=Wavelet\(\)"),
         (lambda _: qf.FBM.at([0, 1, 3], 0.3).lazy(), ValueError, "equal steps.*uneven times"),

@@ -46,7 +46,7 @@ class Wavelet(Method):
     The variance of every linear combination is right to nine digits. It makes fractional Brownian
     motion on equal steps, with one Hurst index or with one for each path or degree.
 
-    Its sample depends on ``n_steps``. For a run without a set end, give a huge one.
+    Its sample depends on ``n_steps``. For a run without a set end, give a huge one and ``dt``.
 
     Examples
     --------
