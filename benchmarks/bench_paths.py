@@ -42,7 +42,7 @@ SHAPES = {
     "increments": lambda n: {"n_steps": n, "increments": True},
     **{
         f"paths of {steps} steps": lambda n, steps=steps: {"n_steps": steps, "n_paths": n // steps}
-        for steps in (16, 252, 1024)
+        for steps in (16, 252, 1024, 4096)
     },
 }
 
@@ -86,3 +86,31 @@ def test_first_call(measure, n, name):
 def test_one_short_path(measure, name):
     row = "`fbm` of 256 steps"
     measure("latency", row, name, lambda: qf.fbm(256, HURST, method=METHODS[name]))
+
+
+@cases.long_path
+@pytest.mark.all_cores
+@pytest.mark.parametrize("name", ["circulant", "wavelet"])
+def test_threads_within_a_path(measure, n, name):
+    two, one = (paths(4 * n, METHODS[name], threads=threads) for threads in (2, 1))
+    measure("options", "two threads ÷ one, one path", name, two, baseline=one)
+
+
+@pytest.mark.parametrize("what", ["one value", "1024 scattered values", "one step of 1024 paths"])
+def test_lazy(measure, what):
+    sampler = qf.FBM(2**48, HURST, method=qf.Wavelet())
+    one, many = sampler.lazy(seed=1), sampler.lazy(1024, seed=1)
+    times = np.random.default_rng(0).random(1024)
+    calls = {
+        "one value": lambda: one(0.3),
+        "1024 scattered values": lambda: one(times),
+        "one step of 1024 paths": lambda: many(0.3),
+    }
+    measure("latency", f"`lazy` of 2⁴⁸ steps, {what}", "wavelet", calls[what])
+
+
+def test_lazy_set_up(measure):
+    def first_value():
+        return qf.FBM(2**48, HURST, method=qf.Wavelet()).lazy(seed=1)(0.3)
+
+    measure("latency", "`lazy` of 2⁴⁸ steps, set-up", "wavelet", first_value, tidy=TABLES.clear)

@@ -30,7 +30,7 @@ def test_start(measure, name):
     measure("latency", row, name, lambda: python(first_path(name, 1024)), rounds=2)
 
 
-@pytest.mark.sizes("name", ["circulant", "Cholesky", "CRMD μ=5"], ["circulant"])
+@pytest.mark.sizes("name", ["circulant", "Cholesky", "wavelet", "CRMD μ=5"], ["circulant"])
 def test_compile(measure, tmp_path_factory, name):
     def call():
         python(first_path(name, 1024), NUMBA_CACHE_DIR=tmp_path_factory.mktemp("cache"))

@@ -9,11 +9,12 @@ HURST = 0.8
 METHODS = {
     "circulant": qf.Circulant(),
     "Cholesky": qf.Cholesky(),
+    "wavelet": qf.Wavelet(),
     **{f"CRMD μ={mu}": qf.CRMD(mu) for mu in (2, 5, 20)},
 }
 
 every_method = pytest.mark.parametrize("name", METHODS)
-main_methods = pytest.mark.parametrize("name", ["circulant", "Cholesky", "CRMD μ=5"])
+main_methods = pytest.mark.parametrize("name", ["circulant", "Cholesky", "wavelet", "CRMD μ=5"])
 lengths = pytest.mark.sizes("log_n", range(15, 25), [12, 13])
 long_path = pytest.mark.sizes("n", [2**20], [2**12])
 
