@@ -6,7 +6,7 @@ from matplotlib import pyplot
 from scipy.special import ndtri
 
 import qfbm_fast as qf
-from examples import heat_equation, rough_bergomi, rough_sobol
+from examples import adaptive_steps, heat_equation, rough_bergomi, rough_sobol
 from tests.helpers import assert_equal
 
 
@@ -21,6 +21,11 @@ def picture(tmp_path):
 def assert_agrees(result, precision):
     assert np.all(abs(result["estimate"] - result["exact"]) < 5 * result["error"])
     assert np.all(result["error"] < precision)
+
+
+def test_adaptive_steps_converge_on_one_path(picture):
+    coarse, fine = adaptive_steps.main(tolerances=(1e-2, 1e-5), picture=picture)
+    assert fine < coarse / 20 < 0.005
 
 
 def test_heat_equation(picture):
