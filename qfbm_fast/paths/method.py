@@ -14,8 +14,7 @@ from qfbm_fast._kernels.arrays import Doubles, Floats, Indices, Row
 from qfbm_fast._reuse import ByteCache, cached_property
 from qfbm_fast.noise.source import Noise
 from qfbm_fast.paths.axis import TimeAxis
-from qfbm_fast.paths.laws.brownian import FractionalBrownian
-from qfbm_fast.paths.laws.law import Law
+from qfbm_fast.paths.laws import FractionalBrownian, Law
 
 GRAIN = 16  # a walker is only stopped after a multiple of this many steps, or at the end
 
@@ -212,4 +211,4 @@ def fbm_parameters(name: str, law: Law, axis: TimeAxis) -> tuple[Doubles, Double
         raise ValueError(
             f"{name} needs equal steps, but the times are uneven. Use `method=Cholesky()`."
         )
-    return law.fbm_hursts, axis.dt**law.fbm_hursts
+    return law.hursts, axis.dt**law.hursts

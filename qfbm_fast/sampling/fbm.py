@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike, DTypeLike
 from qfbm_fast import _checks, _specs
 from qfbm_fast._kernels.arrays import Floats
 from qfbm_fast.noise.seeds import SeedLike
+from qfbm_fast.paths import parameters
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.circulant.method import Circulant
-from qfbm_fast.paths.laws import parameters
-from qfbm_fast.paths.laws.brownian import FractionalBrownian
+from qfbm_fast.paths.laws import FractionalBrownian
 from qfbm_fast.paths.method import Method, engine_for
 from qfbm_fast.sampling.blocks import sample_paths
 from qfbm_fast.sampling.paths import LawSampler, check_single

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from qfbm_fast._kernels.arrays import Doubles, Floats
 from qfbm_fast.noise.seeds import SeedLike
-from qfbm_fast.paths.laws import parameters
+from qfbm_fast.paths import parameters
 from qfbm_fast.paths.method import Engine, Method
 from qfbm_fast.sampling.blocks import Blocks, paths_from_normals, sample_paths
 from qfbm_fast.sampling.sampler import Sampler, checked_covariance

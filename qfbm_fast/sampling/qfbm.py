@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from qfbm_fast import _checks, _memory, _specs
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._reuse import cached_property
+from qfbm_fast.paths import parameters
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.circulant.method import Circulant
-from qfbm_fast.paths.laws import parameters
-from qfbm_fast.paths.laws.brownian import FractionalBrownian
+from qfbm_fast.paths.laws import FractionalBrownian
 from qfbm_fast.paths.method import Engine, Method, engine_for
 from qfbm_fast.sampling.fields import Process
 from qfbm_fast.sampling.frames import coefficients_from_normals

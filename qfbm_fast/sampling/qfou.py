@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from qfbm_fast import _specs
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
-from qfbm_fast.paths.laws.ornstein_uhlenbeck import FractionalOrnsteinUhlenbeck
+from qfbm_fast.paths.laws import FractionalOrnsteinUhlenbeck
 from qfbm_fast.paths.method import engine_for
 from qfbm_fast.sampling.qfbm import LawProcess, check_by_degree
 from qfbm_fast.sphere.spectrum import Spectrum

@@ -13,7 +13,7 @@ from qfbm_fast.noise.seeds import SeedLike, resolve_seed
 from qfbm_fast.noise.source import check_paths
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
-from qfbm_fast.paths.laws.riemann_liouville import RiemannLiouvilleLaw
+from qfbm_fast.paths.laws import RiemannLiouvilleLaw
 from qfbm_fast.paths.method import Engine, engine_for
 from qfbm_fast.sampling.blocks import (
     IN_PIECES,

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from qfbm_fast import _checks, _specs
 from qfbm_fast._kernels.arrays import Doubles, Indices
-from qfbm_fast.paths.laws.law import Law
+from qfbm_fast.paths.laws import Law
 from qfbm_fast.paths.method import Engine
 from qfbm_fast.sampling import catalogue
 

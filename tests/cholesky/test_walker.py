@@ -8,9 +8,11 @@ from qfbm_fast.noise import source as noise
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.future import ContinuedPaths
 from qfbm_fast.paths.cholesky.walker import CholeskyWalker
-from qfbm_fast.paths.laws.brownian import FractionalBrownian
-from qfbm_fast.paths.laws.ornstein_uhlenbeck import FractionalOrnsteinUhlenbeck
-from qfbm_fast.paths.laws.riemann_liouville import RiemannLiouvilleLaw
+from qfbm_fast.paths.laws import (
+    FractionalBrownian,
+    FractionalOrnsteinUhlenbeck,
+    RiemannLiouvilleLaw,
+)
 from qfbm_fast.paths.method import Batch, Use, engine_for
 from tests.helpers import assert_equal
 

@@ -9,7 +9,7 @@ from qfbm_fast.noise import source
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.circulant.first_rows import fill_first_rows, lag_tables
 from qfbm_fast.paths.covariance import autocovariance
-from qfbm_fast.paths.laws.brownian import FractionalBrownian
+from qfbm_fast.paths.laws import FractionalBrownian
 from qfbm_fast.paths.method import TABLES, Batch, engine_for
 from tests.helpers import ROOT, assert_equal, python
 

@@ -12,9 +12,7 @@ from qfbm_fast.paths.cholesky.schur import SchurGains
 from qfbm_fast.paths.cholesky.stepwise import FilterGains
 from qfbm_fast.paths.cholesky.volterra import VolterraGains
 from qfbm_fast.paths.cholesky.walker import CholeskyWalker, Course, walker_bytes
-from qfbm_fast.paths.laws.driven import Driven
-from qfbm_fast.paths.laws.law import Law
-from qfbm_fast.paths.laws.riemann_liouville import RiemannLiouvilleLaw
+from qfbm_fast.paths.laws import Driven, FractionalBrownian, Law, RiemannLiouvilleLaw
 from qfbm_fast.paths.method import Batch, Engine, Method, Use, WalkState
 
 _HURST_MARGIN = 1e-12  # at H = 0 or 1 the covariance is singular, and rounding must not reach that
@@ -31,12 +29,13 @@ class CholeskyEngine(Engine):
 
     def __init__(self, law: Law, axis: TimeAxis, method: Method) -> None:
         super().__init__(law, axis, method)
+        self.driven: Driven
         self._recursion: Any  # the class of its gains
         if isinstance(law, RiemannLiouvilleLaw):
-            self.driven = Driven(np.array([law.hurst]), np.zeros(1), False, False)
+            self.driven = FractionalBrownian(law.hurst)  # which scales in the same way
             self._recursion, shortest = VolterraGains, _SHORTEST_VOLTERRA_STEP
-        elif hasattr(law, "driven"):
-            self.driven, shortest = law.driven, modes.SHORTEST_STEP
+        elif isinstance(law, Driven):
+            self.driven, shortest = law, modes.SHORTEST_STEP
             self._recursion = FilterGains if axis.dt is None else SchurGains
         else:
             raise ValueError(
@@ -50,7 +49,7 @@ class CholeskyEngine(Engine):
         else:
             self.time_unit = axis.t_max
             self.rule = modes.uneven_rule(axis.shortest_step / axis.t_max)
-        if not self.driven.has_memory:
+        if (self.driven.hursts == 0.5).all():  # then the noise has no memory
             self.rule = modes.Rule(self.rule.unit_steps)
         #: For each of the law's variants, the factor from the recursion's values to the law's.
         self.units = self.driven.units(self.time_unit)

@@ -19,7 +19,7 @@ from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.cholesky.schur import SchurGains, schur_gains
 from qfbm_fast.paths.cholesky.stepwise import FilterGains, seeing_increments
 from qfbm_fast.paths.cholesky.walker import CholeskyWalker, Course, walker_bytes
-from qfbm_fast.paths.laws.law import Law
+from qfbm_fast.paths.laws import Law
 from qfbm_fast.paths.method import Batch, Engine, Use
 
 

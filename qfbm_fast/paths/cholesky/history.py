@@ -14,6 +14,7 @@ from qfbm_fast.paths.cholesky.gains import Origin
 from qfbm_fast.paths.cholesky.integrals import stationary_variances
 from qfbm_fast.paths.cholesky.modes import Modes, find_modes
 from qfbm_fast.paths.cholesky.stepwise import FilterGains, first_filters
+from qfbm_fast.paths.laws import Driven
 
 # Schur's form keeps the rounding error of the largest variance that it has met, for good. So long
 # gaps in a path, and strong noise, are left to the dense form, which forgets its errors.
@@ -44,7 +45,7 @@ class History:
         noise: float = 0.0,
         scales: Doubles | float = 1.0,
     ) -> None:
-        if not hasattr(engine.law, "driven"):
+        if not isinstance(engine.law, Driven):
             raise TypeError(
                 "Only fBm, the Ornstein-Uhlenbeck process that it drives, and their fields can be "
                 "conditioned on values or turned into normals. RiemannLiouville cannot."

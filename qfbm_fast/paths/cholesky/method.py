@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from qfbm_fast import _specs
 from qfbm_fast.paths.axis import TimeAxis
-from qfbm_fast.paths.laws.law import Law
+from qfbm_fast.paths.laws import Law
 from qfbm_fast.paths.method import Engine, Method
 
 

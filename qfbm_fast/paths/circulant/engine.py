@@ -5,7 +5,7 @@ from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.circulant.direct import DirectTransform
 from qfbm_fast.paths.circulant.embedding import half_size
 from qfbm_fast.paths.circulant.fourstep import FourStepTransform
-from qfbm_fast.paths.laws.law import Law
+from qfbm_fast.paths.laws import Law
 from qfbm_fast.paths.method import TABLES, Batch, Engine, Method, Use, fbm_parameters
 
 _LARGEST_DIRECT = 2**16  # beyond this M, one FFTW call is slower than the four steps

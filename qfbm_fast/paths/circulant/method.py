@@ -6,7 +6,7 @@ from typing import Literal
 from qfbm_fast import _specs
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.circulant.engine import CirculantEngine
-from qfbm_fast.paths.laws.law import Law
+from qfbm_fast.paths.laws import Law
 from qfbm_fast.paths.method import Engine, Method
 
 

@@ -15,7 +15,7 @@ from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.crmd.skeleton import pack_levels, packed_size
 from qfbm_fast.paths.crmd.walk import Route, Scratch, Tree, advance
 from qfbm_fast.paths.crmd.weights import block_filter, window_weights
-from qfbm_fast.paths.laws.law import Law
+from qfbm_fast.paths.laws import Law
 from qfbm_fast.paths.method import (
     TABLES,
     Batch,

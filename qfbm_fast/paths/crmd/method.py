@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from qfbm_fast import _checks, _specs
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.crmd.engine import CRMDEngine
-from qfbm_fast.paths.laws.law import Law
+from qfbm_fast.paths.laws import Law
 from qfbm_fast.paths.method import Engine, Method
 
 MAX_WINDOW = 512

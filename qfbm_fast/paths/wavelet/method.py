@@ -9,7 +9,7 @@ from qfbm_fast._kernels.arrays import Floats, Indices
 from qfbm_fast._kernels.threads import per_call, pieces, spread
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.paths.axis import TimeAxis
-from qfbm_fast.paths.laws.law import Law
+from qfbm_fast.paths.laws import Law
 from qfbm_fast.paths.method import (
     TABLES,
     Batch,

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from qfbm_fast._kernels.arrays import Doubles, Indices, Row
+from qfbm_fast._kernels.arrays import Doubles, Row
 from qfbm_fast._kernels.jit import helper, kernel
 from qfbm_fast._kernels.threads import per_call, pieces
 from qfbm_fast.paths.cholesky.integrals import (
@@ -22,7 +22,6 @@ from qfbm_fast.paths.cholesky.integrals import (
     step_writes,
 )
 from qfbm_fast.paths.cholesky.modes import FINEST_SPACING, LUMPED, noise_constant, tail_factor
-from qfbm_fast.paths.laws.driven import Driven
 
 _NANOSECONDS = 10_000  # roughly, for one covariance
 
@@ -76,15 +75,15 @@ def _fill(hursts: Row, rates: Row, earlier: Row, lags: Row, out: Row) -> None:
             out[i] += math.pow(unit, 2 * hurst) * between
 
 
-def driven_covariance(law: Driven, s: Doubles, t: Doubles, variants: Indices | int) -> Doubles:
-    """Return E[u(s) u(t)] for times that are not negative. The last three arguments broadcast."""
-    earlier = np.inf if law.stationary else np.minimum(s, t)
-    arguments = np.broadcast_arrays(law.hursts[variants], law.rates[variants], earlier, abs(t - s))
+def driven_covariance(
+    hursts: Doubles, rates: Doubles, stationary: bool, s: Doubles, t: Doubles
+) -> Doubles:
+    """Return E[u(s) u(t)] for times that are not negative. All arrays broadcast."""
+    earlier = np.inf if stationary else np.minimum(s, t)
+    arguments = np.broadcast_arrays(hursts, rates, earlier, abs(t - s))
     out = np.empty(arguments[0].shape)
     flat = out.reshape(-1)
     for part in pieces(flat.size, per_call(_NANOSECONDS)):
-        hursts, rates, times, lags = (array.flat[part] for array in arguments)
-        _fill(hursts, rates, times, lags, flat[part])
-    if law.normalized:
-        out /= law.stationary_deviations()[variants] ** 2
+        their_hursts, their_rates, times, lags = (array.flat[part] for array in arguments)
+        _fill(their_hursts, their_rates, times, lags, flat[part])
     return out
