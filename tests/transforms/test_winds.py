@@ -85,15 +85,16 @@ def test_every_route_sums_its_winds_to_the_same_bits_in_any_batch(grid, derivati
         assert np.array_equal(again[3:], winds[3:])
 
 
-@pytest.mark.parametrize("grid", [qf.LatLon(91, 180), qf.Healpix(16, nested=True)], ids=repr)
+@pytest.mark.parametrize("grid", [qf.LatLon(1001, 12), qf.Healpix(16, nested=True)], ids=repr)
 def test_nbytes_covers_batched_winds(grid):
     slots, winds = np.ones((16, 2, 151**2)), np.empty((16, 2, *grid.shape))
     batched(grid, 150, ("curl", "gradient")).fill(slots, winds, 1)  # compiles
     TABLES.clear()
+    slots_again = np.empty_like(slots)
     transform = batched(grid, 150, ("curl", "gradient"))
     tracemalloc.start()
     try:
-        transform.fill(slots, winds, 1)
+        transform.fill(transform.slots.pack(slots, slots_again), winds, 1)
         assert tracemalloc.get_traced_memory()[1] <= transform.nbytes(1)
     finally:
         tracemalloc.stop()

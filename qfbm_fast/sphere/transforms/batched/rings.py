@@ -26,6 +26,7 @@ from qfbm_fast.sphere.transforms.transform import Workspace
 
 _STRETCH_POINTS = 12288  # at most, unless a single pair has more
 _STRETCH_RINGS = 2 * BAND  # at most
+_BYTES_PER_RING = 1024  # at most, of the small objects that describe stretches and runs
 
 
 class Run(NamedTuple):
@@ -74,7 +75,7 @@ def ring_table_bytes(rings: Rings, shape: tuple[int, ...], lmax: int) -> int:
     fft = 24 * rings.longest
     # A pick is three int32, and is made from three indices: the order, its sorting, and the result.
     picks = 0 if _are_copied_whole(rings, shape) else (12 + 24) * math.prod(shape)
-    return turns + fft + picks
+    return turns + fft + picks + _BYTES_PER_RING * len(rings)
 
 
 class RingStage:
@@ -90,7 +91,7 @@ class RingStage:
         self._turns = turns.view(np.float64)
         self._picks, first_picks, stop_picks = _picks_of(rings, shape)
         self._fft, self._is_in_order = make_lane_fft(rings.longest), rings.order is None
-        self.nbytes = turns.nbytes + self._picks.nbytes + 24 * rings.longest
+        self.nbytes = turns.nbytes + self._picks.nbytes + _BYTES_PER_RING * len(rings)
 
         _, in_pairs, pairs = rings.pairing
         rows, columns = np.divmod(rings.starts, shape[-1])
