@@ -58,6 +58,7 @@ def test_grids(qfbm, flag, grid):
     [
         ("--method circulant", qf.QFBM(SPECTRUM, 5, 0.7)),
         ("--method cholesky", qf.QFBM(SPECTRUM, 5, 0.7, method=qf.Cholesky())),
+        ("--method wavelet", qf.QFBM(SPECTRUM, 5, 0.7, method=qf.Wavelet())),
         ("--method crmd --mu 2", qf.QFBM(SPECTRUM, 5, 0.7, method=qf.CRMD(2))),
         ("--rate 2", qf.QFOU(SPECTRUM, 5, 0.7, 2)),
         ("--rate 2 --stationary", qf.QFOU(SPECTRUM, 5, 0.7, 2, stationary=True)),
