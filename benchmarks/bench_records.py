@@ -60,4 +60,6 @@ def test_growth_with_the_number_of_series(measure, count):
 def test_whittles_estimate_of_one_series(measure):
     path = record(1024)
     row = "`estimate_hurst`, 1 series of 2^10 steps"
-    measure("fit", row, "ns per value", lambda: qf.estimate_hurst(path), points=1024)
+    measure(
+        "fit", row, "ns per value", lambda: qf.estimate_hurst(path, increments=False), points=1024
+    )

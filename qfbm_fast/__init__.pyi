@@ -2,15 +2,15 @@
 
 from . import plot as plot
 from ._version import __version__ as __version__
-from .analysis.crmd import CRMDError as CRMDError
-from .analysis.crmd import crmd_error as crmd_error
-from .analysis.fitting import Fit as Fit
-from .analysis.fitting import fit as fit
-from .analysis.hurst import HurstEstimate as HurstEstimate
-from .analysis.hurst import estimate_hurst as estimate_hurst
+from .analysis.errors import CRMDError as CRMDError
+from .analysis.errors import crmd_error as crmd_error
+from .analysis.errors import lmax_for as lmax_for
+from .analysis.errors import truncation_error as truncation_error
+from .analysis.fit import Fit as Fit
+from .analysis.fit import fit as fit
 from .analysis.power import estimate_spectrum as estimate_spectrum
-from .analysis.truncation import lmax_for as lmax_for
-from .analysis.truncation import truncation_error as truncation_error
+from .analysis.whittle import HurstEstimate as HurstEstimate
+from .analysis.whittle import estimate_hurst as estimate_hurst
 from .noise.standard import normals as normals
 from .paths.cholesky.method import Cholesky as Cholesky
 from .paths.circulant.method import Circulant as Circulant

@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qfbm_fast._kernels.arrays import Doubles, Indices
-from qfbm_fast.analysis import search
-from qfbm_fast.analysis.doubts import HIGHEST_HURST, LOWEST_HURST
+from qfbm_fast.analysis import newton
+from qfbm_fast.analysis.doubts import HIGHEST_HURST, LOWEST_HURST, errors_near_the_ends
 from qfbm_fast.analysis.likelihood import Likelihood
 from qfbm_fast.analysis.records import Records
+
+_HURST, _NOISE = range(2)  # the columns of a point of the search
 
 # The longest steps of the search, in √H and in the logarithm of the noise.
 _ROOT_STRIDE = 0.25
@@ -47,17 +49,14 @@ class Optimum(NamedTuple):
     log_likelihood: Doubles
 
 
-class _Variables:
-    """The search's variables: first that of H unless it is held, then that of the noise if any."""
+class _Search:
+    """The search on some records. Of a point's two variables, only the `free` ones move."""
 
-    def __init__(self, records: Records, held_hurst: float | None, fits_noise: bool) -> None:
-        self._records, self.held_hurst, self.fits_noise = records, held_hurst, fits_noise
-        self._which = np.array([held_hurst is None, fits_noise])
-        edges = np.array([LOWEST_HURST, HIGHEST_HURST])
-        self.low = self.point(edges[:1], np.zeros(1))[0]
-        self.high = self.point(edges[1:], np.zeros(1))[0]
-        if fits_noise:
-            self.high[-1] = self.point(edges, np.full(2, _MOST_NOISE))[:, -1].max()
+    def __init__(self, records: Records, most_steps: int) -> None:
+        self._records, self.likelihood = records, Likelihood(records, most_steps)
+        ends = np.array([LOWEST_HURST, HIGHEST_HURST])
+        self._low = self.points(ends, np.zeros(2))[0]
+        self._high = self.points(ends, np.full(2, _MOST_NOISE)).max(axis=0)
 
     def _floor(self, hursts: Doubles) -> Doubles:
         """Return about the least variance of noise that could show in the records."""
@@ -69,40 +68,72 @@ class _Variables:
             floor = 1 / (1 / floor + records.longest / duration**power)
         return floor * _share_left(hursts)
 
-    def point(self, hursts: Doubles, relative_noises: Doubles) -> Doubles:
+    def points(self, hursts: Doubles, relative_noises: Doubles) -> Doubles:
         """Return the variables, for variances of noise over that of a typical step."""
-        if self.held_hurst is not None:
-            hursts = np.full_like(hursts, self.held_hurst)
         step_variances = self._records.clock.typical ** (2 * hursts) * _share_left(hursts)
         logarithms = np.log1p(relative_noises * step_variances / self._floor(hursts))
-        both = np.stack([np.sqrt(hursts) / _ROOT_STRIDE, logarithms / _NOISE_STRIDE], axis=1)
-        return both[:, self._which]
+        return np.stack([np.sqrt(hursts) / _ROOT_STRIDE, logarithms / _NOISE_STRIDE], axis=-1)
 
     def parameters(self, points: Doubles) -> tuple[Doubles, Doubles]:
         """Return H, and the variance of the noise over the square of the scale."""
-        if self.held_hurst is None:
-            hursts = (_ROOT_STRIDE * points[:, 0]) ** 2
-        else:
-            hursts = np.full(len(points), self.held_hurst)
-        if not self.fits_noise:
-            return hursts, np.zeros(len(points))
-        return hursts, self._floor(hursts) * np.expm1(_NOISE_STRIDE * points[:, -1])
+        hursts = (_ROOT_STRIDE * points[:, _HURST]) ** 2
+        return hursts, self._floor(hursts) * np.expm1(_NOISE_STRIDE * points[:, _NOISE])
 
-    def standard_errors(self, maxima: search.Maxima) -> Doubles:
-        """Return those of H, from the curvature of the likelihood with the noise at its best."""
-        if self.held_hurst is not None:
-            return np.zeros(len(maxima.points))
-        information = maxima.curvatures[:, 0, 0]
+    def climb(self, groups: Indices, starts: Doubles, free: list[int]) -> newton.Maxima:
+        """Search from a start for each of some groups."""
+
+        def whole(rows: Indices, moved: Doubles) -> Doubles:
+            points = starts[rows]
+            points[:, free] = moved
+            return points
+
+        def objective(rows: Indices, moved: Doubles) -> Doubles:
+            hursts, noises = self.parameters(whole(rows, moved))
+            return self.likelihood(groups[rows], hursts, noises).log_likelihood
+
+        maxima = newton.maximise(objective, starts[:, free], self._low[free], self._high[free])
+        return maxima._replace(points=whole(np.arange(groups.size), maxima.points))
+
+    def explore(self, groups: Indices, hursts: Doubles, free: list[int]) -> newton.Maxima:
+        """Search for each group's highest maximum, from a first guess of its H."""
+        noiseless = self.climb(
+            groups, self.points(hursts, np.zeros(groups.size)), _but(free, _NOISE)
+        )
+        if _NOISE not in free:
+            return noiseless
+        # With noise there can be several maxima. One search begins at the best fit without noise,
+        # and another at the best point of a coarse grid.
+        trials = itertools.product(_TRIAL_HURSTS if _HURST in free else hursts[:1], _TRIAL_NOISES)
+        grid = self.points(*np.array(list(trials)).T)
+        on_grid = self.climb(np.repeat(groups, len(grid)), np.tile(grid, (groups.size, 1)), [])
+        best = grid[on_grid.values.reshape(groups.size, -1).argmax(axis=1)]
+        maxima = self.climb(np.tile(groups, 2), np.concatenate([noiseless.points, best]), free)
+        first, second = np.split(np.where(maxima.settled, maxima.values, -math.inf), 2)
+        winners = np.arange(groups.size) + np.where(second > first + _TIE, groups.size, 0)
+        return newton.Maxima._make(of_both[winners] for of_both in maxima)
+
+    def standard_errors(self, groups: Indices, maxima: newton.Maxima, free: list[int]) -> Doubles:
+        """Return those of H, from the likelihood with the noise at its best."""
+        points, information = maxima.points, maxima.curvatures[:, _HURST, _HURST]
         with np.errstate(divide="ignore", invalid="ignore"):
-            if self.fits_noise:
-                mixed, of_noise = maxima.curvatures[:, 0, 1], maxima.curvatures[:, 1, 1]
+            if _NOISE in free:
+                mixed, of_noise = maxima.curvatures[:, _NOISE].T
                 profiled = information - mixed**2 / of_noise
                 # If the noise is 0 and would rather be less, the point need not be a peak in both.
-                is_peak = (of_noise > 0) & (profiled > 0)
-                is_zero = maxima.points[:, 1] == 0
+                is_peak, is_zero = (of_noise > 0) & (profiled > 0), points[:, _NOISE] == 0
                 information = np.where(is_peak, profiled, np.where(is_zero, information, 0.0))
-            slope = 2 * _ROOT_STRIDE**2 * maxima.points[:, 0]  # of H, in its variable
-            return slope / np.sqrt(np.maximum(information, 0))
+            slopes = 2 * _ROOT_STRIDE**2 * points[:, _HURST]  # of H, in its variable
+            errors = slopes / np.sqrt(np.maximum(information, 0))
+
+        def fall(rows: Indices, hursts: Doubles) -> Doubles:
+            starts = np.column_stack([np.sqrt(hursts) / _ROOT_STRIDE, points[rows, _NOISE]])
+            return maxima.values[rows] - self.climb(groups[rows], starts, _but(free, _HURST)).values
+
+        return errors_near_the_ends(self.parameters(points)[0], errors, fall)
+
+
+def _but(variables: list[int], held: int) -> list[int]:
+    return [each for each in variables if each != held]
 
 
 def _share_left(hursts: Doubles) -> Doubles:
@@ -113,67 +144,31 @@ def _share_left(hursts: Doubles) -> Doubles:
     return -2 * np.expm1((hursts - 1) * math.log(4))  # 2 - 4^H / 2, which must not round to 0
 
 
-def _climb(
-    likelihood: Likelihood, variables: _Variables, groups: Indices, starts: Doubles
-) -> search.Maxima:
-    """Search from a start for each of some groups."""
-
-    def objective(groups: Indices, points: Doubles) -> Doubles:
-        return likelihood(groups, *variables.parameters(points)).log_likelihood
-
-    return search.maximise(objective, groups, starts, variables.low, variables.high)
-
-
-def _explore(
-    likelihood: Likelihood, records: Records, variables: _Variables, groups: Indices
-) -> search.Maxima:
-    """Search for each group's highest maximum, knowing nothing of where it is."""
-    hursts, no_noise = records.rough_hurst[groups], np.zeros(groups.size)
-    if not variables.fits_noise:
-        return _climb(likelihood, variables, groups, variables.point(hursts, no_noise))
-
-    # With noise there can be several maxima. One search begins at the best fit without noise, and
-    # another at the best point of a coarse grid.
-    if variables.held_hurst is None:
-        noiseless = _Variables(records, None, fits_noise=False)
-        hursts, _ = noiseless.parameters(_explore(likelihood, records, noiseless, groups).points)
-    trials = np.array(list(itertools.product(_TRIAL_HURSTS, _TRIAL_NOISES)))
-    grid = np.unique(variables.point(trials[:, 0], trials[:, 1]), axis=0)
-    on_grid = likelihood(
-        np.repeat(groups, len(grid)), *variables.parameters(np.tile(grid, (groups.size, 1)))
-    )
-    best = on_grid.log_likelihood.reshape(groups.size, -1).argmax(axis=1)
-    starts = np.concatenate([variables.point(hursts, no_noise), grid[best]])
-    maxima = _climb(likelihood, variables, np.tile(groups, 2), starts)
-    first, second = np.split(np.where(maxima.settled, maxima.values, -math.inf), 2)
-    winners = np.arange(groups.size) + np.where(second > first + _TIE, groups.size, 0)
-    return search.Maxima._make(of_both[winners] for of_both in maxima)
-
-
 def find_optimum(records: Records, held_hurst: float | None, fits_noise: bool) -> Optimum:
     """Fit every group that is not hopeless."""
     optimum = Optimum(*np.full((len(Optimum._fields), records.n_steps.size), math.nan))
     groups = np.flatnonzero(~records.is_hopeless)
     if groups.size == 0:
         return optimum
-    likelihood = Likelihood(records, records.longest)
-    if held_hurst is not None and not fits_noise:  # then all that is left has a closed form
-        hursts, settled = np.full(groups.size, held_hurst), np.ones(groups.size, bool)
-        noises = errors = np.zeros(groups.size)
-    else:
-        variables = _Variables(records, held_hurst, fits_noise)
+    search = _Search(records, records.longest)
+    free = [_HURST] * (held_hurst is None) + [_NOISE] * fits_noise
+    hursts = records.rough_hurst[groups] if held_hurst is None else np.full(groups.size, held_hurst)
+    noises = errors = np.zeros(groups.size)
+    settled = np.ones(groups.size, bool)
+    if free:  # if not, all that is left has a closed form
         explored = max(_LEAST_EXPLORED, int(_EXPLORED_SHARE * records.longest))
         if 2 * explored < records.longest:
-            rough = _explore(Likelihood(records, explored), records, variables, groups)
-            maxima = _climb(likelihood, variables, groups, rough.points)
+            rough = _Search(records, explored).explore(groups, hursts, free)
+            maxima = search.climb(groups, rough.points, free)
         else:
-            maxima = _explore(likelihood, records, variables, groups)
-        hursts, noises = variables.parameters(maxima.points)
-        errors, settled = variables.standard_errors(maxima), maxima.settled
-        if held_hurst is None:  # the square of a bound's root can miss that bound by a last digit
-            hursts = np.clip(hursts, LOWEST_HURST, HIGHEST_HURST)
+            maxima = search.explore(groups, hursts, free)
+        (found_hursts, noises), settled = search.parameters(maxima.points), maxima.settled
+        if _HURST in free:
+            # The square of a bound's root can miss that bound by a last digit.
+            hursts = np.clip(found_hursts, LOWEST_HURST, HIGHEST_HURST)
+            errors = search.standard_errors(groups, maxima, free)
 
-    best = likelihood(groups, hursts, noises)
+    best = search.likelihood(groups, hursts, noises)
     found = Optimum(
         hurst=hursts,
         standard_error=errors,

@@ -10,9 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qfbm_fast._kernels.arrays import Doubles, Indices, Row, Rows
-from qfbm_fast._memory import Buffer, Need
-from qfbm_fast.analysis.clock import Clock
-from qfbm_fast.analysis.series import MIN_STEPS
+from qfbm_fast.analysis.series import MIN_STEPS, Clock
 from qfbm_fast.paths.cholesky.filter import schur_is_quicker
 from qfbm_fast.paths.cholesky.modes import equal_rule, uneven_rule
 
@@ -35,15 +33,6 @@ class Layout(NamedTuple):
     first_columns: Indices  # of its first step
     stop_columns: Indices  # after its last step
     n_generators: Indices  # that Schur's form will come to; 0 for the dense form
-
-
-def record_needs(shape: tuple[int, ...], way_out: str) -> list[Need]:
-    """Return the memory for `Records` of data with this shape, whose time axis is the last."""
-    return [
-        Buffer((3, *shape)).need("working copies of the data", way_out),
-        Buffer((4, *shape), np.bool_).need("the marks of the gaps", way_out),
-        Buffer((2, shape[-1])).need("the times", way_out),
-    ]
 
 
 class Records:

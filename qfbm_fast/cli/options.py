@@ -67,6 +67,10 @@ IsPath = Annotated[
     bool, Option("--path", help="The record wanders, like a position or the log of a price.")
 ]
 Noise = Annotated[bool, Option("--noise", help="Also fit white measurement error.")]
+NoCheck = Annotated[
+    bool,
+    Option("--no-check", help="Skip the tests for gap codes, a wrong reading and a poor fit."),
+]
 Missing = Annotated[
     list[str] | None,
     Option(metavar="MARK", help="A mark for gaps besides NA, such as -999. It may be repeated."),

@@ -1,15 +1,16 @@
 """`qfbm paths`: real-valued paths, or the futures of a record, to disk."""
 
-from typing import TYPE_CHECKING, Annotated
+import warnings
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from qfbm_fast.cli import options, stream_files
+from qfbm_fast.cli.fit import fit_record
 from qfbm_fast.cli.laws import LawFlags
 from qfbm_fast.cli.messages import counted, say
 
 if TYPE_CHECKING:
-    from qfbm_fast.cli.records import FittedRecord
     from qfbm_fast.noise.seeds import Seed
 
 EXAMPLES = options.examples(
@@ -58,19 +59,29 @@ def _write_sample(
 
 def _write_futures(
     output: str,
-    record: "FittedRecord",
+    file: str,
     steps: int,
     paths: int | None,
     seed: "Seed",
     overwrite: bool,
+    **flags: Any,
 ) -> None:
+    from qfbm_fast.analysis.doubts import MISFIT
     from qfbm_fast.stores.path_files import sampled_paths, write_paths
 
-    standard = sampled_paths(record.future(steps), seed, increments=False)
-    own = standard._replace(times=record.future_times, convert=record.in_own_units)
-    (first,), (last,) = record.future_times(0, 1), record.future_times(steps - 1, steps)
-    write_paths(output, own, paths, overwrite)
-    fit = record.fit
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", MISFIT)  # the future is refused in the same words
+        series, fit = fit_record(file, **flags)
+    future = fit.future(steps, check=not flags["no_check"])
+
+    def times(first: int, stop: int) -> list[str]:
+        return [series.timeline.label(series.values.size + each) for each in range(first, stop)]
+
+    standard = sampled_paths(future.standard, seed, increments=False)
+    write_paths(
+        output, standard._replace(times=times, convert=future.in_own_units), paths, overwrite
+    )
+    (first,), (last,) = times(0, 1), times(steps - 1, steps)
     model = f"H = {fit.hurst:.3f}, scale = {fit.scale:.6g}, mean = {fit.mean:.6g}"
     if fit.noise:
         model += f", noise = {fit.noise:.6g} (which the futures are without)"
@@ -100,6 +111,7 @@ def run(
     date_format: options.DateFormat = None,
     missing: options.Missing = None,
     noise: options.Noise = False,
+    no_check: options.NoCheck = False,
     seed: options.Seed = None,
     overwrite: options.Overwrite = False,
     output: _Output,
@@ -115,17 +127,18 @@ def run(
     from qfbm_fast.noise.seeds import resolve_seed, seed_text
 
     used_seed = resolve_seed(options.given_seed(seed))
+    of_the_record: dict[str, Any] = {
+        "path": path,
+        "column": column,
+        "time": time,
+        "date_format": date_format,
+        "missing": missing,
+        "noise": noise,
+        "no_check": no_check,
+    }
     if record is None:
         options.check_suffix(output, ".npy", ".csv", ".stream")
-        options.refuse_given(
-            "is for --continue only.",
-            path=path,
-            column=column,
-            missing=missing,
-            time=time,
-            date_format=date_format,
-            noise=noise,
-        )
+        options.refuse_given("is for --continue only.", **of_the_record)
         if hurst is None:
             raise ValueError("Give --hurst, or --continue FILE to fit it to a record.")
         law = LawFlags(
@@ -142,8 +155,6 @@ def run(
         )
         _write_sample(output, law, paths, increments, used_seed, overwrite)
     else:
-        from qfbm_fast.cli.records import fit_record
-
         options.check_suffix(output, ".npy", ".csv")
         options.refuse_input_as_output(output, record)
         options.refuse_given(
@@ -160,16 +171,6 @@ def run(
             stationary=stationary,
             normalized=normalized,
         )
-        fitted = fit_record(
-            record,
-            increments=increments,
-            is_path=path,
-            column=column,
-            missing=missing,
-            time=time,
-            date_format=date_format,
-            noise=noise,
-            hurst=hurst,
-        )
-        _write_futures(output, fitted, steps, paths, used_seed, overwrite)
+        of_the_record.update(increments=increments, hurst=hurst)
+        _write_futures(output, record, steps, paths, used_seed, overwrite, **of_the_record)
     say(f"Seed: {seed_text(used_seed)}")

@@ -17,8 +17,8 @@ import scipy.special
 
 from qfbm_fast._kernels.arrays import Doubles
 
-_CHANCE = 1e-6  # that a test takes a clean record for a flawed one
-_MOST_VALUES = 2**16  # of each series, the last ones; a flaw that counts shows in far fewer
+CHANCE = 1e-6  # that a test takes a clean record for a flawed one
+MOST_VALUES = 2**16  # of each series, the last ones; a flaw that counts shows in far fewer
 
 # Innovations may be too large or too small by this factor, times exp(spread / √n) for n of them.
 _SIZE_FACTOR, _SIZE_SPREAD = 1.6, 4.0
@@ -27,9 +27,10 @@ _MEDIAN_SIZE = 0.6745  # of a standard normal
 
 _LARGEST_MEAN, _MEAN_STANDARD_ERRORS = 0.1, 7.0
 _LARGEST_CORRELATION, _N_LAGS = 0.2, 24
+_VALUES_PER_LAG = 30  # with more lags, the sum's tail would be far heavier than chi-squared's
 # A cycle's periodogram ordinate over its number of turns. At this value it swings about as far as
-# the model's own spread over half a turn.
-_STRONGEST_CYCLE = 0.8
+# the model's own spread over half a turn. A quick cycle counts once it has this share of variance.
+_STRONGEST_CYCLE, _LARGEST_SHARE = 0.8, 0.13
 
 _CRASH = (6, 200)  # a crash is a step between these multiples of the median one
 
@@ -37,7 +38,7 @@ _CRASH = (6, 200)  # a crash is a step between these multiples of the median one
 def latest(innovations: Doubles) -> Doubles:
     """Return the columns that are worth testing, with no value so large that it could overflow."""
     stop = innovations.shape[1] - np.argmax(~np.isnan(innovations[0, ::-1]))
-    return np.clip(innovations[:, max(0, stop - _MOST_VALUES) : stop], -1e50, 1e50)
+    return np.clip(innovations[:, max(0, stop - MOST_VALUES) : stop], -1e50, 1e50)
 
 
 def flaw(innovations: Doubles) -> str | None:
@@ -64,23 +65,24 @@ def _wrong_size(innovations: Doubles) -> str | None:
     return None
 
 
-def pattern(innovations: Doubles) -> str | None:
+def pattern(innovations: Doubles, chance: float = CHANCE) -> str | None:
     """Test that the innovations are independent."""
     filled = np.nan_to_num(latest(innovations), copy=False)
-    return _cycle(filled) or _correlation(filled)
+    return _cycle(filled, chance) or _correlation(filled, chance)
 
 
-def _cycle(innovations: Doubles) -> str | None:
+def _cycle(innovations: Doubles, chance: float) -> str | None:
     """Look for one high peak in the periodogram, whose ordinates should be standard exponential."""
     n_columns, energies = innovations.shape[1], np.vecdot(innovations, innovations)
-    least_ordinate = math.log(innovations.size / _CHANCE)
+    least_ordinate = math.log(innovations.size / chance)
     if n_columns < 2 * least_ordinate:  # not even a pure sine would reach it
         return None
     size = scipy.fft.next_fast_len(2 * n_columns, real=True)  # padded, so that no peak hides
     ordinates = abs(scipy.fft.rfft(innovations, size)[:, 1:-1]) ** 2
     highest = (ordinates / np.maximum(energies, np.finfo(float).tiny)[:, np.newaxis]).max(axis=0)
     turns = np.arange(1, highest.size + 1) * (n_columns / size)
-    highest[highest < np.maximum(least_ordinate, _STRONGEST_CYCLE * turns)] = 0
+    harmless = np.minimum(_STRONGEST_CYCLE * turns, _LARGEST_SHARE * n_columns / 2)
+    highest[highest < np.maximum(least_ordinate, harmless)] = 0
     if not highest.any():
         return None
     n_turns = turns[highest.argmax()]
@@ -89,12 +91,12 @@ def _cycle(innovations: Doubles) -> str | None:
     return f"it has a cycle of about {n_columns / n_turns:.3g} steps"
 
 
-def _correlation(innovations: Doubles) -> str | None:
+def _correlation(innovations: Doubles, chance: float) -> str | None:
     """Apply the Ljung-Box test, at the first lag and at all together.
 
     Each sum of products is measured by its own sum of squares, which holds if the variance wanders.
     """
-    n_lags = min(_N_LAGS, innovations.shape[1] - 1)
+    n_lags = min(_N_LAGS, innovations.shape[1] - 1, 1 + innovations.size // _VALUES_PER_LAG)
     padded = np.zeros((len(innovations), innovations.shape[1] + n_lags))
     padded[:, : innovations.shape[1]] = innovations
     values = padded.ravel()
@@ -103,7 +105,7 @@ def _correlation(innovations: Doubles) -> str | None:
         return None
     variances = np.correlate(values**2, values[: values.size - n_lags] ** 2)
     scores = sums[1:] ** 2 / np.maximum(variances[1:], np.finfo(float).tiny)
-    if scipy.special.chdtrc([1, n_lags], [scores[0], scores.sum()]).min() > _CHANCE:
+    if scipy.special.chdtrc([1, n_lags], [scores[0], scores.sum()]).min() > chance:
         return None
     lag = 1 + abs(sums[1:]).argmax()
     correlation = sums[lag] / sums[0]

@@ -9,8 +9,8 @@ import scipy.optimize
 
 import qfbm_fast as qf
 from qfbm_fast.analysis import likelihood
-from qfbm_fast.analysis.clock import Clock
 from qfbm_fast.analysis.records import Records
+from qfbm_fast.analysis.series import Clock
 from tests.helpers import assert_equal
 
 
@@ -70,11 +70,10 @@ UNEVEN = 1990 + np.cumsum(10 ** np.random.default_rng(5).uniform(-2, 0.5, 151))
 @pytest.mark.parametrize("gaps", GAPS)
 @pytest.mark.parametrize("noise", [False, True])
 @pytest.mark.parametrize("increments", [False, True])
-@pytest.mark.filterwarnings("ignore:The estimate of hurst stopped")
 def test_it_is_the_maximum_of_the_dense_likelihood(increments, noise, gaps, times):
     series = record(150, 0.8, increments, noise=1.5 if noise else 0.0)
     series[GAPS[gaps]] = np.nan
-    found = qf.fit(series, increments=increments, times=times, noise=noise)
+    found = qf.fit(series, increments=increments, times=times, noise=noise, check=False)
     ratio = found.noise / found.scale
     expected = dense_fit(series, increments, found.hurst, ratio, times)
     assert_agrees(found, *expected)
@@ -104,7 +103,7 @@ def test_a_held_hurst_at_the_last_floats():
     series[GAPS["few"]] = np.nan
     tiny, small = (qf.fit(series, increments=False, hurst=hurst) for hurst in (1e-300, 1e-12))
     assert tiny.log_likelihood == pytest.approx(small.log_likelihood)
-    with pytest.raises(ValueError, match="could not be found"):
+    with pytest.raises(ValueError, match="`hurst` must be at most"):
         qf.fit(series, increments=False, hurst=1 - 2**-53, noise=True)
 
 
@@ -214,12 +213,15 @@ def test_pooled_noisy_tracks_of_brownian_motion():
     assert qf.fit(tracks, increments=False, axis=1, pool=0).hurst < 0.42
 
 
-def test_the_niles_minima():
+def nile():
     if "QFBM_SERIES" not in os.environ:
         pytest.skip("QFBM_SERIES does not name a folder of real series")
     file = Path(os.environ["QFBM_SERIES"], "nile_minima.csv")
-    levels = np.loadtxt(file, delimiter=",", skiprows=1)[:, 1]
-    assert round(qf.fit(levels, increments=True).hurst, 4) == 0.8368
+    return np.loadtxt(file, delimiter=",", skiprows=1)[:, 1]
+
+
+def test_the_niles_minima():
+    assert round(qf.fit(nile(), increments=True).hurst, 4) == 0.8368
 
 
 def test_hopeless_series_in_a_batch_give_nan_and_spare_the_rest():
@@ -260,7 +262,7 @@ SERIES = np.sin(np.arange(50.0) ** 2)
         (np.r_[SERIES, np.inf], {}, ValueError, "finite, got inf at index 50"),
         (["1", "2"], {}, TypeError, "real numbers"),
         (SERIES * 1j, {}, TypeError, "real numbers"),
-        (np.ones((2, 50)), {}, ValueError, "axis must name the time axis"),
+        (np.ones((2, 50)), {}, ValueError, "`axis` must name the time axis"),
         (np.ones((2, 50)), {"axis": 1, "pool": -1}, ValueError, "other than the time axis"),
         (np.ones((2, 50)), {"axis": 1, "pool": (0, 0)}, ValueError, "each once"),
         (np.ones((2, 50)), {"axis": 1, "pool": True}, TypeError, "`pool` must be"),
@@ -280,9 +282,16 @@ def test_bad_input(data, options, error, message):
         qf.fit(data, **{"increments": False, **options})
 
 
-def test_increments_has_no_default():
-    with pytest.raises(TypeError, match="increments"):
-        qf.fit(SERIES)
+@pytest.mark.parametrize("noise", [False, True])
+def test_near_an_end_the_interval_is_that_of_the_profile(noise):
+    series = record(20, 0.1, increments=False, seed=4)
+    found = qf.fit(series, increments=False, noise=noise)
+    assert found.hurst < 1.96 * found.standard_error
+    if noise:
+        assert found.standard_error > qf.fit(series, increments=False).standard_error
+    else:
+        at_the_limit = dense_fit(series, False, found.hurst + 1.96 * found.standard_error)[0]
+        assert found.log_likelihood - at_the_limit == pytest.approx(1.92, rel=0.03)
 
 
 @pytest.mark.parametrize("gaps", GAPS)

@@ -73,6 +73,11 @@ def test_a_batch_is_not_refused_for_one_series_luck_but_is_for_one_code():
 
 
 CALLS = {
+    "fit": lambda data, **options: qf.fit(data, increments=True, **options),
+    "a batch": lambda data, **options: qf.fit(
+        np.c_[NOISE, data], increments=True, axis=0, **options
+    ),
+    "estimate_hurst": lambda data, **options: qf.estimate_hurst(data, increments=True, **options),
     "given": lambda data, **options: qf.FBM(410, 0.8, dt=1).given(data, increments=True, **options),
 }
 

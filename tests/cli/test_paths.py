@@ -71,9 +71,21 @@ def test_a_code_for_gaps_is_named_with_missing(qfbm):
     assert printed_number(said, "H") == round(qf.fit(values, increments=True).hurst, 3)
 
 
-def test_the_wrong_reading_is_warned_of_in_flags(qfbm):
+def test_the_wrong_reading_is_refused_in_flags(qfbm, tmp_path):
     np.save("a.npy", qf.fgn(1024, 0.85, seed=1))
-    assert re.search("Warning: .*--increments", qfbm("fit a.npy --path", warns=True))
+    for command in "fit a.npy --path", "paths --continue a.npy --path --steps 5 -o b.npy":
+        assert re.search("pass --increments.*pass --no-check", qfbm(command, 2))
+        assert not (tmp_path / "b.npy").exists()
+        assert "H = 0.1" in qfbm(f"{command} --no-check")
+
+
+def test_a_model_that_does_not_fit_is_named_and_not_continued(qfbm):
+    np.save("a.npy", qf.normals(600, seed=1) + np.sin(np.arange(600) * np.pi / 6))
+    assert re.search("does not fit.*about 12 steps", qfbm("fit a.npy --increments", warns=True))
+    command = "paths --continue a.npy --increments --steps 5 -o b.npy"
+    assert re.search("does not fit.*about 12 steps.*--no-check", qfbm(command, 2))
+    qfbm(f"{command} --no-check")
+    assert np.load("b.npy").shape == (5,)
 
 
 def test_the_nile(qfbm):
@@ -81,6 +93,7 @@ def test_the_nile(qfbm):
         pytest.skip("QFBM_SERIES does not name a folder of real series")
     file = os.path.join(os.environ["QFBM_SERIES"], "nile_minima.csv")
     assert "H = 0.837" in qfbm(f"fit {file} --increments")
+    assert "not a path" in qfbm(f"paths --continue {file} --path --steps 5 -o a.csv", 2)
 
 
 @pytest.mark.parametrize("flags", ["--increments", "--path", "--path --hurst 0.75"])

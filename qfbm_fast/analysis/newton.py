@@ -84,21 +84,17 @@ def _moved(points: Doubles, steps: Doubles, low: Doubles, high: Doubles) -> Doub
     return np.where(room <= share, bounds, points + share * steps)
 
 
-def maximise(
-    objective: Objective, functions: Indices, starts: Doubles, low: Doubles, high: Doubles
-) -> Maxima:
+def maximise(objective: Objective, starts: Doubles, low: Doubles, high: Doubles) -> Maxima:
     """Climb from each start to a maximum. The variables' units make 1 a long but sane step."""
-    points, values = starts.copy(), objective(functions, starts)
+    points, values = starts.copy(), objective(np.arange(len(starts)), starts)
     curvatures = np.full((*points.shape, points.shape[1]), np.nan)
-    settled = np.zeros(len(points), bool)
-    moving = np.flatnonzero(np.isfinite(values))
+    settled = np.full(len(points), points.shape[1] == 0)
+    moving = np.flatnonzero(np.isfinite(values) & ~settled)
     for _ in range(_MOST_ROUNDS):
         if moving.size == 0:
             break
         with np.errstate(invalid="ignore"):
-            slopes, bends = _derivatives(
-                objective, functions[moving], points[moving], values[moving]
-            )
+            slopes, bends = _derivatives(objective, moving, points[moving], values[moving])
         is_sound = np.isfinite(bends).all(axis=(1, 2))
         moving, slopes, bends = moving[is_sound], slopes[is_sound], bends[is_sound]
         curvatures[moving] = bends
@@ -115,7 +111,7 @@ def maximise(
                 break
             which = moving[trying]
             tried = _moved(points[which], steps[trying], low, high)
-            found = objective(functions[which], tried)
+            found = objective(which, tried)
             better = found > values[which]
             points[which[better]], values[which[better]] = tried[better], found[better]
             settled[which[better]] = False
