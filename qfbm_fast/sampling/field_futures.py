@@ -1,4 +1,4 @@
-"""What a process's `given` returns: the rest of a field, once its first frames are known."""
+"""From observed coefficients back to their normals, and on to their future."""
 
 from __future__ import annotations  # so that help() shows the types' short names
 
@@ -8,17 +8,44 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qfbm_fast import _checks, _specs
-from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast import _checks, _memory, _specs
+from qfbm_fast._kernels.arrays import Doubles, Indices
 from qfbm_fast._time_labels import check_labels
 from qfbm_fast.paths.cholesky.future import ContinuedPaths
 from qfbm_fast.sampling import innovations
 from qfbm_fast.sampling.fields import Process
-from qfbm_fast.sampling.futures import check_length, frozen_copy, require_copies
-from qfbm_fast.sampling.observed_fields import ModeWeights
+from qfbm_fast.sampling.futures import check_length, frozen_copy, normals_of, whole_sample
 from qfbm_fast.sampling.terms import Term
 
 _NEGLIGIBLE_SHARE = 1e-4  # of a field's variance; in such a degree, rounding may be all there is
+
+_ROUNDING = 1e-12  # of the largest coefficient: what a transform may leave in an empty degree
+
+
+def _roots_and_variants(term: Term, coefficients: Doubles) -> tuple[Doubles, Indices]:
+    """Return each mode's √A_l and variant, having checked that empty degrees are empty."""
+    degrees = term.spectrum.degrees
+    roots = np.sqrt(term.spectrum.values)[degrees]
+    if coefficients.size and not roots.all():
+        rows = coefficients.reshape(-1, degrees.size)
+        sizes = np.maximum(rows.max(axis=0), -rows.min(axis=0))
+        worst = np.where(roots == 0, sizes, -1).argmax()
+        if sizes[worst] > _ROUNDING * sizes.max():
+            raise ValueError(
+                f"The spectrum is 0 at degree {degrees[worst]}, so the process has nothing there, "
+                f"but the `coefficients` reach {sizes[worst]:.3g}. Set them to 0, and add them to "
+                "the result yourself, or give that degree some variance."
+            )
+    return roots, term.variants(np.arange(degrees.size), degrees)
+
+
+def normals_of_fields(term: Term, coefficients: ArrayLike, increments: bool) -> Doubles:
+    """Check the arguments of a process's ``to_normals``, and return the normals."""
+    increments = _checks.flag("increments", increments)
+    last_axes = term.engine.count_times(increments), term.spectrum.n_modes
+    array = whole_sample("coefficients", coefficients, last_axes)
+    roots, variants = _roots_and_variants(term, array)
+    return normals_of(term.engine, array.swapaxes(-1, -2), variants, increments, roots)
 
 
 @_specs.part("field_future")
@@ -35,27 +62,34 @@ class FieldFuture(Process):
         self, process: Process, coefficients: ArrayLike, increments: bool, check: bool = False
     ) -> None:
         (term,) = process._terms
-        source: Any = term.engine
-        self._spectrum, self._weights = term.spectrum, ModeWeights(term)
+        engine, n_modes = term.engine, term.spectrum.n_modes
         array = _checks.numeric_array("coefficients", coefficients)
         self._increments = _checks.flag("increments", increments)
-        if array.ndim != 2 or array.shape[1] != self._weights.n_modes:
+        if array.ndim != 2 or array.shape[1] != n_modes:
             raise ValueError(
-                f"`coefficients` must have the shape (times seen, {self._weights.n_modes}), got "
+                f"`coefficients` must have the shape (times seen, {n_modes}), got "
                 f"{array.shape}. Pass one member's, up to the process's lmax; qf.analyze makes "
                 "them from maps."
             )
-        check_length("coefficients", len(array), source, self._increments)
-        require_copies(array, 10 if check else 2)  # as they were given, as paths, and for the tests
+        check_length("coefficients", len(array), engine, self._increments)
+        n_copies = 9 if check else 1  # the tests take several
+        _memory.require(8 * n_copies * array.size, "This future", "Pass a shorter history.")
         self._process, self._coefficients = process, frozen_copy(array)
         _checks.finite("coefficients", self._coefficients)
-        paths = self._weights.paths_of(self._coefficients)
+        self._spectrum = term.spectrum
+        self._roots, variants = _roots_and_variants(term, self._coefficients)
         self._engine = ContinuedPaths(
-            source.law, source.axis, paths, self._weights.variants, self._increments, 0.0
+            engine.law,
+            engine.axis,
+            self._coefficients.T,
+            variants,
+            self._increments,
+            0.0,
+            self._roots,
         )
         self._terms = (Term(self._engine, self._spectrum),)
         if _checks.flag("check", check):
-            check_labels("coefficients", coefficients, 0, uneven=source.axis.dt is None)
+            check_labels("coefficients", coefficients, 0, uneven=engine.axis.dt is None)
             flaw = self._flaw()
             if flaw:
                 raise ValueError(
@@ -69,7 +103,7 @@ class FieldFuture(Process):
         normals, degrees = innovations.latest(self._engine.innovations()), self._spectrum.degrees
         if np.isnan(normals).all():  # a start alone may be anything
             return None
-        variances = self._weights.roots / (self._weights.roots.max() or 1.0)
+        variances = self._roots / (self._roots.max() or 1.0)
         variances = variances**2 * np.maximum(np.nanmean(normals**2, axis=1), 1)
         shares = np.bincount(degrees, variances)
         tested = np.flatnonzero(shares > _NEGLIGIBLE_SHARE * shares.sum())
@@ -111,7 +145,7 @@ class FieldFuture(Process):
         >>> process.given(process.coefficients(seed=1)[:8], increments=False).mean().shape
         (3, 64)
         """
-        return self._engine.means().T * self._weights.roots
+        return self._engine.means().T * self._roots
 
     def std(self) -> Doubles:
         """Return the standard deviation of each coefficient. The modes stay independent.
@@ -129,4 +163,4 @@ class FieldFuture(Process):
         array([[4.],
                [8.]])
         """
-        return self._engine.standard_deviations().T * self._weights.roots
+        return self._engine.standard_deviations().T * self._roots

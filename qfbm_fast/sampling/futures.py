@@ -1,4 +1,4 @@
-"""What a sampler's `given` returns: the rest of a path, once its beginning is known."""
+"""From observed paths back to their normals, and on to their future."""
 
 from __future__ import annotations  # so that help() shows the types' short names
 
@@ -10,18 +10,63 @@ from numpy.typing import ArrayLike
 
 from qfbm_fast import _checks, _memory, _specs
 from qfbm_fast._gap_codes import refuse_gap_code
-from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles, Indices
 from qfbm_fast._time_labels import check_labels
+from qfbm_fast.paths.cholesky.engine import CholeskyEngine
 from qfbm_fast.paths.cholesky.future import ContinuedPaths
+from qfbm_fast.paths.cholesky.history import History
 from qfbm_fast.paths.method import Engine
 from qfbm_fast.sampling import innovations
 from qfbm_fast.sampling.paths import PathSampler
 from qfbm_fast.sampling.sampler import Sampler
 
+_FEWER_ROWS = "Pass fewer paths or members at a time."
 
-def check_length(name: str, n_seen: int, source: Engine, increments: bool) -> None:
+
+def whole_sample(name: str, value: ArrayLike, last_axes: tuple[int, ...]) -> Doubles:
+    """Check for finite numbers whose shape ends as given, and for the memory to undo them."""
+    array = _checks.numeric_array(name, value)
+    if array.shape[-len(last_axes) :] != last_axes:
+        raise ValueError(
+            f"`{name}` must have the shape (..., {', '.join(map(str, last_axes))}), as "
+            f"from_normals gives with the same `increments`, got {array.shape}."
+        )
+    _memory.require(32 * array.size, "to_normals", _FEWER_ROWS)  # the normals, and copies
+    return _checks.real_array(name, array)
+
+
+def normals_of(
+    engine: Engine,
+    paths: Doubles,
+    variants: Indices | int,
+    increments: bool,
+    scales: Doubles | float,
+) -> Doubles:
+    """Return the normals of paths (..., times). Their variants and scales broadcast to (...)."""
+    if not isinstance(engine, CholeskyEngine):
+        raise ValueError(
+            f"to_normals undoes the Cholesky method only, and this sampler has {engine.method}. "
+            "Make it with `method=Cholesky()`, which has the same law."
+        )
+    if increments and not engine.starts_at_zero:
+        raise ValueError(
+            "A stationary path has one normal more than increments, so they do not settle its "
+            "normals. Pass its values, with `increments=False`."
+        )
+    normals, rows = np.empty(paths.shape), paths.reshape(-1, paths.shape[-1])
+    if rows.size:
+        by_row = [np.broadcast_to(each, paths.shape[:-1]).flatten() for each in (variants, scales)]
+        history = History(engine, rows, by_row[0], increments, scales=by_row[1])
+        _memory.require(history.nbytes + normals.nbytes, "to_normals", _FEWER_ROWS)
+        history.run(normals=normals.reshape(rows.shape))
+    if increments or not engine.starts_at_zero:
+        return normals
+    return np.ascontiguousarray(normals[..., 1:])  # no normal made the value at time 0
+
+
+def check_length(name: str, n_seen: int, engine: Engine, increments: bool) -> None:
     """Check that a history is not empty, and leaves a future."""
-    n_times, kind = source.count_times(increments), "increments" if increments else "values"
+    n_times, kind = engine.count_times(increments), "increments" if increments else "values"
     if n_seen == 0:
         raise ValueError(f"`{name}` is empty. With nothing seen, use the sampler itself.")
     if n_seen >= n_times:
@@ -31,12 +76,7 @@ def check_length(name: str, n_seen: int, source: Engine, increments: bool) -> No
         )
 
 
-def require_copies(array: np.ndarray[Any, Any], count: int) -> None:
-    """Check for the memory of some copies of a history."""
-    _memory.require(8 * count * array.size, "This future", "Pass a shorter history.")
-
-
-def frozen_copy(array: np.ndarray[Any, Any]) -> Doubles:
+def frozen_copy(array: ArrayLike) -> Doubles:
     """Return a copy that neither the caller nor we can change."""
     copy = np.array(array, np.float64, order="C")
     copy.flags.writeable = False
@@ -87,7 +127,7 @@ class Future(PathSampler):
         noise: float,
         check: bool = False,
     ) -> None:
-        source: Any = sampler._engine
+        engine = sampler._engine
         array = _checks.numeric_array("history", history, gaps=True)
         self._increments = _checks.flag("increments", increments)
         self._noise = _checks.positive("noise", noise, or_zero=True)
@@ -96,8 +136,9 @@ class Future(PathSampler):
                 f"`history` must be one flat list of values, got shape {array.shape}. For several "
                 "records, call given once for each."
             )
-        check_length("history", array.size, source, self._increments)
-        require_copies(array, 4)  # the values, the noise of each, and two for the checks
+        check_length("history", array.size, engine, self._increments)
+        # The values, the noise of each, and two arrays for the checks.
+        _memory.require(32 * array.size, "This future", "Pass a shorter history.")
         self._sampler, self._history = sampler, frozen_copy(array)
         gaps = np.isnan(self._history)
         if gaps.all():
@@ -107,16 +148,16 @@ class Future(PathSampler):
         _checks.finite("history", np.where(gaps, 0.0, self._history))
         self._engine = self._continued(self._history)
         if _checks.flag("check", check):
-            uneven = source.axis.dt is None
+            uneven = engine.axis.dt is None
             check_labels("history", history, 0, uneven=uneven)
             refuse_gap_code("history", self._history, uneven=uneven)
             self._check_the_model()
 
     def _continued(self, history: Doubles) -> ContinuedPaths:
-        source: Any = self._sampler._engine
+        engine = self._sampler._engine
         variants = np.zeros(1, np.int64)
         return ContinuedPaths(
-            source.law, source.axis, history[np.newaxis], variants, self._increments, self._noise
+            engine.law, engine.axis, history[np.newaxis], variants, self._increments, self._noise
         )
 
     def _check_the_model(self) -> None:

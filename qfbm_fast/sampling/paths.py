@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from qfbm_fast import _checks
 from qfbm_fast._kernels.arrays import Doubles, Floats
 from qfbm_fast.noise.seeds import SeedLike
 from qfbm_fast.paths import parameters
@@ -388,6 +389,8 @@ class LawSampler(PathSampler):
         >>> sampler.to_normals(sampler.from_normals([1, -2, 0.5])).round(12)
         array([ 1. , -2. ,  0.5])
         """
-        from qfbm_fast.sampling.observed import normals_of_paths
+        from qfbm_fast.sampling.futures import normals_of, whole_sample
 
-        return normals_of_paths(self._engine, values, increments)
+        increments = _checks.flag("increments", increments)
+        paths = whole_sample("values", values, (self._engine.count_times(increments),))
+        return normals_of(self._engine, paths, 0, increments, 1.0)

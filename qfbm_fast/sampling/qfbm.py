@@ -189,10 +189,9 @@ class LawProcess(Process):
         >>> np.allclose(z, qf.normals(10, seed=1, n_paths=64))
         True
         """
-        from qfbm_fast.sampling.observed_fields import ModeWeights, normals_of_fields
+        from qfbm_fast.sampling.field_futures import normals_of_fields
 
-        weights = ModeWeights(self._terms[0])
-        return normals_of_fields(self._engine, weights, coefficients, increments)
+        return normals_of_fields(self._terms[0], coefficients, increments)
 
     def given(
         self, coefficients: ArrayLike, *, increments: bool, check: bool = True
