@@ -1,11 +1,14 @@
 """Correlated levels: the factor of their covariance, and the kernel that applies it."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qfbm_fast import _checks, _memory
 from qfbm_fast._kernels.arrays import ConstRows, Doubles, Indices, Rows
 from qfbm_fast._kernels.jit import kernel
+from qfbm_fast._kernels.threads import pieces
 
 # Each of these is in units of a correlation.
 _DEPENDENT = 1e-14  # a level with no more variance of its own is a combination of earlier ones
@@ -13,6 +16,7 @@ _FAINT = 1e-3  # a level with less variance of its own shows that the matrix is 
 _ROUNDING = 1e-12  # an asymmetry, or an error of the factor, that still counts as rounding
 _NUDGE = 2.0**-41  # half of that, added to the diagonal of a matrix that is nearly singular
 
+_PANEL = 32  # rows that are eliminated together, and stay in the L2 cache; a multiple of 4
 _TILE = 128  # columns that are mixed together: with a hundred levels, they stay in the L2 cache
 
 
@@ -49,7 +53,10 @@ def _factor(covariance: Doubles, place: str) -> Doubles:
         _check_symmetric(covariance, correlation, place)
         # The second try is for a matrix that is singular from the start, and rounded to below that.
         for nudge in 0, _NUDGE:
-            factor = deviations[:, None] * _eliminate(correlation + nudge * np.eye(len(units)))
+            lower = _eliminate(correlation, nudge)
+            factor = deviations[:, None] * lower
+            if np.diag(factor).min() > 0:  # no level was left out, so the factor is right
+                return factor
             error = abs(factor @ factor.T - covariance)
             if np.all(error <= 2 * _ROUNDING * np.outer(deviations, deviations)):
                 return factor
@@ -72,8 +79,10 @@ def _check_symmetric(covariance: Doubles, correlation: Doubles, place: str) -> N
         )
 
 
-def _eliminate(matrix: Doubles) -> Doubles:
-    """Return a lower Cholesky factor, with a column of zeros for each dependent level.
+def _eliminate(matrix: Doubles, added: float) -> Doubles:
+    """Return the lower Cholesky factor of a matrix with something added to its diagonal.
+
+    A level that depends on those before it gets a column of zeros.
 
     In a smooth correlation of many levels, rounding alone makes eigenvalues negative, and the
     elimination blows up. A nudge of the diagonal cures that, and is itself no more than rounding.
@@ -82,17 +91,39 @@ def _eliminate(matrix: Doubles) -> Doubles:
     LAPACK refuses singular matrices, or reorders them. Also, these plain operations give the same
     bits on every machine, which matters because a nearly singular factor magnifies rounding.
     """
-    rest, factor = matrix.copy(), np.zeros_like(matrix)
-    nudge = 0.0
-    for j in range(len(matrix)):
-        if _DEPENDENT < rest[j, j] < _FAINT:
+    upper, nudge = matrix.T.copy(), 0.0
+    upper[np.diag_indices(len(upper))] += added
+    for panel in pieces(len(upper), _PANEL):
+        nudge = _eliminate_panel(upper, panel.start, panel.stop, nudge)
+    return upper.T
+
+
+@kernel
+def _eliminate_panel(upper: Rows, first: int, stop: int, nudge: float) -> float:
+    """Turn some rows into the upper factor's, given the rows above them, and return the nudge."""
+    for i in range(0, first, 4):  # four at a time, but subtracted in order
+        for j in range(first, stop):
+            row = upper[j, j:]
+            a, b, c, d = upper[i, j:], upper[i + 1, j:], upper[i + 2, j:], upper[i + 3, j:]
+            a_0, b_0, c_0, d_0 = a[0], b[0], c[0], d[0]
+            for k in range(row.size):
+                row[k] = row[k] - a_0 * a[k] - b_0 * b[k] - c_0 * c[k] - d_0 * d[k]
+    for j in range(first, stop):
+        row = upper[j, j:]
+        for i in range(first, j):
+            a = upper[i, j:]
+            a_0 = a[0]
+            for k in range(row.size):
+                row[k] -= a_0 * a[k]
+        if _DEPENDENT < row[0] < _FAINT:
             nudge = _NUDGE
-        rest[j, j] += nudge
-        if rest[j, j] > _DEPENDENT:
-            column = rest[j:, j] / np.sqrt(rest[j, j])
-            factor[j:, j] = column
-            rest[j:, j:] -= np.outer(column, column)
-    return factor
+        row[0] += nudge
+        is_dependent, deviation = not row[0] > _DEPENDENT, math.sqrt(row[0])
+        for k in range(row.size):
+            row[k] = 0.0 if is_dependent else row[k] / deviation
+        for k in range(j):
+            upper[j, k] = 0.0
+    return nudge
 
 
 @kernel

@@ -176,3 +176,24 @@ def test_more_levels_leave_the_earlier_ones_even_if_nearly_singular(n_levels, le
     for count in range(1, 30):
         fewer = process.correlated(covariance[:count, :count]).coefficients(seed=1)
         assert_equal(fewer, whole[:, :count])
+
+
+@pytest.mark.parametrize("length", [0.5, 3, 30])
+def test_the_factor_has_the_bits_of_plain_elimination(length):
+    """A nearly singular factor magnifies rounding, so the order of its operations is promised."""
+    heights = np.arange(70)
+    rest = np.exp(-(((heights[:, None] - heights) / length) ** 2))
+    found, nudge = level_factors(rest)[..., 0], 0.0
+    for j in heights:
+        if 1e-14 < rest[j, j] < 1e-3:
+            nudge = 2.0**-41
+        rest[j, j] += nudge
+        column = rest[j:, j] / np.sqrt(rest[j, j])
+        assert np.array_equal(found[j:, j], column)
+        rest[j:, j:] -= np.outer(column, column)
+
+
+def test_two_thousand_levels():
+    heights = np.arange(2000)
+    covariance = 0.99 ** abs(heights[:, None] - heights)
+    assert_equal(level_factors(covariance)[..., 0], np.linalg.cholesky(covariance), 1e-11)
