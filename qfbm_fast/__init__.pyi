@@ -26,6 +26,7 @@ from .sampling.grf import grf as grf
 from .sampling.qfbm import QFBM as QFBM
 from .sampling.qfou import QFOU as QFOU
 from .sampling.riemann_liouville import RiemannLiouville as RiemannLiouville
+from .sampling.stationary import Stationary as Stationary
 from .sampling.stream import Stream as Stream
 from .sphere.analysis import analyze as analyze
 from .sphere.grids import GaussLegendre as GaussLegendre

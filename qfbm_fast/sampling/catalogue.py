@@ -19,6 +19,7 @@ _MODULES = (
     "paths.crmd.method",
     "paths.wavelet.method",
     "sampling.riemann_liouville",
+    "sampling.stationary",
     "sampling.futures",
     "sampling.field_futures",
 )

@@ -17,12 +17,12 @@ from qfbm_fast.paths.circulant.method import Circulant
 from qfbm_fast.paths.laws import FractionalBrownian
 from qfbm_fast.paths.method import Method, engine_for
 from qfbm_fast.sampling.blocks import sample_paths
-from qfbm_fast.sampling.paths import LawSampler, check_single
+from qfbm_fast.sampling.paths import FractionalSampler, check_single
 
 
 @_specs.public
 @_specs.part("fbm")
-class FBM(LawSampler):
+class FBM(FractionalSampler):
     r"""A sampler of fractional Brownian motion, which starts at 0.
 
     .. math:: E[B(s) B(t)] = (s^{2H} + t^{2H} - |t - s|^{2H}) / 2

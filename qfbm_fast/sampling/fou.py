@@ -11,12 +11,12 @@ from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.laws import FractionalOrnsteinUhlenbeck
 from qfbm_fast.paths.method import engine_for
-from qfbm_fast.sampling.paths import LawSampler, check_single
+from qfbm_fast.sampling.paths import FractionalSampler, check_single
 
 
 @_specs.public
 @_specs.part("fou")
-class FOU(LawSampler):
+class FOU(FractionalSampler):
     r"""A sampler of the fractional Ornstein-Uhlenbeck process, which a fBm :math:`B` drives.
 
     .. math:: du = -\mathrm{rate} \; u \, dt + dB

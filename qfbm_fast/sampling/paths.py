@@ -261,13 +261,7 @@ class PathSampler(Sampler):
 
 
 class LawSampler(PathSampler):
-    """A sampler of a law with a Hurst index, whose paths can be continued and undone."""
-
-    @property
-    def hurst(self) -> float:
-        """The Hurst index."""
-        law: Any = self._engine.law
-        return law.hurst
+    """A sampler of a law from time 0 on, and not of its future."""
 
     @property
     def method(self) -> Method:
@@ -301,6 +295,16 @@ class LawSampler(PathSampler):
         array([0.25, 1.  ])
         """
         return checked_covariance(self._engine.law, s, t, 0)[()]
+
+
+class FractionalSampler(LawSampler):
+    """A sampler of a law with a Hurst index, whose paths can be continued and undone."""
+
+    @property
+    def hurst(self) -> float:
+        """The Hurst index."""
+        law: Any = self._engine.law
+        return law.hurst
 
     def given(
         self, history: ArrayLike, *, increments: bool, noise: float = 0.0, check: bool = True

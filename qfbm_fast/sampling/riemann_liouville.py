@@ -22,13 +22,13 @@ from qfbm_fast.sampling.blocks import (
     paths_from_normals,
     sample_paths,
 )
-from qfbm_fast.sampling.paths import LawSampler, check_single
+from qfbm_fast.sampling.paths import FractionalSampler, check_single
 from qfbm_fast.sampling.stream import Stream, open_stream
 
 
 @_specs.public
 @_specs.part("riemann_liouville")
-class RiemannLiouville(LawSampler):
+class RiemannLiouville(FractionalSampler):
     r"""A sampler of the Riemann-Liouville process, and of the Brownian motion that drives it.
 
     .. math:: V(t) = \sqrt{2H} \int_0^t (t - s)^{H - 1/2} \, dW(s)

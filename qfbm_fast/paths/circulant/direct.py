@@ -90,6 +90,10 @@ class DirectTransform:
             amplitudes[rows, : self.half + 1] = eigenvalues
         return amplitudes
 
+    def laid_out(self, amplitudes: Doubles, threads: int) -> Doubles:
+        """Return the amplitudes of X_0..X_M as those of one variant."""
+        return np.pad(amplitudes, (0, self._width - amplitudes.size))[np.newaxis]
+
     def fill(self, amplitudes: Doubles, batch: Batch, out: Floats, threads: int) -> None:
         """Fill out with the transform's first values, which are summed unless for increments."""
         noise, scales, increments, variants = batch

@@ -13,7 +13,8 @@ _LARGEST_DIRECT = 2**16  # beyond this M, one FFTW call is slower than the four 
 
 def transform_for(half: int, planner: str) -> DirectTransform | FourStepTransform:
     """Return the transform of size 2M. Its plans and buffers serve every law of that size."""
-    kind = FourStepTransform if half > _LARGEST_DIRECT else DirectTransform
+    can_be_split = half > _LARGEST_DIRECT and half == half_size(half)  # into factors 2, 3 and 5
+    kind = FourStepTransform if can_be_split else DirectTransform
     return TABLES.get(("circulant", half, planner), lambda: kind(half, planner))
 
 

@@ -139,6 +139,12 @@ class FourStepTransform:
         most = per_call(_COPY_NANOSECONDS * self.n2, MIN_COLUMNS)
         spread(arrange, self.n_rows, threads, MIN_COLUMNS, most=most)
 
+    def laid_out(self, amplitudes: Doubles, threads: int) -> Doubles:
+        """Return the amplitudes of X_0..X_M as those of one variant."""
+        arranged = aligned_zeros(1, self.n_rows, self.n2 + LANES)
+        self._arrange(amplitudes, arranged[0], threads)
+        return arranged
+
     def fill(self, amplitudes: Doubles, batch: Batch, out: Floats, threads: int) -> None:
         """Fill out with the transform's first values, which are summed unless for increments."""
         spare_work = Pool[Doubles]()

@@ -6,6 +6,7 @@ from typing import Literal
 from qfbm_fast import _specs
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.circulant.engine import CirculantEngine
+from qfbm_fast.paths.circulant.stationary import StationaryEngine, StationaryLaw
 from qfbm_fast.paths.laws import Law
 from qfbm_fast.paths.method import Engine, Method
 
@@ -51,4 +52,6 @@ class Circulant(Method):
             raise ValueError(f"`planner` must be 'estimate' or 'measure', got {self.planner!r}.")
 
     def _engine(self, law: Law, axis: TimeAxis) -> Engine:
+        if isinstance(law, StationaryLaw):
+            return StationaryEngine(law, axis, self, self.planner)
         return CirculantEngine(law, axis, self, self.planner)
