@@ -6,7 +6,7 @@ ring, and for each ring a row for every lane of every group. A series has its wa
 as complex numbers.
 """
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,22 +21,24 @@ from qfbm_fast.sphere.transforms.lanes import GROUP, lane_offsets, load_transpos
 Maps = Annotated[Floats, Layout(None, 3, order="A")]  # (map, row, column)
 Picks = Annotated[NDArray[np.int32], Layout("int32", 2)]
 
-
-class SomeRings(NamedTuple):
-    """Rings of one band that go through the FFT together. Each array has a value for each ring."""
-
-    lengths: Indices
-    pitches: Indices  # doubles in a row of series: a multiple of GROUP
-    n_written: Indices  # of those; the rest is known to be zero already
-    pairs: Indices  # its pair's number in the band
-    signs: Row  # of the odd terms: 1 in the north, and -1 in the south
-    n_orders: Indices  # that are not negligible
-    turns: Indices  # its row in the turns
-    # A ring is either copied whole into a row of the maps, or some of its points are picked.
-    rows: Indices
-    columns: Indices
-    first_picks: Indices
-    stop_picks: Indices
+# What the kernels know of a ring. One array of records compiles much sooner than an array for each.
+RING = np.dtype(
+    [
+        ("length", np.int64),
+        ("pitch", np.int64),  # doubles in a row of series: a multiple of GROUP
+        ("n_written", np.int64),  # of those; the rest is known to be zero already
+        ("pair", np.int64),  # its pair's number in the band
+        ("sign", np.float64),  # of the odd terms: 1 in the north, and -1 in the south
+        ("n_orders", np.int64),  # that are not negligible
+        ("turn", np.int64),  # its row in the turns
+        # A ring is either copied whole into a row of the maps, or some of its points are picked.
+        ("row", np.int64),
+        ("column", np.int64),
+        ("first_pick", np.int64),
+        ("stop_pick", np.int64),
+    ]
+)
+SomeRings = Annotated[NDArray[Any], Layout(RING, 1)]  # of one band, which share a call of an FFT
 
 
 @inline
@@ -111,20 +113,20 @@ def fill_rings(
     """Fill rings of the FFT's length in the maps, from a band's sums. Waves is scratch."""
     length, per_group = fft.places.size, PARITIES * WAVES
     n_groups = (len(maps) + GROUP - 1) // GROUP
-    for ring in range(len(rings.lengths)):
-        n_orders, sign, turn = rings.n_orders[ring], rings.signs[ring], turns[rings.turns[ring]]
+    for ring in rings:
+        n_orders, sign, turn = ring.n_orders, ring.sign, turns[ring.turn]
         for group in range(n_groups):
-            own_sums = sums[rings.pairs[ring], group * per_group :]
+            own_sums = sums[ring.pair, group * per_group :]
             _gather_waves(own_sums, n_groups * per_group, n_orders, sign, turn, length, waves)
             for at in range(n_orders * WAVES, (length // 2 + 1) * WAVES, GROUP):
                 store(waves, at, zero_half())
             sum_waves(fft, waves)
             own_maps = maps[group * GROUP : (group + 1) * GROUP]
             if len(picks):
-                own_picks = picks[rings.first_picks[ring] : rings.stop_picks[ring]]
+                own_picks = picks[ring.first_pick : ring.stop_pick]
                 _pick_points(waves, fft.places, own_picks, own_maps)
             else:
-                _copy_ring(waves, fft.places, rings.rows[ring], rings.columns[ring], own_maps)
+                _copy_ring(waves, fft.places, ring.row, ring.column, own_maps)
 
 
 @kernel
@@ -134,22 +136,22 @@ def fill_series(
     """Fill series from a band's sums. Waves is scratch for one group of one ring."""
     start, zeros = 0, zero_half()
     per_group, in_turn = PARITIES * WAVES, lane_offsets(GROUP, GROUP)
-    for ring in range(len(rings.lengths)):
-        length, pitch, n_orders = rings.lengths[ring], rings.pitches[ring], rings.n_orders[ring]
-        sign, turn = rings.signs[ring], turns[rings.turns[ring]]
+    for ring in rings:
+        length, pitch, n_orders = ring.length, ring.pitch, ring.n_orders
+        sign, turn = ring.sign, turns[ring.turn]
         n_parts = 2 * min(n_orders, length // 2 + 1)
         n_transposed = (n_parts + GROUP - 1) // GROUP * GROUP
         for part in range(n_parts, n_transposed):
             store(waves, part * GROUP, zeros)
         for group in range(n_groups):
-            own_sums = sums[rings.pairs[ring], group * per_group :]
+            own_sums = sums[ring.pair, group * per_group :]
             _gather_waves(own_sums, n_groups * per_group, n_orders, sign, turn, length, waves)
             for part in range(0, n_transposed, GROUP):
                 by_map = load_transposed(waves, part * GROUP, in_turn)
                 for lane in range(GROUP):
                     store(series, start + lane * pitch + part, by_map[lane])
             for lane in range(GROUP):
-                for part in range(n_transposed, rings.n_written[ring], GROUP):
+                for part in range(n_transposed, ring.n_written, GROUP):
                     store(series, start + lane * pitch + part, zeros)
             start += GROUP * pitch
 
@@ -161,9 +163,9 @@ def scatter(values: Row, n_groups: int, rings: SomeRings, picks: Picks, maps: Ma
     Each pick is a place on its ring, a row and a column.
     """
     start = 0
-    for ring in range(len(rings.lengths)):
-        length = rings.lengths[ring]
-        own_picks = picks[rings.first_picks[ring] : rings.stop_picks[ring]]
+    for ring in rings:
+        length = ring.length
+        own_picks = picks[ring.first_pick : ring.stop_pick]
         for number in range(len(maps)):
             source, target = values[start + number * length :], maps[number]
             if len(picks):
@@ -172,7 +174,7 @@ def scatter(values: Row, n_groups: int, rings: SomeRings, picks: Picks, maps: Ma
                     row, column = np.uint64(own_picks[pick, 1]), np.uint64(own_picks[pick, 2])
                     target[row, column] = load_one(source, own_picks[pick, 0])
                 continue
-            line = target[rings.rows[ring], rings.columns[ring] :]
+            line = target[ring.row, ring.column :]
             in_vectors = length // GROUP * GROUP if line.strides[0] == line.itemsize else 0
             for point in range(0, in_vectors, GROUP):
                 store(line, point, load_half(source, point))

@@ -18,7 +18,7 @@ from qfbm_fast._memory import Buffer
 from qfbm_fast.sphere.grids.grid import Integers, Rings
 from qfbm_fast.sphere.transforms.batched import fourier
 from qfbm_fast.sphere.transforms.batched.fft import LaneFFT, has_lane_fft, make_lane_fft
-from qfbm_fast.sphere.transforms.batched.fourier import Picks, SomeRings
+from qfbm_fast.sphere.transforms.batched.fourier import RING, Picks, SomeRings
 from qfbm_fast.sphere.transforms.batched.legendre import BAND, Band
 from qfbm_fast.sphere.transforms.ducc import call_ducc
 from qfbm_fast.sphere.transforms.lanes import GROUP, STRIP
@@ -99,22 +99,18 @@ class RingStage:
         n_written = pitches
         if np.all(pitches == pitches[0]):  # rows then never move, so the waves past lmax stay zero
             n_written = np.minimum(pitches, pitch_of(2 * lmax))
-        everything = SomeRings(
-            lengths=rings.lengths[in_pairs],
-            pitches=pitches,
-            n_written=n_written,
-            pairs=pairs % BAND,
-            signs=np.where(rings.colatitudes[in_pairs] <= np.pi / 2, 1.0, -1.0),
-            n_orders=np.concatenate([band.n_orders for band in bands])[pairs // STRIP],
-            turns=rows_of_turns[in_pairs],
-            rows=rows[in_pairs],
-            columns=columns[in_pairs],
-            first_picks=first_picks[in_pairs],
-            stop_picks=stop_picks[in_pairs],
-        )
+        records = np.empty(len(rings), RING)
+        records["length"] = rings.lengths[in_pairs]
+        records["pitch"], records["n_written"] = pitches, n_written
+        records["pair"] = pairs % BAND
+        records["sign"] = np.where(rings.colatitudes[in_pairs] <= np.pi / 2, 1.0, -1.0)
+        records["n_orders"] = np.concatenate([band.n_orders for band in bands])[pairs // STRIP]
+        records["turn"] = rows_of_turns[in_pairs]
+        records["row"], records["column"] = rows[in_pairs], columns[in_pairs]
+        records["first_pick"], records["stop_pick"] = first_picks[in_pairs], stop_picks[in_pairs]
         bounds = np.searchsorted(pairs, BAND * np.arange(len(bands) + 1)).tolist()
         self._stretches = [
-            _stretches_of(_selected(everything, slice(first, stop)), shape[-1], self._fft)
+            _stretches_of(records[first:stop], shape[-1], self._fft)
             for first, stop in itertools.pairwise(bounds)
         ]
 
@@ -154,22 +150,18 @@ def _picks_of(rings: Rings, shape: tuple[int, ...]) -> tuple[Picks, Integers, In
     return picks, first_picks, stop_picks
 
 
-def _selected(rings: SomeRings, index: slice | Integers) -> SomeRings:
-    return SomeRings._make(column[index] for column in rings)
-
-
 def _stretches_of(band: SomeRings, n_columns: int, fft: LaneFFT | None) -> list[Stretch]:
     """Cut a band's rings into stretches, of an even number so that pairs stay together."""
-    fitting_pairs = max(1, _STRETCH_POINTS // (2 * int(band.lengths.max())))
-    starts = band.rows * n_columns + band.columns
+    fitting_pairs = max(1, _STRETCH_POINTS // (2 * int(band["length"].max())))
+    starts = band["row"] * n_columns + band["column"]
     stretches = []
     for part in chunks(len(starts), min(_STRETCH_RINGS, 2 * fitting_pairs)):
-        if fft is not None and np.all(band.lengths[part] == fft.places.size):
-            stretches.append(Stretch(_selected(band, part), []))
+        if fft is not None and np.all(band["length"][part] == fft.places.size):
+            stretches.append(Stretch(band[part], []))
             continue
-        by_length_and_start = part.start + np.lexsort([starts[part], band.lengths[part]])
-        rings = _selected(band, by_length_and_start)
-        runs = _runs_of(rings.lengths.tolist(), starts[by_length_and_start].tolist())
+        by_length_and_start = part.start + np.lexsort([starts[part], band["length"][part]])
+        rings = band[by_length_and_start]
+        runs = _runs_of(rings["length"].tolist(), starts[by_length_and_start].tolist())
         stretches.append(Stretch(rings, runs))
     return stretches
 
