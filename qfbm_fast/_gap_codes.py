@@ -24,6 +24,8 @@ _DISTANCE_OF_A_LONE_VALUE = 50  # in ranges of the others: 200 deviations or so
 _FEWEST_VALUES = 16  # the range of fewer says little
 _FEWEST_DISTINCT = 8  # fewer values are classes or counts, of which any may come back
 
+_VALUES_AT_A_TIME = 2**21  # of a batch
+
 
 def find_gap_code(values: Doubles, *, uneven: bool = False) -> float | None:
     """Return a value that looks like a code for a gap, if there is one.
@@ -52,12 +54,19 @@ def find_gap_code(values: Doubles, *, uneven: bool = False) -> float | None:
 
 def refuse_gap_code(name: str, values: Doubles, *, uneven: bool) -> None:
     """Refuse an array that holds a code for a gap."""
-    code = find_gap_code(values, uneven=uneven)
-    if code is not None:
-        raise ValueError(
-            f"`{name}` holds {code:.12g}, which lies far from its other values and looks like a "
-            "code for a gap. Replace it by NaN. If it is a true value, pass `check=False`."
-        )
+    series = values.reshape(-1, values.shape[-1])
+    for part in np.array_split(series, min(len(series), 1 + series.size // _VALUES_AT_A_TIME)):
+        code = find_gap_code(part, uneven=uneven)
+        if code is not None:
+            raise ValueError(
+                f"`{name}` holds {code:.12g}, which lies far from its other values and looks like "
+                "a code for a gap. Replace it by NaN. If it is a true value, pass `check=False`."
+            )
+
+
+def working_bytes(n_values: int, per_series: int) -> int:
+    """Return the most memory that `refuse_gap_code` takes."""
+    return 8 * 8 * min(n_values, _VALUES_AT_A_TIME + per_series)
 
 
 def _usual_codes_among(distinct: Doubles) -> list[int]:

@@ -11,6 +11,7 @@ import numpy as np
 _MOST_UNEVEN = 1.4  # the longest step over the shortest; months and thirds of months stay under it
 _LONGEST_HOLIDAY = 7  # business days in a row; some exchanges close for a week at New Year
 _MOST_HOLIDAYS = 0.1  # the share of the steps between trading days that may pass over one
+_PACKED_DATES = {6: "%Y%m", 8: "%Y%m%d"}  # by their number of digits
 
 
 def check_labels(
@@ -60,20 +61,22 @@ def _readings(index: Any) -> list[Any]:
     """Return the ways to read labels as times: none for names, and two for a text like 1/2/2024."""
     if len(index) < 2:
         return []
-    if _are_dates(index) or index.dtype.kind in "iuf" or index.nlevels > 1:
+    if _are_dates(index) or index.nlevels > 1:
         return [index]
     import pandas
 
-    text = index.astype(str)
-    with contextlib.suppress(ValueError):
-        return [pandas.to_datetime(text, format="ISO8601", utc=True)]
-    with contextlib.suppress(ValueError):
-        return [pandas.to_numeric(text)]
-    readings = []
-    for day_first in False, True:
-        with contextlib.suppress(ValueError):
-            readings.append(pandas.to_datetime(text, format="mixed", dayfirst=day_first, utc=True))
-    return readings
+    def dates(form: str, day_first: bool = False) -> list[Any]:
+        with contextlib.suppress(ValueError, OverflowError):
+            text = index.astype(str)
+            return [pandas.to_datetime(text, format=form, dayfirst=day_first, utc=True)]
+        return []
+
+    with contextlib.suppress(ValueError, TypeError):
+        index = pandas.to_numeric(index)
+    if index.dtype.kind in "iuf":
+        packed = _PACKED_DATES.get(len(str(index[0])))
+        return [index, *(dates(packed) if packed else [])]
+    return dates("ISO8601") or dates("mixed") + dates("mixed", day_first=True)
 
 
 def _are_even(index: Any) -> bool:

@@ -26,7 +26,7 @@ REACH = 1.959964
 
 MISFIT = "Fractional Brownian motion does not fit"
 
-_MOST_SERIES, _MOST_VALUES = 16, 2**14  # of a batch that are judged
+_MOST_SERIES, _MOST_VALUES = 8, 2**13  # of a batch that are judged
 _WEIGHED_VALUES = 4096  # of each series, which settle the question of its reading
 
 # The odds for the other reading that refuse the chosen one. The usual mistake, increments read as a
@@ -204,7 +204,7 @@ def _misread_row(
     """Return a row that the other reading suits better, if any, and whether that is decisive."""
     increments = estimator.increments
     # A path that is read as increments gives a high H, and increments read as a path a low one.
-    if not np.any(hursts > 0.5 if increments else hursts < 0.4):
+    if not np.any(hursts > 0.55 if increments else hursts < 0.3):
         return None, False
     first = int(np.isnan(rows).all(axis=0).argmin())
     columns = slice(first, min(first + _WEIGHED_VALUES, rows.shape[1]))

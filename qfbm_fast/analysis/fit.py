@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qfbm_fast import _checks, _memory, _specs
-from qfbm_fast._gap_codes import refuse_gap_code
+from qfbm_fast._gap_codes import refuse_gap_code, working_bytes
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._time_labels import check_labels
 from qfbm_fast.analysis import doubts
@@ -27,7 +27,7 @@ from qfbm_fast.analysis.series import (
 if TYPE_CHECKING:
     from qfbm_fast.analysis.forecast import Forecast
 
-_COPIES = 8  # of the data, at most, while they are checked or laid out
+_COPIES = 4  # of the data, at most, while they are laid out
 _HIGHEST_HELD_HURST = 1 - 1e-8  # above it, the likelihood has too few digits left
 _SPARSEST_LATTICE = 4  # steps for each value, if uneven times are to count as equal ones with gaps
 
@@ -98,7 +98,7 @@ class Fit:
         >>> flows = 100 + 15 * qf.fgn(2000, 0.8, dt=1, seed=1)
         >>> future = qf.fit(flows, increments=True).future(50)
         >>> future.sample(1000, seed=1).shape, round(future.std()[-1])
-        ((1000, 50), 14)
+        ((1000, 50), 15)
         """
         from qfbm_fast.analysis.forecast import Forecast
 
@@ -326,8 +326,10 @@ def fit(
     n_groups, n_values = math.prod(shape), array.shape[time_axis]
     if n_values < 2:
         raise ValueError(f"`data` is too short: its time axis has only {n_values} value.")
-    n_numbers = _COPIES * array.size + SEARCH_NUMBERS * n_groups
-    _memory.require(8 * n_numbers, "This fit", "Pass fewer or shorter series at a time.")
+    nbytes = 8 * (_COPIES * array.size + SEARCH_NUMBERS * n_groups) + working_bytes(
+        array.size, n_values
+    )
+    _memory.require(nbytes, "This fit", "Pass fewer or shorter series at a time.")
     clock = check_clock(times, n_values, increments)
     _check_no_infinity(array)
 

@@ -22,7 +22,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from qfbm_fast import _checks, _memory, _specs, _units
-from qfbm_fast._gap_codes import refuse_gap_code
+from qfbm_fast._gap_codes import refuse_gap_code, working_bytes
 from qfbm_fast._kernels.arrays import Doubles, Indices
 from qfbm_fast._kernels.threads import chunks
 from qfbm_fast._time_labels import check_labels
@@ -47,7 +47,6 @@ _SHORT = 4096  # up to this length, all the nodes are transformed at once
 _LOGIT_RANGE = np.log(doubts.HIGHEST_HURST / doubts.LOWEST_HURST)
 
 _VALUES_PER_BATCH = 2**18  # a batch stays in the cache, and Ctrl-C is seen between two
-_COPIES = 8  # of the data, at most, while they are checked or transformed
 
 
 class _Peaks(NamedTuple):
@@ -315,7 +314,8 @@ def estimate_hurst(
     n_steps = n_values if increments else n_values - 1
     if n_steps < MIN_STEPS:
         raise ValueError(f"`data` is too short: it needs {MIN_STEPS} steps or more, got {n_steps}.")
-    _memory.require(8 * _COPIES * array.size, "This estimate", "Pass fewer or shorter series.")
+    nbytes = 8 * array.size + working_bytes(array.size, n_values)  # the transforms take no more
+    _memory.require(nbytes, "This estimate", "Pass fewer or shorter series.")
     try:
         _checks.finite("data", array)
     except ValueError as error:

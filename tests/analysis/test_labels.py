@@ -21,6 +21,8 @@ INDEXES = {
     "text, month first": DAYS.strftime("%m/%d/%Y"),
     "text with names": DAYS.strftime("%b %d, %Y"),
     "packed text": DAYS.strftime("%Y%m%d"),
+    "packed months": pd.Index(100 * np.repeat(np.arange(2000, 2005), 12) + np.arange(60) % 12 + 1),
+    "a model's calendar": xr.date_range("0850-01-01", periods=60, calendar="noleap"),
     "numbers as text": pd.Index(np.arange(60).astype(str)),
 }
 CALLS = {
@@ -56,6 +58,7 @@ def test_weekends_holidays_and_names_are_no_skips(name):
         open_days.tz_localize("Asia/Tokyo"),
         open_days.to_period("D"),
         open_days.strftime("%d/%m/%Y"),
+        pd.interval_range(0, 60),
         [f"sample {number}" for number in range(60)],
     ):
         assert call(pd.Series(VALUES, index)) == call(VALUES)
