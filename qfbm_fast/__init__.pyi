@@ -41,10 +41,10 @@ from .sphere.harmonics import from_alm as from_alm
 from .sphere.harmonics import to_alm as to_alm
 from .sphere.spectrum import Spectrum as Spectrum
 from .sphere.synthesis import synthesize as synthesize
-from .stores.datasets import load as load
 from .stores.datasets import to_xarray as to_xarray
-from .stores.extending import extend as extend
-from .stores.findings import Verification as Verification
-from .stores.verifying import verify as verify
+from .stores.reading import Verification as Verification
+from .stores.reading import load as load
+from .stores.reading import verify as verify
+from .stores.writing import extend as extend
 from .stores.writing import write as write
 from .tables.spectra import read_spectrum as read_spectrum

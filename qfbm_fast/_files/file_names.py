@@ -9,6 +9,24 @@ FileName = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 # One slash is enough, since pathlib turns s3://bucket into s3:/bucket. A scheme has two letters or
 # more, which tells it from a Windows drive. The chains of fsspec look like zip::s3://bucket.
 _URL = re.compile(r"(?:[A-Za-z][A-Za-z0-9+.-]+::?)+(?=/)")
+_SECRETS = re.compile(
+    r"(?<=://)[^\s/]*@|(?<=:/)[^\s/]*@|(?<=://)[^\s/:]*:(?!\d+/)\S*@|(?<=\w)\?\S+"
+)
+
+
+def is_url(path: object) -> bool:
+    """Say whether a name is a URL in full, which a store may have."""
+    scheme = _URL.match(path) if isinstance(path, str) else None
+    return scheme is not None and scheme.string.startswith("//", scheme.end())
+
+
+def without_secrets(text: str) -> str:
+    """Return a text without the passwords and tokens of the URLs in it.
+
+    >>> without_secrets("ftp://me:secret@host/a.zarr?token=secret")
+    'ftp://host/a.zarr'
+    """
+    return _SECRETS.sub("", text) if re.search(r"\w\w:/", text) else text
 
 
 def resolve_file(path: FileName, argument: str = "path") -> Path:
@@ -32,7 +50,7 @@ def resolve_file(path: FileName, argument: str = "path") -> Path:
     scheme = _URL.match(name)
     if scheme and not os.path.isdir(scheme[0]):
         raise ValueError(
-            f"{argument} must be a path in a file system, but {name!r} is a URL. Work on a local "
-            "copy, or mount the remote storage."
+            f"{argument} must be a path in a file system, but {without_secrets(name)!r} is a URL. "
+            "Only a .zarr store may have one, given as text. Else work on a local copy."
         )
     return Path(os.path.expanduser(name)).absolute()

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from qfbm_fast._files.file_names import without_secrets
 from qfbm_fast.cli import options
 from qfbm_fast.cli.long_runs import advising_if_cut_short, cluster_client
 from qfbm_fast.cli.messages import say
@@ -21,7 +22,7 @@ _Steps = Annotated[
 
 
 def run(
-    store: Annotated[str, Argument(metavar="STORE", help="A .zarr store.")],
+    store: Annotated[str, Argument(metavar="STORE", help="A .zarr store, or its URL.")],
     *,
     members: _Members = None,
     steps: _Steps = None,
@@ -37,8 +38,8 @@ def run(
     if members is None and steps is None:
         raise ValueError("Give --members or --steps, or both, as the new totals.")
 
-    from qfbm_fast.stores.extending import extend
-    from qfbm_fast.stores.reading import StoreReader
+    from qfbm_fast.stores.reading import open_store
+    from qfbm_fast.stores.writing import extend
 
     with (
         cluster_client(scheduler) as client,
@@ -53,5 +54,5 @@ def run(
             progress=True,
             client=client,
         )
-    axes = ", ".join(f"{name} {size}" for name, size in StoreReader(store).sizes.items())
-    say(f"{store} now has {axes}.")
+    axes = ", ".join(f"{name} {size}" for name, size in open_store(store).sizes.items())
+    say(f"{without_secrets(store)} now has {axes}.")

@@ -4,37 +4,35 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from qfbm_fast._files.file_names import resolve_file
+from qfbm_fast._files.file_names import resolve_file, without_secrets
 from qfbm_fast._memory import size_text
 from qfbm_fast.cli.messages import shape_text
 from qfbm_fast.sampling import catalogue, stream_file
 from qfbm_fast.sampling.stream import Stream
-from qfbm_fast.stores.reading import StoreReader
+from qfbm_fast.stores.reading import open_store
 
 Facts = Iterator[tuple[str, Any]]
 
 
 def of_store(file: str) -> Facts:
-    store = StoreReader(file)
-    yield "store", file
-    shortfall = store.shortfall
+    store = open_store(file)
+    store.check_unchanged()
+    shortfall, process = store.shortfall(), store.run.frames.process
+    yield "store", without_secrets(file)
     yield "state", f"it {shortfall}" if shortfall else "complete"
-    sizes = dict(store.sizes)
-    if store.time_first:
-        sizes = {"time": sizes.pop("time"), **sizes}
-    axes = ", ".join(f"{name} {size}" for name, size in sizes.items())
-    yield "field", f"{axes}; {size_text(store.field_bytes)}"
+    axes = ", ".join(f"{name} {size}" for name, size in store.sizes.items())
+    yield "field", f"{axes}; {size_text(store.run.field_bytes)}"
     yield "name", store.name
     if store.units:
         yield "units", store.units
     if store.date(0) is not None:
-        yield "dates", f"{store.date(0)} to {store.date(sizes['time'] - 1)}"
-    yield "process", store.process
-    if hasattr(store.process, "spectrum"):  # a combination has one for each term
-        yield "spectrum", store.process.spectrum
-    yield from store.parameters.items()
-    yield "written by", f"qfbm_fast {store.software_version}"
-    yield "format_version", store.format_version
+        yield "dates", f"{store.date(0)} to {store.date(-1)}"
+    yield "process", process
+    if hasattr(process, "spectrum"):  # a combination has one for each term
+        yield "spectrum", process.spectrum
+    yield from store.contents.parameters.items()
+    yield "written by", f"qfbm_fast {store.attributes.get('software_version')}"
+    yield "format_version", store.attributes["format_version"]
 
 
 def of_stream(file: str) -> Facts:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from qfbm_fast._files.file_names import resolve_file
+from qfbm_fast._files.file_names import is_url, resolve_file
 from qfbm_fast.cli import options
 from qfbm_fast.cli.exits import ending_quietly_on_a_closed_pipe
 from qfbm_fast.cli.messages import show
@@ -34,11 +34,11 @@ def run(
     from qfbm_fast.stores.reading import is_store
     from qfbm_fast.tables.describe import describe_table
 
-    location = resolve_file(file, "FILE")
-    is_stream = is_stream_file(location) or location.suffix.lower() == ".stream"
-    if is_stream or location.is_dir() or is_store(location):
+    location = None if is_url(file) else resolve_file(file, "FILE")
+    is_stream = location and (is_stream_file(location) or location.suffix.lower() == ".stream")
+    if is_stream or is_store(file):
         options.refuse_given(
-            f"is for spectrum files only, and {file} is none.",
+            "is for spectrum files only, and FILE is none.",
             lmax=lmax,
             column=column,
             convention=convention,

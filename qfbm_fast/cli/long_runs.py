@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from qfbm_fast._extras import import_extra
-from qfbm_fast._files.file_names import resolve_file
+from qfbm_fast._files.file_names import is_url, resolve_file, without_secrets
 from qfbm_fast.cli.messages import say
 from qfbm_fast.stores.errors import ClusterError
 
@@ -52,6 +52,6 @@ def advising_if_cut_short(store: str, advice: str) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
-        if _is_cut_short(error) and resolve_file(store).is_dir():
-            say(f"To finish {store}, {advice}.")
+        if _is_cut_short(error) and (is_url(store) or resolve_file(store).is_dir()):
+            say(f"To finish {without_secrets(store)}, {advice}.")
         raise

@@ -18,7 +18,8 @@ from qfbm_fast.plot.gif import GifWriter
 from qfbm_fast.plot.views import best_projection, view_for
 from qfbm_fast.stores.outputs import Output
 from qfbm_fast.stores.progress import progress_bar
-from qfbm_fast.stores.reading import StoreReader
+from qfbm_fast.stores.reading import open_store
+from qfbm_fast.stores.store import Store
 
 _STILLS: dict[str, Any] = {"mollweide": plot.mollweide, "globe": plot.globe, "region": plot.region}
 _COMPONENTS = ("east", "north", "speed")
@@ -41,13 +42,13 @@ class MapFlags(NamedTuple):
     graticule: bool
 
 
-def _index(store: StoreReader, axis: str, given: int | None) -> int:
+def _index(store: Store, axis: str, given: int | None) -> int:
     size = store.sizes.get(axis, 1)
     hint = f"The store has {counted(size, axis)}, counted from 0."
     return 0 if given is None else _checks.integer(f"--{axis}", given, 0, size - 1, hint)
 
 
-def _component(store: StoreReader, given: str | None) -> str | None:
+def _component(store: Store, given: str | None) -> str | None:
     if "component" not in store.sizes:
         options.refuse_given("is for winds, and this store has none.", component=given)
         return None
@@ -76,7 +77,7 @@ def _as_plain_text(text: str) -> str:
 class _Maps(Sequence[Any]):
     """The chosen maps of a store, each read when it is asked for."""
 
-    def __init__(self, store: StoreReader, flags: MapFlags, is_film: bool) -> None:
+    def __init__(self, store: Store, flags: MapFlags, is_film: bool) -> None:
         self._store = store
         self._member = _index(store, "member", flags.member)
         self._level = _index(store, "level", flags.level)
@@ -126,7 +127,8 @@ def draw_store(file: str, name: str, flags: MapFlags, overwrite: bool) -> str:
     """Write one map as a PNG or many as a GIF, and say how many."""
     from matplotlib.figure import Figure
 
-    output, store = Output(name, (".png", ".gif"), overwrite), StoreReader(file)
+    output, store = Output(name, (".png", ".gif"), overwrite), open_store(file)
+    store.check_unchanged()
     store.check_whole()
     projection = flags.projection or best_projection(store.grid)
     if projection not in _STILLS:

@@ -28,6 +28,7 @@ _SAME_NAME = [
     "noise",
     "normalized",
     "overwrite",
+    "part",
     "rate",
     "resume",
     "seed",

@@ -2,11 +2,12 @@
 
 import contextlib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from qfbm_fast._files.file_names import resolve_file
+from qfbm_fast._files.file_names import is_url, resolve_file, without_secrets
 
 if TYPE_CHECKING:
     from qfbm_fast.noise.seeds import Seed as ResolvedSeed
@@ -121,6 +122,8 @@ def blaming(flag: str) -> Iterator[None]:
 
 
 def refuse_input_as_output(output: str, *inputs: str | None) -> None:
+    if is_url(output):  # and no input is
+        return
     written = resolve_file(output, "-o")
     for read in [resolve_file(name, "An input") for name in inputs if name]:
         if written.exists() and read.exists() and written.samefile(read):
@@ -138,8 +141,11 @@ def given_column(text: str | None) -> str | int | None:
     return int(text) if text is not None and text.isdecimal() else text
 
 
-def check_suffix(output: str, *suffixes: str) -> None:
-    """Check the output's name before any slow import or work."""
-    if resolve_file(output, "-o").suffix.lower() not in suffixes:
+def check_suffix(output: str, *suffixes: str) -> str:
+    """Return the output's suffix, which is checked before any slow import or work."""
+    shown = without_secrets(output)
+    suffix = (Path(shown) if is_url(output) else resolve_file(output, "-o")).suffix.lower()
+    if suffix not in suffixes:
         listed = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
-        raise ValueError(f"-o must end in {listed}, which picks the format, got {output!r}.")
+        raise ValueError(f"-o must end in {listed}, which picks the format, got {shown!r}.")
+    return suffix

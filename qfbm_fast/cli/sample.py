@@ -1,9 +1,11 @@
 """`qfbm sample`: fields on the sphere, to disk."""
 
+import re
 from typing import Annotated, Any
 
 from typer import Option
 
+from qfbm_fast._files.file_names import without_secrets
 from qfbm_fast.cli import options, stream_files
 from qfbm_fast.cli.grids import choose_grid
 from qfbm_fast.cli.laws import LawFlags
@@ -60,6 +62,24 @@ _TimeFirst = Annotated[
     bool, Option("--time-first", help="Put time before member, as CDO and NCO need.")
 ]
 _Resume = Annotated[bool, Option("--resume", help="Finish or repair a .zarr store.")]
+_Part = Annotated[
+    str | None,
+    Option(metavar="I/N", help="Write only part I of N of a .zarr store, from 0. Needs --seed."),
+]
+_Member = Annotated[
+    int | None, Option(metavar="R", help="For a .stream: which member of the ensemble, from 0.")
+]
+
+
+def _given_part(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    numbers = re.fullmatch(r"(-?\d+)/(\d+)", text)
+    if numbers is None:
+        raise ValueError(
+            f"--part must be like 3/50, for part 3 of the parts 0 to 49, got {text!r}."
+        )
+    return int(numbers[1]), int(numbers[2])
 
 
 def run(
@@ -85,6 +105,7 @@ def run(
     exact_levels: options.ExactLevels = None,
     grid: _Grid = "gl",
     members: Annotated[int | None, Option(metavar="M", help="Write an ensemble of M.")] = None,
+    member: _Member = None,
     seed: options.Seed = None,
     dtype: _Dtype = None,
     name: _Name = None,
@@ -97,7 +118,10 @@ def run(
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,
     resume: _Resume = False,
-    output: Annotated[str, options.output(".zarr, .nc, .npy, or .stream for a model to read")],
+    part: _Part = None,
+    output: Annotated[
+        str, options.output(".zarr (also at a URL), .nc, .npy, or .stream for a model")
+    ],
 ) -> None:
     """Sample maps of a random field on the sphere, in time.
 
@@ -105,7 +129,8 @@ def run(
     drives. Give the spectrum by --alpha, --matern, --gaussian or --spectrum. Without --mu, the
     sample is exact.
     """
-    options.check_suffix(output, ".zarr", ".nc", ".npy", ".stream")
+    suffix = options.check_suffix(output, ".zarr", ".nc", ".npy", ".stream")
+    is_stream, given_part = suffix == ".stream", _given_part(part)
     options.refuse_input_as_output(output, spectrum, grid)
     law = LawFlags(
         hurst=hurst,
@@ -134,36 +159,34 @@ def run(
         clip_negative=clip_negative,
     )
     process, where = law.process(power.spectrum), choose_grid(grid, power.spectrum.lmax)
-    is_stream = stream_files.names_stream_file(output)
     if dtype is None:
         dtype = "float64" if is_stream else "float32"
     labels = {"name": name, "units": units, "epoch": epoch, "time_unit": time_unit}
     common: dict[str, Any] = {"increments": increments, "dtype": dtype, "threads": threads}
 
     if is_stream:
-        options.refuse_given(
-            "is for stores. A stream has one member: give each its own seed, as in --seed 3,1.",
-            members=members,
-        )
+        options.refuse_given("is for stores. A stream has one: see --member.", members=members)
         options.refuse_given(
             "is for stores, not for a .stream file.",
             **labels,
             time_first=time_first,
             scheduler=scheduler,
             resume=resume,
+            part=part,
         )
         used_seed = resolve_seed(options.given_seed(seed))
-        stream_files.save_stream(process.frames(where, seed=used_seed, **common), output, overwrite)
+        stream = process.frames(where, seed=used_seed, member=member or 0, **common)
+        stream_files.save_stream(stream, output, overwrite)
     else:
+        options.refuse_given("is for a .stream file. A store has --members.", member=member)
+
         from qfbm_fast.stores.writing import write
 
         given_seed = options.given_seed(seed)  # without one, resuming takes the store's
         given_labels: Any = {key: value for key, value in labels.items() if value is not None}
         flag = "--resume in place of --overwrite" if overwrite else "--resume"
-        with (
-            cluster_client(scheduler) as client,
-            advising_if_cut_short(output, f"run the same command with {flag}"),
-        ):
+        advice = "run the same command again" if part else f"run the same command with {flag}"
+        with cluster_client(scheduler) as client, advising_if_cut_short(output, advice):
             written_seed = write(
                 output,
                 process,
@@ -174,6 +197,7 @@ def run(
                 max_memory=max_memory,
                 overwrite=overwrite,
                 resume=resume,
+                part=given_part,
                 progress=True,
                 client=client,
                 **given_labels,
@@ -185,10 +209,11 @@ def run(
     shape = [n_times, *where.shape]
     if members is not None:
         shape.insert(1 if time_first else 0, members)
-    say(f"Wrote {output}: {shape_text(shape)} {dtype} on {where}, by {law.chosen_method()}.")
+    what = f"part {part} of {without_secrets(output)}" if part else without_secrets(output)
+    say(f"Wrote {what}: {shape_text(shape)} {dtype} on {where}, by {law.chosen_method()}.")
     say(f"Spectrum: {power}")
     if is_stream:
         stream_files.say_how_to_read(output)
-    if members is not None and output.lower().endswith(".nc") and not time_first:
+    if members is not None and suffix == ".nc" and not time_first:
         say("CDO finds no field in an ensemble whose first axis is member. It needs --time-first.")
     say(f"Seed: {seed_text(used_seed)}")

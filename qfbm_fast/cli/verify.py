@@ -16,7 +16,7 @@ def run(store: Annotated[str, Argument(metavar="STORE", help="A .zarr or .nc sto
 
     The exit code is 0 if the store is whole, and 1 if a chunk is missing or damaged.
     """
-    from qfbm_fast.stores.verifying import verify
+    from qfbm_fast.stores.reading import verify
 
     result = verify(store, progress=True)
     with ending_quietly_on_a_closed_pipe():

@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 
 from qfbm_fast._extras import import_extra
-from qfbm_fast._files.destination import Destination, is_vacant
+from qfbm_fast._files.disk import is_vacant, whole_file
 from qfbm_fast._files.file_names import FileName, resolve_file
 
 _HERE = Path(__file__).parent
@@ -58,8 +58,7 @@ def build_library(directory: FileName) -> list[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         for file in files:
             # By renaming, so that a program which has the old library loaded runs on unharmed.
-            destination = Destination(file, _check_replaceable)
-            with destination.whole_file(built[file.name].stat().st_size) as draft:
+            with whole_file(file, built[file.name].stat().st_size, _check_replaceable) as draft:
                 shutil.copy(built[file.name], draft)
     return files
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from qfbm_fast import _memory, _specs
-from qfbm_fast._files.destination import Destination, is_vacant
+from qfbm_fast._files.disk import is_vacant, whole_file
 from qfbm_fast.sampling.catalogue import restore
 
 FORMAT_VERSION = 2
@@ -165,8 +165,6 @@ def write(file: Path, content: _specs.Spec, overwrite: bool) -> None:
     """Make a file appear whole, or not at all."""
     pieces = list(encode(content))
     n_bytes = sum(piece.nbytes for piece in pieces)
-    destination = Destination(
-        file, functools.partial(_check_replaceable, content["feed"], overwrite)
-    )
-    with destination.whole_file(n_bytes) as draft, draft.open("wb") as opened:
+    check_replaceable = functools.partial(_check_replaceable, content["feed"], overwrite)
+    with whole_file(file, n_bytes, check_replaceable) as draft, draft.open("wb") as opened:
         opened.writelines(pieces)

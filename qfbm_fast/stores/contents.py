@@ -1,31 +1,70 @@
-"""What a store of each format holds for a run, and the way back from a store to its run."""
+"""What a store holds for a run, after the CF conventions. Zarr, NetCDF and xarray all use this."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from pathlib import Path
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from qfbm_fast import _specs
 from qfbm_fast._version import __version__
-from qfbm_fast.noise.seeds import parse_seed
-from qfbm_fast.paths.circulant.method import Circulant
-from qfbm_fast.paths.crmd.method import CRMD
-from qfbm_fast.sampling.qfbm import QFBM
-from qfbm_fast.sphere.grids.stored import grid_from_store
-from qfbm_fast.sphere.spectrum import Spectrum
-from qfbm_fast.stores import variables
-from qfbm_fast.stores.errors import ForeignChange, LostParameters
-from qfbm_fast.stores.labels import Labels
-from qfbm_fast.stores.marks import FORMAT_VERSION, SOFTWARE
-from qfbm_fast.stores.parameters import scalar_parameters
+from qfbm_fast.noise.seeds import seed_text
+from qfbm_fast.sphere.grids import stored
 from qfbm_fast.stores.run import Run
-from qfbm_fast.stores.stored_spec import AlteredArray, run_from_spec, store_spec
+from qfbm_fast.stores.stored_spec import store_spec
 
-Read = Callable[[str], np.ndarray[Any, Any]]  # returns the whole array of a variable, by name
+Array = np.ndarray[Any, Any]
+Region = tuple[slice, ...]
 
-# These attributes do not follow from the run. The spec is where the run comes from.
-_FREE_ATTRIBUTES = ("software_version", "complete", "spec")
+SOFTWARE = "qfbm_fast"
+FORMAT_VERSION = 2  # that of new stores
+
+_FBM_LAW = "fractional_brownian"
+_PIECE_ROWS = 2**16  # of a variable, that are made and stored at a time
+_PIECE_VALUES = 2**19  # and fewer rows if they are long
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An array's description, and a function that gives a slice of its first axis."""
+
+    dimensions: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: Any
+    attributes: dict[str, Any]
+    values: Callable[[slice], Any]
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * np.dtype(self.dtype).itemsize
+
+    @property
+    def piece_shape(self) -> tuple[int, ...]:
+        """The shape of a piece, which is also that of a stored chunk."""
+        if not self.shape:
+            return ()
+        most_rows = min(_PIECE_ROWS, max(1, _PIECE_VALUES // math.prod(self.shape[1:])))
+        return (min(self.shape[0], most_rows), *self.shape[1:])
+
+    def pieces(self) -> Iterator[Region]:
+        """Yield regions for `at` until the array is covered."""
+        if not self.shape:
+            yield ()
+            return
+        n_rows = self.piece_shape[0]
+        for first in range(0, self.shape[0], n_rows):
+            yield (slice(first, min(first + n_rows, self.shape[0])),)
+
+    def at(self, region: Region) -> Array:
+        """Return some whole rows, or a scalar's value for the empty region."""
+        return np.asarray(self.values(region[0] if region else slice(None)), self.dtype)
+
+    def whole(self) -> Array:
+        array = np.empty(self.shape, self.dtype)
+        for region in self.pieces():
+            array[region] = self.at(region)
+        return array
 
 
 class Contents:
@@ -39,106 +78,187 @@ class Contents:
         Every other variable, by name.
     parameters
         The root attributes that describe the run.
+    description
+        The attributes from which the run is remade. The root and the field both have them, since
+        xarray empties the root's when it adds a variable.
+    attributes
+        All the root attributes but `complete`.
     """
 
-    def __init__(self, run: Run, format_version: int = FORMAT_VERSION) -> None:
-        self.run, self.format_version = run, format_version
-        self.name, self.field = run.labels.name, variables.field(run)
-        self.parameters = scalar_parameters(run)
-        self.others = variables.coordinates(run) | variables.by_degree(run)
-        self._added: dict[str, Any] = {}
-        if format_version > 1:
-            self._add_format_2()
-        elif "vectors" in self.others:
-            about = self.field.attributes | {"coordinates": "vectors"}
-            self.field = replace(self.field, attributes=about)
-
-    def _add_format_2(self) -> None:
-        spec, spec_variables = store_spec(self.run, self.others)
-        self.others |= spec_variables
+    def __init__(self, run: Run) -> None:
+        self.run, self.name, self.parameters = run, run.labels.name, parameters(run)
+        self.others = _coordinates(run) | _by_degree(run)
+        spec, arrays = store_spec(run, self._holds)
+        for name, array in arrays.items():
+            axes = tuple(f"{name}_axis{axis}" for axis in range(array.ndim))
+            self.others[name] = _holding(array, axes, "an array of the spec")
+        self.description = {"seed": self.parameters["seed"], "spec": spec}
+        self.field = _field(run, self.description)
+        self.attributes = {
+            "Conventions": "CF-1.13",
+            "title": f"Isotropic {_subject(run)}",
+            "software": SOFTWARE,
+            "software_version": __version__,
+            "format_version": FORMAT_VERSION,
+            **self.parameters,
+            "field_name": self.name,
+            "time_first": int(run.labels.time_first),
+            **self.description,
+        }
         for name, variable in self.others.items():
             if not set(variable.dimensions) <= set(self.field.dimensions):
-                self.others[name] = variable.hidden_from_cdo()
-        labels = self.run.labels
-        self._added = {"field_name": labels.name, "time_first": int(labels.time_first)}
-        self._added["spec"] = spec
+                self._hide_from_cdo(name)
+
+    def _holds(self, name: str, array: Array) -> bool:
+        """Say whether a variable of this name has an array's values anyway."""
+        return (
+            name in self.others
+            and self.others[name].nbytes == array.nbytes
+            and np.array_equal(self.others[name].whole().ravel(), array.ravel())
+        )
+
+    def _hide_from_cdo(self, name: str) -> None:
+        """CDO would take a variable for a constant field, and abort on its lack of a grid."""
+        variable = self.others[name]
+        self.others[name] = replace(variable, attributes=variable.attributes | {"cdi": "ignore"})
 
     @property
-    def has_checksums(self) -> bool:
-        return self.format_version > 1
-
-    @property
-    def variables(self) -> dict[str, variables.Variable]:
+    def variables(self) -> dict[str, Variable]:
         """Every variable, with the field last."""
         return self.others | {self.name: self.field}
 
     @property
-    def nbytes(self) -> int:
-        return sum(variable.nbytes for variable in self.variables.values())
+    def other_bytes(self) -> int:
+        return sum(variable.nbytes for variable in self.others.values())
 
-    def root_attributes(self, *, complete: bool) -> dict[str, Any]:
-        return {
-            "Conventions": "CF-1.13",
-            "title": f"Isotropic {variables.subject(self.run)}",
-            "software": SOFTWARE,
-            "software_version": __version__,
-            "format_version": self.format_version,
-            "complete": int(complete),
-            **self.parameters,
-            **self._added,
+
+def _only_paths(run: Run) -> _specs.Spec | None:
+    """Return the spec of a plain process's paths; None for a combined or a continued process."""
+    paths: _specs.Spec | None = _specs.describe(run.frames.process).get("source")
+    return paths if paths and paths["kind"] == "paths" else None
+
+
+def _scalars(spec: _specs.Spec) -> dict[str, Any]:
+    return {
+        name: value
+        for name, value in spec.items()
+        if name != "kind" and isinstance(value, int | float | str)
+    }
+
+
+def parameters(run: Run) -> dict[str, Any]:
+    """Return the run's scalars, as the numbers and text that both Zarr and NetCDF can hold."""
+    frames, paths, axis = run.frames, _only_paths(run), run.axis
+    values: dict[str, Any] = {"seed": seed_text(run.seed)}
+    if paths is None:
+        values["process"] = _specs.describe(run.frames.process)["kind"]
+    else:
+        if paths["law"]["kind"] != _FBM_LAW:
+            values["law"] = paths["law"]["kind"]
+        values |= _scalars(paths["law"])
+    values |= {"n_steps": axis.n_steps, "t_max": axis.t_max}
+    if axis.dt is None:
+        values["time_given_by"] = "times"
+    else:
+        values["dt"] = axis.dt
+        values["time_given_by"] = "dt" if "dt" in _specs.describe(axis) else "t_max"
+    values["increments"] = run.frames.increments
+    if paths is not None:
+        values |= {"method": paths["method"]["kind"], **_scalars(paths["method"])}
+    values |= {"lmax": frames.lmax, "ambient_dim": frames.ambient_dim}
+    values |= stored.root_attributes(run.frames.grid)
+    if run.n_members is not None:
+        values["n_members"] = run.n_members
+    values["dtype"] = run.dtype.name
+    return {
+        name: int(value) if isinstance(value, bool) else value for name, value in values.items()
+    }
+
+
+def _holding(array: Array, dimensions: tuple[str, ...], long_name: str) -> Variable:
+    about = {"long_name": long_name}
+    return Variable(dimensions, array.shape, array.dtype, about, array.__getitem__)
+
+
+def _numbering(name: str, size: int, **attributes: Any) -> Variable:
+    def numbers(rows: slice) -> Array:
+        return np.arange(*rows.indices(size))
+
+    return Variable((name,), (size,), np.int64, attributes, numbers)
+
+
+def _time(run: Run) -> Variable:
+    frames, labels = run.frames, run.labels
+    when = " at the end of the step" if frames.increments else ""
+    if labels.epoch is None:
+        about = {"long_name": f"model time{when}", "units": "1"}
+    else:
+        about = {
+            "standard_name": "time",
+            "long_name": f"time{when}",
+            "units": f"{labels.time_unit} since {labels.epoch}",
+            "calendar": "proleptic_gregorian",
+            "axis": "T",
         }
 
-    def foreign_attribute(self, stored: Mapping[str, Any]) -> str | None:
-        """Return the name of a root attribute that another program added, changed or removed."""
-        ours = self.root_attributes(complete=True)
-        for name in {**ours, **stored}:
-            if name in _FREE_ATTRIBUTES and name in ours:
-                continue
-            if name not in ours or stored.get(name) != ours[name]:
-                return name
-        return None
+    def times(rows: slice) -> Array:
+        return frames.times(rows.start, rows.stop)
+
+    return Variable(("time",), (frames.n_times,), float, about, times)
 
 
-def _run_of_format_1(attributes: Mapping[str, Any], read: Read) -> Run:
-    spectrum = Spectrum(read("spectrum"), ambient_dim=attributes["ambient_dim"])
-    method: Circulant | CRMD
-    if attributes["method"] == "circulant":
-        method = Circulant(planner=attributes["planner"])
-    else:
-        method = CRMD(
-            attributes["mu"], nu=attributes["nu"], exact_levels=attributes["exact_levels"]
+def _coordinates(run: Run) -> dict[str, Variable]:
+    found, axes = {"time": _time(run)}, run.frame_axes
+    if run.n_members is not None:
+        found["member"] = _numbering("member", run.n_members, standard_name="realization")
+    if "level" in axes:
+        long_name = "index of the level or variable"
+        found["level"] = _numbering("level", axes["level"], long_name=long_name)
+    if "component" in axes:
+        found["component"] = _numbering(
+            "component",
+            axes["component"],
+            long_name="component of the vector",
+            flag_values=[0, 1],
+            flag_meanings="east north",
         )
-    given = attributes["time_given_by"]
-    span = {given: attributes[given]}
-    return Run.checked(
-        QFBM(spectrum, attributes["n_steps"], attributes["hurst"], method=method, **span),
-        grid_from_store(attributes, read),
-        attributes.get("n_members"),
-        parse_seed(attributes["seed"]),
-        bool(attributes["increments"]),
-        attributes["dtype"],
-        Labels(),
-    )
+    for name, coordinate in stored.variables(run.frames.grid).items():
+        found[name] = Variable(*coordinate)
+    return found
 
 
-def contents_of_store(location: Path, attributes: Mapping[str, Any], read: Read) -> Contents:
-    """Return what a store should hold, going by its root attributes and the arrays they need."""
-    version = attributes["format_version"]
-    try:
-        if version == 1:
-            run = _run_of_format_1(attributes, read)
-        else:
-            run = run_from_spec(attributes["spec"], read)
-    except (ForeignChange, LostParameters):
-        raise
-    except AlteredArray as error:
-        raise ForeignChange.at(location, f"{error} has other values than we wrote") from None
-    except (KeyError, TypeError, ValueError) as error:
-        if "Upgrade" in str(error):
-            raise  # a later version has written a part that this one does not know
-        raise ForeignChange.at(location, "its attributes no longer describe a run") from error
-    contents = Contents(run, version)
-    for name, value in contents.parameters.items():
-        if attributes.get(name) != value:
-            raise ForeignChange.at(location, f"its attribute {name} no longer describes it")
-    return contents
+def _by_degree(run: Run) -> dict[str, Variable]:
+    """Return the spectrum, unless the process is a sum, and a plain process's arrays by degree."""
+    terms, paths = run.frames.terms, _only_paths(run)
+    if len(terms) > 1:
+        return {}
+    spectrum = terms[0].spectrum
+    found = {
+        "degree": _numbering("degree", spectrum.lmax + 1, long_name="harmonic degree l"),
+        "spectrum": _holding(spectrum.values, ("degree",), "angular power spectrum A_l"),
+    }
+    for name, long_name in ("hurst", "Hurst index"), ("rate", "rate of mean reversion"):
+        values = paths["law"].get(name) if paths else None
+        if isinstance(values, np.ndarray) and values.shape == spectrum.values.shape:
+            found[name] = _holding(values, ("degree",), long_name)
+    return found
+
+
+def _subject(run: Run) -> str:
+    paths = _only_paths(run)
+    if paths is not None and paths["law"]["kind"] == _FBM_LAW:
+        return "Q-fractional Brownian motion"
+    return "Gaussian random field in time"
+
+
+def _field(run: Run, description: dict[str, str]) -> Variable:
+    def refuse(rows: slice) -> Array:
+        raise TypeError("The field's values come from a ChunkMaker.")
+
+    dimensions = (*run.leading("member", "time"), *run.frame_axes)
+    shape = (*run.leading(*run.extent), *run.frame_axes.values())
+    long_name = f"increment of {_subject(run)}" if run.frames.increments else _subject(run)
+    about = {"long_name": long_name, **stored.field_attributes(run.frames.grid)}
+    if run.labels.units is not None:
+        about["units"] = run.labels.units
+    return Variable(dimensions, shape, run.dtype, about | description, refuse)

@@ -1,5 +1,7 @@
-"""Samples as xarray datasets: read from a store, or computed on demand."""
+"""Samples as xarray datasets: how a store's is decoded, and one that is computed on demand."""
 
+import datetime
+import functools
 import math
 import os
 import sys
@@ -12,16 +14,16 @@ from numpy.typing import DTypeLike
 
 from qfbm_fast import _memory
 from qfbm_fast._extras import import_extra
-from qfbm_fast._files.file_names import FileName, resolve_file
-from qfbm_fast._memory import Need
 from qfbm_fast.noise.seeds import SeedLike
 from qfbm_fast.sampling.fields import Process
 from qfbm_fast.sphere.grids import Grid
-from qfbm_fast.stores.chunking import Chunking, compute_chunks
-from qfbm_fast.stores.contents import Contents
-from qfbm_fast.stores.labels import Epoch, Labels
-from qfbm_fast.stores.reading import check_whole, open_store
+from qfbm_fast.stores.chunking import Chunking, ChunkMaker
+from qfbm_fast.stores.contents import Array, Contents
+from qfbm_fast.stores.labels import TIME_UNITS, Epoch, Labels
 from qfbm_fast.stores.run import Run
+
+#: xarray's options for a store. A field whose units are "days" holds numbers all the same.
+DECODING: dict[str, Any] = {"decode_times": {"time": False}, "decode_timedelta": False}
 
 _SMALLEST_LAZY_CHUNK = 2**22  # bytes
 _LARGEST_LAZY_CHUNK = 2**26
@@ -46,76 +48,33 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_forget_dasks_threads)
 
 
-def _decoding() -> dict[str, Any]:
-    """Return the options with which xarray is to decode a store."""
-    return dict(import_extra("qfbm_fast.stores.dates", "xarray", "A dataset").DECODING)
+def _dated(time: Any) -> Any:
+    """Decode times. Outside the years 1678 to 2261 of xarray's nanoseconds, take microseconds."""
+    from xarray.coders import CFDatetimeCoder
+
+    unit, _, epoch = str(time.attrs.get("units")).partition(" since ")
+    try:
+        return CFDatetimeCoder(use_cftime=False if unit in TIME_UNITS else None).decode(time)
+    except ValueError:
+        # Given fractions of a microsecond, xarray would go back to nanoseconds.
+        microseconds = datetime.timedelta(**{unit: 1}) // datetime.timedelta(microseconds=1)
+        counts = time.copy(data=np.rint(time.values * microseconds).astype(np.int64))
+        counts.attrs["units"] = f"microseconds since {epoch}"
+        return CFDatetimeCoder(use_cftime=False, time_unit="us").decode(counts)
 
 
-def load(path: FileName) -> Any:
-    """Open a ``.zarr`` or ``.nc`` store as a lazy ``xarray.Dataset``.
-
-    Unlike xarray itself, it refuses a store that is unfinished or has lost chunks, and says how
-    far it got. A damaged chunk of the field raises when it is read; `verify` reads them all.
-
-    Parameters
-    ----------
-    path : str or path-like
-        A store that `write` made, of any format so far.
-
-    Returns
-    -------
-    xarray.Dataset
-        The field, under the name that it was given, with the axes ``([member,] time, [level,]
-        [component,] ...)`` whatever its layout on the disk. Its attributes hold the parameters.
-
-    Raises
-    ------
-    FileNotFoundError
-        If there is nothing at the path.
-    ValueError
-        If the store is not ours, is not whole, has a later format, or is a copy whose chunks we
-        cannot check.
-
-    Examples
-    --------
-    >>> import qfbm_fast as qf
-    >>> import tempfile
-    >>> process = qf.QFBM(qf.Spectrum.power_law(3, 7), 10, 0.7)
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     seed = qf.write(f"{folder}/a.zarr", process, qf.LatLon(5, 8), n_members=2)
-    ...     data = qf.load(f"{folder}/a.zarr").compute()
-    >>> data.field.dims, data.hurst
-    (('member', 'time', 'lat', 'lon'), 0.7)
-    """
-    location = resolve_file(path)
-    xarray = import_extra("xarray", "xarray", "load")
-    store = open_store(location)
-    check_whole(store)
-    dataset = store.dataset(xarray, **_decoding())
-    name = store.attributes.get("field_name")
+def as_users_see_it(dataset: Any, name: str) -> Any:
+    """Give a dataset its dates, and its field the member before the time."""
+    if "time" in dataset.variables:
+        dataset["time"] = _dated(dataset.variables["time"].to_base_variable())
     if name in dataset and dataset[name].dims[:2] == ("time", "member"):
         field = dataset.variables[name].transpose("member", "time", ...)
         field.encoding = {k: v for k, v in field.encoding.items() if k not in _LAYOUT_HINTS}
         dataset[name] = field
-    return _with_vectors_as_coordinate(dataset)
-
-
-def _with_vectors_as_coordinate(dataset: Any) -> Any:
-    """Tell xarray that the points off S² are no data. CF does not let the store say so."""
-    return dataset.set_coords("vectors") if "vectors" in dataset else dataset
-
-
-class _ChunkMaker:
-    """The task behind each chunk of a lazy field. It travels as the run's spec, without plans."""
-
-    def __init__(self, chunking: Chunking) -> None:
-        self._chunking = chunking
-
-    def __call__(self, block_id: tuple[int, ...] = ()) -> np.ndarray[Any, Any]:
-        chunking = self._chunking
-        place = chunking.run.member_and_time(block_id, no_member=0)
-        chunk = next(compute_chunks(chunking, chunking.run.frames(chunking.members), [place]))
-        return chunking.run.as_stored(chunk.frames)
+    for coordinate in {"vectors", "cell_area"} - {name}:  # CF does not let the store say so
+        if coordinate in dataset:
+            dataset.coords[coordinate] = dataset.variables[coordinate]
+    return dataset
 
 
 def to_xarray(
@@ -164,7 +123,8 @@ def to_xarray(
     Returns
     -------
     xarray.Dataset
-        The same variables and attributes as `load` gives for the stored run.
+        The same variables and attributes as `load` gives for the stored run, but for
+        ``complete``, which only `write` sets.
 
     Raises
     ------
@@ -185,44 +145,33 @@ def to_xarray(
     dask_array = import_extra("dask.array", "xarray", "to_xarray")
     labels = Labels.checked(name, units, epoch, time_unit, time_first=False)
     run = Run.checked(process, grid, n_members, seed, increments, dtype, labels)
-    contents, chunking = Contents(run), _lazy_chunks(run)
-    _memory.require_all("This dataset, with the work on one chunk,", _needs(contents, chunking))
+    n_bytes = run.extent[1] * run.frame_bytes // _LAZY_CHUNKS_PER_MEMBER
+    chunking = Chunking.of_size(run, min(max(n_bytes, _SMALLEST_LAZY_CHUNK), _LARGEST_LAZY_CHUNK))
+    contents, maker = Contents(run), ChunkMaker(chunking, 1, None)
+    _memory.require(maker.nbytes, "The work on one chunk of this dataset", maker.way_out)
+    _memory.require(
+        _COORDINATE_COPIES * contents.other_bytes + _TASK_BYTES * math.prod(chunking.counts),
+        "Keeping this dataset's coordinates and tasks",
+        "Lower `n_members` or `n_steps`, or use a coarser `grid`.",
+    )
     chunks = dask_array.core.normalize_chunks(chunking.stored_shape, contents.field.shape)
     lazy = dask_array.map_blocks(
-        _ChunkMaker(chunking),
+        functools.partial(_lazy_chunk, chunking),  # which travels as the run's spec
         chunks=chunks,
         dtype=run.dtype,
         meta=np.empty((0,) * len(chunks), run.dtype),
         name=f"qfbm-{uuid.uuid4().hex}",
     )
     arrays = {
-        name: (variable.dimensions, variable.whole(), variable.attributes)
-        for name, variable in contents.others.items()
+        other: (variable.dimensions, variable.whole(), variable.attributes)
+        for other, variable in contents.others.items()
     }
-    arrays[contents.name] = contents.field.dimensions, lazy, contents.field.attributes
-    undecoded = xarray.Dataset(arrays, attrs=contents.root_attributes(complete=True))
-    return _with_vectors_as_coordinate(xarray.decode_cf(undecoded, **_decoding()))
+    arrays[name] = contents.field.dimensions, lazy, contents.field.attributes
+    undecoded = xarray.Dataset(arrays, attrs=contents.attributes)
+    return as_users_see_it(xarray.decode_cf(undecoded, **DECODING), name)
 
 
-def _lazy_chunks(run: Run) -> Chunking:
-    share = run.request.n_times * run.frame_bytes // _LAZY_CHUNKS_PER_MEMBER
-    return Chunking.of_size(run, min(max(share, _SMALLEST_LAZY_CHUNK), _LARGEST_LAZY_CHUNK))
-
-
-def _needs(contents: Contents, chunking: Chunking) -> list[Need]:
-    fewer = "Lower `n_members` or `n_steps`."
-    coarser = "Use a coarser `grid`."
-    needs = [
-        _memory.Need(
-            "making the maps",
-            chunking.run.frames(chunking.members).nbytes,
-            chunking.run.request.way_out,
-        ),
-        chunking.buffer.need("one chunk of maps", coarser),
-    ]
-    needs.append(Need("Dask's tasks", _TASK_BYTES * math.prod(chunking.counts), fewer))
-    for name, variable in contents.others.items():
-        way_out = fewer if name in ("member", "time") else coarser
-        need = Need(f"the coordinate {name}", variable.nbytes, way_out)
-        needs.append(need.times(_COORDINATE_COPIES))
-    return needs
+def _lazy_chunk(chunking: Chunking, block_id: tuple[int, ...] = ()) -> Array:
+    place = chunking.run.member_and_time(block_id, no_member=0)
+    chunk = next(ChunkMaker(chunking, 1, None).chunks([place]))
+    return chunking.run.as_stored(chunk.frames)

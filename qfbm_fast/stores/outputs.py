@@ -1,122 +1,88 @@
-"""An output's name, checked: its suffix picks the format, and only our own outputs are replaced."""
+"""An output's name: its suffix picks the format, and only `overwrite` lets it replace another."""
 
 import contextlib
-import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
+
+import numpy as np
 
 from qfbm_fast import _checks
-from qfbm_fast._files.destination import Destination, is_vacant
+from qfbm_fast._files import disk
 from qfbm_fast._files.file_names import FileName, resolve_file
-from qfbm_fast.stores import csv_marks
-from qfbm_fast.stores.errors import ForeignChange, LostParameters
-from qfbm_fast.stores.marks import NPY_MAGIC, NotAStore, begins_with
-from qfbm_fast.stores.reading import is_store, open_store
-from qfbm_fast.stores.zarr3.entries import walk
-
-_NOT_OURS = "it is no such output of qfbm_fast"
+from qfbm_fast._kernels.arrays import Floats
+from qfbm_fast.stores.errors import Altered, LostParameters, NotAStore
+from qfbm_fast.stores.netcdf import NetcdfStore
+from qfbm_fast.stores.store import Store
 
 
-class _Kind(NamedTuple):
-    """How outputs with one suffix are known for ours."""
-
-    #: Says why an output must not be lost, or returns None. It looks at every value if asked to.
-    objection: Callable[[Path, bool], str | None]
-    is_folder: bool = False
-    #: Called with a finished draft, for a format that has no mark of ours inside.
-    mark: Callable[[Path], None] = lambda draft: None
-
-
-def _objection_to_store(location: Path, thoroughly: bool) -> str | None:
-    if not is_store(location):
-        return _NOT_OURS
-    try:
-        open_store(location).check_ours(thoroughly=thoroughly)
-    except NotAStore:
-        return _NOT_OURS
-    except ForeignChange as change:
-        return change.detail
-    except LostParameters:
-        return "it is too damaged to show that it is ours"
-    return None
-
-
-def _objection_by_magic(magic: bytes, location: Path, thoroughly: bool) -> str | None:
-    """Take any file of a format that has no room for a mark."""
-    return None if begins_with(location, magic) else _NOT_OURS
-
-
-_KINDS = {
-    ".zarr": _Kind(_objection_to_store, is_folder=True),
-    ".nc": _Kind(_objection_to_store),
-    ".csv": _Kind(csv_marks.objection, mark=csv_marks.mark),
-    ".npy": _Kind(functools.partial(_objection_by_magic, NPY_MAGIC)),
-    ".png": _Kind(functools.partial(_objection_by_magic, b"\x89PNG")),
-    ".gif": _Kind(functools.partial(_objection_by_magic, b"GIF8")),
-}
-
-
-def _state_of(location: Path) -> int:
-    """Return a number that changes when anything at a location is written, added or removed."""
-    statuses = [location.stat()]
-    if location.is_dir():
-        statuses += [entry.stat(follow_symlinks=False) for entry in walk(location)]
-    return hash(
-        frozenset(
-            (status.st_ino, status.st_size, status.st_ctime_ns, status.st_mtime_ns)
-            for status in statuses
+def checked_suffix(name: str, suffixes: tuple[str, ...]) -> str:
+    suffix = Path(name).suffix.lower()
+    if suffix not in suffixes:
+        raise ValueError(
+            f"The output's name must end in {' or '.join(suffixes)}, which picks the format, got "
+            f"{name!r}."
         )
+    return suffix
+
+
+def _kept(location: object, reason: str) -> FileExistsError:
+    return FileExistsError(
+        f"{location} exists, and {reason}. So not even `overwrite=True` replaces it. Choose "
+        "another name, or move it away yourself."
     )
 
 
-class Output(Destination):
-    """The destination of a command or of `write`, with one of some suffixes."""
+def check_may_replace(
+    location: object, opened: Callable[[], Store] | None, overwrite: bool
+) -> None:
+    """Refuse to replace an output. For a store, `opened` opens it.
+
+    xarray carries a store's attributes over to all that is derived from it, so they prove nothing.
+    """
+    if not overwrite:
+        finish = ", `resume=True` to finish it" if str(location).lower().endswith(".zarr") else ""
+        raise FileExistsError(
+            f"{location} exists. Pass `overwrite=True` to replace it{finish}, or choose another "
+            "name."
+        )
+    try:
+        if opened is not None:
+            opened().check_is_ours()
+    except NotAStore:
+        raise _kept(location, "it is no store of qfbm_fast") from None
+    except Altered as change:
+        raise _kept(location, change.detail) from None
+    except LostParameters:
+        raise _kept(location, "it is too damaged to show that it is ours") from None
+
+
+class Output:
+    """A single file that a command or `write` is to make, with one of some suffixes."""
 
     def __init__(self, path: FileName, suffixes: tuple[str, ...], overwrite: bool) -> None:
-        location = resolve_file(path)
-        self.overwrite = _checks.flag("overwrite", overwrite)
-        self.suffix = location.suffix.lower()
-        if self.suffix not in suffixes:
-            raise ValueError(
-                f"The output's name must end in {' or '.join(suffixes)}, which picks the format, "
-                f"got {location.name!r}."
-            )
-        super().__init__(location, self._check_may_go)
-        self._kind = _KINDS[self.suffix]
-        self._cleared_state: int | None = None
+        self.location, self._overwrite = resolve_file(path), _checks.flag("overwrite", overwrite)
+        self.suffix = checked_suffix(self.location.name, suffixes)
 
-    def _objection(self, location: Path) -> str | None:
-        is_right_sort = location.is_dir() if self._kind.is_folder else location.is_file()
-        if not is_right_sort:
-            return _NOT_OURS
-        if is_vacant(location):
-            return None
-        state = _state_of(location)
-        if state == self._cleared_state:  # the thorough look takes time, and is asked for twice
-            return None
-        objection = self._kind.objection(location, self.overwrite)
-        if objection is None and self.overwrite:
-            self._cleared_state = state
-        return objection
+    def _check_replaceable(self, file: Path) -> None:
+        if not file.is_file():
+            raise _kept(file, "it is no plain file")
+        is_store = self.suffix == ".nc" and not disk.is_vacant(file)
+        check_may_replace(file, (lambda: NetcdfStore(file)) if is_store else None, self._overwrite)
 
-    def _check_may_go(self, location: Path) -> None:
-        objection = self._objection(location)
-        if objection is not None:
-            raise FileExistsError(
-                f"{location} exists, and {objection}. We replace only what is just as we wrote it, "
-                "so not even `overwrite=True` will do. Choose another name, or move it away "
-                "yourself."
-            )
-        if not self.overwrite:
-            finish = ", `resume=True` to finish it" if self._kind.is_folder else ""
-            raise FileExistsError(
-                f"{location} exists. Pass `overwrite=True` to replace it{finish}, or choose "
-                "another name."
-            )
+    def whole_file(self, n_bytes: int) -> contextlib.AbstractContextManager[Path]:
+        """Return a context that yields a draft for about n_bytes, and then gives it the name."""
+        return disk.whole_file(self.location, n_bytes, self._check_replaceable)
 
-    @contextlib.contextmanager
-    def drafting(self) -> Iterator[Path]:
-        with super().drafting() as draft:
-            yield draft
-            self._kind.mark(draft)
+
+def write_npy(
+    draft: Path, shape: tuple[int, ...], dtype: np.dtype[Any], pieces: Iterable[Floats]
+) -> None:
+    """Write an array from its consecutive pieces. A memory map would count as resident memory."""
+    with draft.open("wb") as file:
+        header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(file, header)
+        for piece in pieces:
+            file.write(piece.data)
+            file.flush()
+            disk.begin_sync(file.fileno())

@@ -13,8 +13,7 @@ from qfbm_fast.noise.seeds import Seed
 from qfbm_fast.noise.source import check_paths
 from qfbm_fast.sampling.paths import PathSampler
 from qfbm_fast.sampling.stream import Stream
-from qfbm_fast.stores.files import write_npy
-from qfbm_fast.stores.outputs import Output
+from qfbm_fast.stores.outputs import Output, write_npy
 from qfbm_fast.stores.progress import progress_bar
 
 _VALUES_AT_A_TIME = 2**20

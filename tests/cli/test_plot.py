@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from PIL import Image, ImageSequence
 
 import qfbm_fast as qf
-from qfbm_fast.stores.reading import StoreReader
+from qfbm_fast.stores.store import Store
 from tests.helpers import assert_equal
 
 SAMPLE = "sample --alpha 3 --lmax 4 --hurst 0.7 --steps 5"
@@ -37,13 +37,13 @@ def test_a_gif_keeps_its_colour_bar(qfbm):
 
 def test_only_the_maps_that_are_drawn_are_read(qfbm, monkeypatch):
     qfbm(f"{SAMPLE} --members 2 -o a.zarr")
-    read, seen = StoreReader.map, set()
+    read, seen = Store.map, set()
 
     def remember(store, member, index, *more):
         seen.add((member, index))
         return read(store, member, index, *more)
 
-    monkeypatch.setattr(StoreReader, "map", remember)
+    monkeypatch.setattr(Store, "map", remember)
     qfbm("plot a.zarr -o a.png")
     assert seen == {(0, 5)}
     qfbm("plot a.zarr --member 1 --max-frames 3 --projection globe -o a.gif")

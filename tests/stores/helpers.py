@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast.stores.reading import StoreReader
+from qfbm_fast.stores.reading import open_store
 
 SPECTRUM = qf.Spectrum.power_law(3, 8)
 PROCESS, GRID = qf.QFBM(SPECTRUM, 5, 0.7), qf.LatLon(5, 8)
@@ -30,10 +30,12 @@ def field(path, name="field"):
 
 def remade(path):
     """Sample a store's run again, from nothing but the store."""
-    store = StoreReader(path)
-    run = store.run
-    options = {"n_members": run.n_members, "seed": run.seed, "increments": run.request.increments}
-    return store.process.sample(store.grid, **options)
+    run = open_store(path).run
+    return run.frames.process.sample(run.frames.grid, seed=run.seed, **options_of(run))
+
+
+def options_of(run):
+    return {"n_members": run.n_members, "increments": run.frames.increments}
 
 
 def snapshot(folder):
@@ -41,9 +43,14 @@ def snapshot(folder):
     return {entry: entry.read_bytes() if entry.is_file() else None for entry in folder.rglob("*")}
 
 
+def files(store):
+    """The bytes of every file, by its name within a store, to compare two stores."""
+    return {file.relative_to(store): data for file, data in snapshot(store).items() if data}
+
+
 def chunk_files(store):
-    files = (file for file in store.rglob("*") if file.is_file())
-    return sorted(file for file in files if file.relative_to(store).parts[1:2] == ("c",))
+    found = (file for file in store.rglob("*") if file.is_file())
+    return sorted(file for file in found if file.relative_to(store).parts[1:2] == ("c",))
 
 
 def flip_bit(file, position=0):
@@ -73,9 +80,9 @@ def our_store(folder, suffix, version):
 
 def resumer(path):
     """Return the call that would resume a store, for use on that store or on a copy."""
-    store = StoreReader(path)
-    options = {"n_members": store.run.n_members, "increments": store.run.request.increments}
-    return lambda target: qf.write(target, store.process, store.grid, resume=True, **options)
+    run = open_store(path).run
+    process, grid = run.frames.process, run.frames.grid
+    return lambda target: qf.write(target, process, grid, resume=True, **options_of(run))
 
 
 def chunks_of_bytes(monkeypatch, n_bytes):

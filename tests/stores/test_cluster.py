@@ -15,7 +15,7 @@ import pytest
 import qfbm_fast as qf
 from qfbm_fast.cli import app
 from qfbm_fast.stores import cluster
-from qfbm_fast.stores.zarr3.sink import ChunkWriter
+from qfbm_fast.stores.filling import Filler
 from tests.helpers import METHODS, assert_equal, python
 from tests.stores.helpers import field, wait_until
 
@@ -58,14 +58,14 @@ def test_workers_need_nothing_but_the_store_for_a_combination(client, tmp_path):
 
 def hold_every_chunk(gate):
     """Make a worker wait after each chunk while a file exists."""
-    put = ChunkWriter.put
+    put = Filler.put
 
     def held_put(writer, chunk):
         put(writer, chunk)
         while os.path.exists(gate):
             time.sleep(0.005)
 
-    ChunkWriter.put = held_put
+    Filler.put = held_put
 
 
 def test_extend_is_killed_twice_and_its_workers_stop(client, tmp_path):

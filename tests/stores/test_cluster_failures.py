@@ -6,12 +6,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import distributed
+import numpy as np
 import pytest
 
 import qfbm_fast as qf
 from qfbm_fast.stores import cluster
 from qfbm_fast.stores.errors import ClusterError
-from qfbm_fast.stores.zarr3.sink import ChunkWriter
+from qfbm_fast.stores.filling import Filler
+from qfbm_fast.stores.folders import LocalFolder
 from tests.helpers import assert_equal
 from tests.stores.helpers import GRID, SPECTRUM, chunks_of_bytes, field, snapshot, wait_until
 
@@ -46,7 +48,7 @@ class Gate:
 
 @pytest.fixture
 def gate(monkeypatch, client):
-    gate, put = Gate(), ChunkWriter.put
+    gate, put = Gate(), Filler.put
 
     def held_put(writer, chunk):
         gate.n_puts += 1
@@ -55,13 +57,13 @@ def gate(monkeypatch, client):
             gate.opened.wait(100)
         put(writer, chunk)
 
-    monkeypatch.setattr(ChunkWriter, "put", held_put)
+    monkeypatch.setattr(Filler, "put", held_put)
     yield gate
     gate.opened.set()
 
 
-def assert_resumes(path):
-    with pytest.raises(ValueError, match="unfinished: it holds 4 of 40"):
+def assert_resumes(path, n_maps=4):
+    with pytest.raises(ValueError, match=f"unfinished: it holds {n_maps} of 40"):
         qf.load(path)
     qf.write(path, PROCESS, GRID, resume=True, **OPTIONS)
     assert_equal(field(path), PROCESS.sample(GRID, **OPTIONS), 1e-7)
@@ -75,15 +77,15 @@ def test_workers_stop_within_a_chunk_of_ctrl_c(client, gate, tmp_path, monkeypat
                 raise KeyboardInterrupt
 
     monkeypatch.setattr(cluster, "time", InterruptedClock)
-    # The lock alone must do, since the scheduler's word may come late.
-    monkeypatch.setattr(distributed.Future, "release", lambda future: None)
     with pytest.raises(KeyboardInterrupt):
         qf.write(tmp_path / "a.zarr", PROCESS, GRID, client=client, **OPTIONS)
+    state = client.cluster.workers[0].state
+    wait_until(lambda: {task.state for task in state.executing} == {"cancelled"})
     gate.opened.set()
-    wait_until(lambda: not any(client.processing().values()))
+    wait_until(lambda: not state.executing)
     assert gate.n_puts == 3
     assert not list(tmp_path.rglob("*.partial"))
-    assert_resumes(tmp_path / "a.zarr")
+    assert_resumes(tmp_path / "a.zarr", n_maps=6)
 
 
 @pytest.mark.parametrize("mishap", ["worker dies", "scheduler is lost", "client is closed"])
@@ -105,11 +107,30 @@ def test_a_failure_of_the_cluster_says_how_to_go_on(client, gate, tmp_path, mish
     assert_resumes(path)
 
 
+def test_a_cancelled_task_does_not_count_as_done(client, tmp_path, monkeypatch):
+    """The new step falls in a chunk that is there already, so only its task can vouch for it."""
+    exact, path = qf.QFBM(SPECTRUM, 2, 0.7, dt=1, method=qf.Cholesky()), tmp_path / "a.zarr"
+    qf.write(path, exact, GRID, **OPTIONS)
+    before, submit = field(path), client.submit
+
+    def submit_and_cancel(task, **options):
+        if "try_out" in repr(task):
+            return submit(task, **options)
+        future = submit(task, workers="nobody", **options)
+        future.cancel()  # as a restart of the cluster does
+        return future
+
+    monkeypatch.setattr(client, "submit", submit_and_cancel)
+    with pytest.raises(RuntimeError, match=r"cancelled.*extend it again"):
+        qf.extend(path, n_steps=3, client=client)
+    assert np.array_equal(field(path), before)
+
+
 def test_a_workers_own_error_comes_through(client, tmp_path, monkeypatch):
     def fill_the_disk(writer, chunk):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(ChunkWriter, "put", fill_the_disk)
+    monkeypatch.setattr(Filler, "put", fill_the_disk)
     with pytest.raises(OSError, match="No space left"):
         qf.write(tmp_path / "a.zarr", PROCESS, GRID, client=client)
 
@@ -119,15 +140,16 @@ def test_the_old_store_stands_if_the_cluster_cannot_do_the_run(
     client, tmp_path, monkeypatch, fault
 ):
     qf.write(path := tmp_path / "a.zarr", PROCESS, GRID)
-    before, order = snapshot(tmp_path), cluster.Cluster._order
+    before, try_out = snapshot(tmp_path), cluster._try_out
     if fault == "closed client":
         client.close()
         error, message = ValueError, "`client` must be connected"
     elif fault == "unshared folder":
-        monkeypatch.setattr(cluster.Cluster, "_order", lambda self, store: order(self, store / "x"))
+        elsewhere = LocalFolder(tmp_path / "on the worker's own disk")
+        monkeypatch.setattr(cluster, "_try_out", lambda *given: try_out(*given[:-1], elsewhere))
         error, message = FileNotFoundError, "shared file system"
     else:
-        monkeypatch.delattr("qfbm_fast.stores.tasks.ZarrStore")
+        monkeypatch.delattr("qfbm_fast.stores.cluster.ChunkMaker")
         error, message = ClusterError, "Nothing was changed"
     with pytest.raises(error, match=message):
         qf.write(path, PROCESS, GRID, overwrite=True, client=client)

@@ -34,7 +34,7 @@ def n_renames(tmp_path_factory):
     """The renames of a whole run. That run also loads the kernels, once for all the forks."""
     path = tmp_path_factory.mktemp("whole") / "a.zarr"
     qf.write(path, PROCESS, GRID, **OPTIONS)
-    return len(chunk_times(path)) + 3  # the store itself, its record of checksums, and its root
+    return sum(file.is_file() for file in path.rglob("*"))
 
 
 def forked(prepare, *arguments):
@@ -91,23 +91,38 @@ def check_resume(path):
 def test_a_killed_writer_is_resumed(tmp_path, n_renames, share):
     path = tmp_path / "a.zarr"
     kill(paused_writer(path, max(1, round(share * n_renames))))
-    if share > 0.1:
-        done = "120" if share == 1 else r"[56]\d"
-        with pytest.raises(ValueError, match=f"unfinished: it holds {done} of 120 maps.*resume"):
-            qf.load(path)
-        assert not xarray.open_zarr(path).complete
-    else:
-        assert not path.exists()
+    state = {0.01: "its variable spectrum", 0.5: r"it holds \d\d of 120", 1.0: "it holds 120 of"}
+    with pytest.raises(ValueError, match=f"unfinished: {state[share]}.*resume"):
+        qf.load(path)
+    assert not xarray.open_zarr(path).complete
+    assert not qf.verify(path).whole
     check_resume(path)
 
 
-@pytest.mark.parametrize("renames", [2, 11, 12])  # among the chunks, and on both sides of the root
+@pytest.mark.parametrize(("renames", "option"), [(1, "overwrite"), (2, "resume"), (3, "overwrite")])
+def test_a_killed_overwrite_leaves_the_old_store_or_one_that_is_refused(tmp_path, renames, option):
+    qf.write(path := tmp_path / "a.zarr", PROCESS, GRID, seed=1, **OPTIONS)
+    kill(paused_writer(path, renames, "--overwrite", "--seed", 2))
+    assert (renames == 1) == is_loaded(path)
+    qf.write(path, PROCESS, GRID, seed=2, **{option: True}, **OPTIONS)
+    assert_equal(field(path), PROCESS.sample(GRID, n_members=3, seed=2), 1e-7)
+
+
+def is_loaded(path):
+    try:
+        qf.load(path)
+    except ValueError:
+        return False
+    return True
+
+
+@pytest.mark.parametrize("renames", [2, 8, 9])  # among the chunks, and on both sides of the root
 def test_a_killed_extend_is_run_again(tmp_path, renames):
     qf.write(path := tmp_path / "a.zarr", PROCESS, GRID, n_members=1, seed=1, max_memory="15MB")
     before = field(path)
     kill(paused("extend", path, "--members", 3, renames=renames))
     assert np.array_equal(field(path)[:1], before)
-    assert len(field(path)) == (3 if renames == 12 else 1)
+    assert len(field(path)) == (3 if renames == 9 else 1)
     qf.extend(path, n_members=3)
     assert_equal(field(path), PROCESS.sample(GRID, n_members=3, seed=1), 1e-7)
     assert list(tmp_path.iterdir()) == [path]

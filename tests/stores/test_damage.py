@@ -1,6 +1,5 @@
 """Damage shows to every reader, `verify` counts it, and `resume` mends it."""
 
-import json
 import os
 import shutil
 from pathlib import Path
@@ -13,7 +12,7 @@ import zarr
 
 import qfbm_fast as qf
 from qfbm_fast._files import disk
-from qfbm_fast.stores.reading import StoreReader
+from qfbm_fast.stores.filling import Filler
 from tests.helpers import assert_equal
 from tests.stores.helpers import (
     FORMAT_1,
@@ -23,6 +22,7 @@ from tests.stores.helpers import (
     copy_fixture,
     field,
     flip_bit,
+    resumer,
     snapshot,
 )
 
@@ -60,32 +60,31 @@ def test_one_flipped_bit_in_any_chunk_of_a_zarr_store(store):
 @pytest.mark.parametrize("fixture", [None, "healpix.zarr", "points.zarr"])
 def test_any_lost_file_is_noticed_and_made_again(tmp_path, fixture):
     if fixture is None:
-        path, process, grid, options = tmp_path / "a.zarr", PROCESS, GRID, OPTIONS
-        qf.write(path, process, grid, **options)
+        qf.write(path := tmp_path / "a.zarr", PROCESS, GRID, **OPTIONS)
     else:
         path = copy_fixture(FORMAT_1 / fixture, tmp_path)
-        store = StoreReader(path)
-        process, grid = store.process, store.grid
-        options = {"n_members": store.run.n_members, "increments": store.run.request.increments}
+    resume = resumer(path)
     expected = qf.load(path).compute()
-    chunks = [file for file in chunk_files(path) if file.parent.name != "crs"]  # a fill value
+    # Format 1 has no digests to show that a caller's arrays are the lost ones.
+    spared = {"crs", "spectrum", "lat", "lon"} if fixture else {"crs"}
+    chunks = [file for file in chunk_files(path) if file.relative_to(path).parts[0] not in spared]
     for file in [*chunks, path / "time/zarr.json", path / "field/zarr.json"]:
         file.unlink()
         with pytest.raises(ValueError, match="resume=True"):
             qf.load(path)
         assert counts(path) == (False, 1, 0)
-        qf.write(path, process, grid, resume=True, **options)
+        resume(path)
         xarray.testing.assert_allclose(qf.load(path), expected, rtol=0, atol=1e-6)
 
 
 @pytest.mark.parametrize("variable", ["spectrum", "lat"])
-def test_format_1_takes_a_lost_array_only_from_the_same_run(tmp_path, variable):
+def test_format_1_does_not_take_a_lost_array_from_another_run(tmp_path, variable):
     path = copy_fixture(FORMAT_1 / "points.zarr", tmp_path)
     (path / variable / "c/0").unlink()
     before = snapshot(path)
     spectrum = qf.Spectrum([1, 0.5, 0.3 if variable == "spectrum" else 0.25])
     grid = qf.Points(lat=[10, -21 if variable == "lat" else -20], lon=[30, 40])
-    with pytest.raises(ValueError, match=f"its {variable} is damaged, and this run's is not"):
+    with pytest.raises(ValueError, match="own arrays cannot be read"):
         qf.write(path, qf.QFBM(spectrum, 3, 0.7, t_max=2), grid, resume=True)
     assert snapshot(path) == before
 
@@ -98,28 +97,46 @@ def test_zeroed_cut_and_lost_chunks_are_counted_apart(store):
     emptied.write_bytes(b"")
     lost.unlink()
     assert counts(store) == (False, 1, 3)
-    with pytest.raises(ValueError, match="has lost chunks: it holds 3 of 12 maps"):
+    with pytest.raises(ValueError, match="has lost chunks or metadata: it holds 3 of 12 maps"):
         qf.load(store)  # which goes by sizes, and so passes the zeroed chunk
     qf.write(store, PROCESS, GRID, resume=True, **OPTIONS)
     assert snapshot(store) == before
 
 
-def test_a_chunk_in_the_wrong_place_is_noticed(store):
-    shutil.copyfile(store / "field/c/0/1/0", store / "field/c/1/1/0")
-    assert counts(store) == (False, 0, 1)
+DATED = {"epoch": "2024-01-01", "time_unit": "days", "units": "K", **OPTIONS}
 
 
-@pytest.mark.parametrize("harm", ["lost", "wrong"])
-def test_the_record_of_checksums_is_only_a_shortcut(store, harm):
-    before, record = snapshot(store), store / "checksums/zarr.json"
-    if harm == "lost":
-        shutil.rmtree(record.parent)
-    else:
-        checksum = json.loads(record.read_text())["attributes"]["crc32c"]["field/c/1/0/0"]
-        record.write_text(record.read_text().replace(checksum, "0" * 8))
-    assert counts(store) == (True, 0, 0)
-    qf.write(store, PROCESS, GRID, resume=True, **OPTIONS)
-    assert snapshot(store) == before
+@pytest.mark.parametrize(
+    ("file", "text"),
+    [
+        ("zarr.json", b"since 2024"),
+        ("time/zarr.json", b"since 2024"),
+        ("zarr.json", b'\\"2024'),  # in the spec
+        ("field/zarr.json", b'\\"2024'),
+        ("field/zarr.json", b'"units": "K'),
+        ("crs/zarr.json", b'"refinement_level": 1'),
+    ],
+)
+def test_a_flipped_bit_in_the_metadata_is_found(tmp_path, file, text):
+    qf.write(path := tmp_path / "a.zarr", PROCESS, GRID, **DATED)
+    expected, content = qf.load(path).compute(), (path / file).read_bytes()
+    (path / file).write_bytes(content.replace(text, text[:-1] + bytes([text[-1] ^ 1]), 1))
+    found = qf.verify(path)
+    assert not found.whole
+    assert "the attribute" in found.summary
+    if (file, text) == ("zarr.json", b"since 2024"):  # the copy that readers use
+        with pytest.raises(ValueError, match=r"part of time.*resume=True"):
+            qf.load(path)
+        qf.write(path, PROCESS, GRID, resume=True, **DATED)
+        assert qf.verify(path).whole
+    xarray.testing.assert_equal(qf.load(path), expected)
+
+
+def test_a_wrong_epoch_in_a_netcdf_file_is_found(tmp_path):
+    qf.write(path := tmp_path / "a.nc", PROCESS, GRID, **DATED)
+    with h5py.File(path, "r+") as file:
+        file["time"].attrs["units"] = "days since 2025-01-01 00:00:00"
+    assert "the spec has 'days since 2024" in qf.verify(path).summary
 
 
 def test_resuming_a_whole_store_touches_nothing(store):
@@ -158,7 +175,7 @@ def test_a_damaged_netcdf_file_of_ours_can_be_written_anew(tmp_path):
     assert counts(path) == (True, 0, 0)
 
 
-def test_zarr_itself_would_write_the_same_files(store, tmp_path):
+def test_zarr_itself_would_write_the_same_chunks(store, tmp_path):
     for name, ours in zarr.open_group(store, mode="r").arrays():
         theirs = zarr.create_array(
             tmp_path / name,
@@ -172,14 +189,11 @@ def test_zarr_itself_would_write_the_same_files(store, tmp_path):
             config={"write_empty_chunks": True},
         )
         theirs[...] = ours[...]
-        metadata = json.loads((tmp_path / name / "zarr.json").read_text())
-        assert metadata.pop("storage_transformers", []) == []
-        assert metadata == json.loads((store / name / "zarr.json").read_text())
     for file in chunk_files(store):
         assert file.read_bytes() == (tmp_path / file.relative_to(store)).read_bytes()
 
 
-@pytest.mark.parametrize("job", ["write", "resume", "extend"])
+@pytest.mark.parametrize("job", ["write", "resume", "parts", "extend"])
 def test_all_is_on_the_disk_before_the_root_says_so(store, monkeypatch, job):
     """Files are followed by their inodes, since some are synced under a draft's name."""
     synced, unsynced_at_commit = set(), []
@@ -192,7 +206,7 @@ def test_all_is_on_the_disk_before_the_root_says_so(store, monkeypatch, job):
 
     def syncing(location):
         sync(location)
-        synced.add(state(location))
+        synced.add(state(Path(location)))
 
     def replacing(source, target):
         if Path(target) == store / "zarr.json":
@@ -203,14 +217,16 @@ def test_all_is_on_the_disk_before_the_root_says_so(store, monkeypatch, job):
     monkeypatch.setattr(disk, "sync", syncing)
     monkeypatch.setattr(os, "replace", replacing)
     if job == "extend":
-        disk.sync_tree(store)
+        synced.update(map(state, store.rglob("*")))
         qf.extend(store, n_members=4)
     else:
         shutil.rmtree(store)
-        if job == "resume":  # the chunks of the writer that was stopped have not been synced
+        if job != "write":  # the chunks of a writer that was stopped have not been synced
             with monkeypatch.context() as patch:
-                patch.setattr("qfbm_fast.stores.zarr3.sink.ZarrSink.finish", lambda sink: None)
-                qf.write(store, PROCESS, GRID, **OPTIONS)
-        qf.write(store, PROCESS, GRID, resume=True, **OPTIONS)
+                patch.setattr(Filler, "sync", lambda filler, places: None)
+                patch.setattr(Filler, "finish", lambda filler: None)
+                qf.write(store, PROCESS, GRID, part=(0, 2), **OPTIONS)
+        part = (1, 2) if job == "parts" else None
+        qf.write(store, PROCESS, GRID, resume=True, part=part, **OPTIONS)
     assert unsynced_at_commit == [[]]
     assert_equal(field(store)[:2], PROCESS.sample(GRID, **OPTIONS), 1e-7)

@@ -9,7 +9,7 @@ import xarray
 import zarr
 
 import qfbm_fast as qf
-from qfbm_fast.stores.zarr3.sink import ChunkWriter
+from qfbm_fast.stores.filling import Filler
 from tests.helpers import assert_equal
 from tests.stores.helpers import (
     GRID,
@@ -74,11 +74,11 @@ def stop_early(path):
 
 
 def all_but_chunks_of_the_field(path):
-    """Return the metadata as data, and the bytes of every other variable."""
+    """Return the metadata as data, and the bytes of every other variable. Zarr drops crs's 0."""
     return {
         file: json.loads(content) if file.name == "zarr.json" else content
         for file, content in snapshot(path).items()
-        if content and not file.is_relative_to(path / "field/c") and "checksums" not in file.parts
+        if content and not file.is_relative_to(path / "field/c") and file != path / "crs/c"
     }
 
 
@@ -101,7 +101,7 @@ def test_an_edited_store_loads_and_resumes_with_its_edits(tmp_path, version, edi
 
 def attributes(path):
     """Return the attributes of the root and of each array, less those that tell the size."""
-    found = {name: dict(zarr.open_array(path / name).attrs) for name in ("field", "member")}
+    found = [{**zarr.open_array(path / name).attrs, "spec": None} for name in ("field", "member")]
     root = zarr.open_group(path)
     return found, sorted(root.array_keys()), dict(root.attrs) | {"n_members": None, "spec": None}
 
@@ -130,25 +130,44 @@ def test_a_store_grows_once_its_metadata_is_consolidated_again(tmp_path):
 def test_a_store_with_other_coordinates_does_not_grow(tmp_path, edit):
     edit(path := our_store(tmp_path, ".zarr", 2))
     before = snapshot(path)
-    with pytest.raises(ValueError, match=r"by another program: (its chunk )?time"):
+    with pytest.raises(ValueError, match="by another program, or damaged: time"):
         qf.extend(path, n_members=3)
     assert snapshot(path) == before
 
 
 def test_an_attribute_that_is_added_during_a_run_is_kept(tmp_path, monkeypatch):
-    path, put = tmp_path / "a.zarr", ChunkWriter.put
+    path, put = tmp_path / "a.zarr", Filler.put
 
     def edit_and_put(writer, chunk):
         edit_root(path)
         put(writer, chunk)
 
-    monkeypatch.setattr(ChunkWriter, "put", edit_and_put)
+    monkeypatch.setattr(Filler, "put", edit_and_put)
     qf.write(path, PROCESS, GRID)
     assert qf.load(path).history == "mine"
 
 
-@pytest.mark.parametrize(("n_members", "way_out"), [(1, "another name"), (3, "use extend")])
-def test_resume_advises_extend_only_for_a_larger_run(tmp_path, n_members, way_out):
+def test_resume_points_to_extend_for_a_larger_run(tmp_path):
     qf.write(path := tmp_path / "a.zarr", PROCESS, GRID, n_members=2)
-    with pytest.raises(ValueError, match=f"but the store has 2.*{way_out}"):
-        qf.write(path, PROCESS, GRID, n_members=n_members, resume=True)
+    with pytest.raises(ValueError, match=r"but the store has 2.*use extend"):
+        qf.write(path, PROCESS, GRID, n_members=3, resume=True)
+
+
+@pytest.mark.parametrize("is_finished", [True, False])
+def test_the_run_is_known_after_xarray_has_emptied_the_root(tmp_path, is_finished):
+    path = our_store(tmp_path, ".zarr", 2)
+    if not is_finished:
+        stop_early(path)
+    first_map = xarray.open_zarr(path).field.isel(member=0, time=0, drop=True)
+    first_map.to_dataset(name="derived").compute().to_zarr(path, mode="a")
+    assert "seed" not in xarray.open_zarr(path).attrs
+    assert qf.verify(path).whole == is_finished
+    if is_finished:
+        assert (qf.load(path).seed, qf.load(path).hurst) == ("1", 0.7)
+    else:
+        assert qf.write(path, PROCESS, qf.Healpix(1), n_members=2, resume=True) == 1
+    qf.extend(path, n_members=3)
+    assert_equal(field(path), PROCESS.sample(qf.Healpix(1), n_members=3, seed=1), 1e-7)
+    assert xarray.open_zarr(path).n_members == 3
+    assert "derived" in qf.load(path)
+    assert qf.verify(path).whole

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,11 +13,13 @@ import qfbm_fast as qf
 from qfbm_fast.sampling.frames import Frames
 from tests.stores.helpers import (
     FORMAT_1,
+    FORMAT_2,
     GRID,
     SPECTRUM,
     chunks_of_bytes,
     copy_fixture,
     field,
+    files,
     flip_bit,
     saves_copies,
     snapshot,
@@ -49,7 +52,8 @@ def assert_is_the_larger_run(path, process, n_members, **options):
     xarray.testing.assert_allclose(grown, expected, rtol=0, atol=1e-9)
     assert grown.attrs == expected.attrs
     for name, variable in expected.variables.items():
-        assert zarr.open_array(path / name, mode="r").shape == variable.shape
+        own, single_own = (zarr.open_array(store / name, mode="r") for store in (path, single))
+        assert (own.shape, own.attrs) == (variable.shape, single_own.attrs)
     assert qf.verify(path).whole
     assert not [file for file in path.rglob("*.*") if file.name != "zarr.json"]
 
@@ -142,7 +146,7 @@ def test_what_a_stopped_call_has_written_is_kept_and_known_for_ours(tmp_path, mo
 
     qf.write(path := tmp_path / "a.zarr", exact(3), GRID, n_members=1, **OPTIONS)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
-        patch.setattr("qfbm_fast.stores.zarr3.sink.ZarrSink._commit", stop)
+        patch.setattr("qfbm_fast.stores.filling.Filler.finish", stop)
         qf.extend(path, n_members=3)
     copy = shutil.copytree(path, tmp_path / "copy.zarr")
     qf.write(copy, exact(3), GRID, overwrite=True)
@@ -152,14 +156,50 @@ def test_what_a_stopped_call_has_written_is_kept_and_known_for_ours(tmp_path, mo
     assert_is_the_larger_run(path, exact(3), 3)
 
 
-def test_lost_and_damaged_chunks_at_the_edge_are_made_on_the_way(tmp_path, monkeypatch):
+def test_a_damaged_chunk_at_the_edge_is_made_on_the_way(tmp_path, monkeypatch):
     chunks_of_bytes(monkeypatch, 4 * FRAME_BYTES)
     qf.write(path := tmp_path / "a.zarr", exact(6), GRID, n_members=2, **OPTIONS)
-    for name in "field/c/0/0/0/0", "time/c/0":
-        (path / name).unlink()
     flip_bit(path / "field/c/1/1/0/0")
     qf.extend(path, n_steps=9)
     assert_is_the_larger_run(path, exact(9), 2)
+
+
+@pytest.mark.parametrize("masked", [np.s_[1], np.s_[1, 5:]], ids=["whole chunks", "part of one"])
+def test_a_users_mask_is_not_filled_in(tmp_path, monkeypatch, masked):
+    chunks_of_bytes(monkeypatch, 4 * FRAME_BYTES)
+    qf.write(path := tmp_path / "a.zarr", exact(6), GRID, n_members=2, **OPTIONS)
+    zarr.open_array(path / "field", mode="r+")[masked] = np.nan  # which drops chunks of mere NaN
+    if masked == 1:
+        before = snapshot(path)
+        with pytest.raises(ValueError, match=r"holds 7 of 14 maps.*NaN yourself"):
+            qf.extend(path, n_steps=9)
+        assert snapshot(path) == before
+    else:
+        qf.extend(path, n_steps=9)
+        expected = exact(9).sample(GRID, n_members=2, seed=1)
+        expected[1, 5:7] = np.nan
+        np.testing.assert_allclose(field(path), expected, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("n_renamed", [None, 0, 1])
+def test_a_store_that_release_1_1_left_in_the_middle_of_extend(tmp_path, n_renamed):
+    """It put each longer array's metadata beside it, replaced the root, and then renamed those."""
+    path = copy_fixture(FORMAT_2 / "ensemble.zarr", tmp_path)
+    (tmp_path / "grown").mkdir()
+    qf.extend(grown := copy_fixture(path, tmp_path / "grown"), n_members=3, n_steps=5)
+    for name in "time", "member", "t":
+        shutil.copytree(grown / name / "c", path / name / "c", dirs_exist_ok=True)
+        shutil.copy(grown / name / "zarr.json", path / name / "zarr.next")
+    (path / f"checksums/{'0' * 32}.journal").write_text("00000000 t/c/1/0/0\n")
+    if n_renamed is not None:
+        shutil.copy(grown / "zarr.json", path / "zarr.json")
+    if n_renamed:
+        (path / "time/zarr.next").replace(path / "time/zarr.json")
+    assert field(path, "t").shape[:2] == ((2, 4) if n_renamed is None else (3, 6))
+    assert qf.verify(path).whole
+    qf.extend(path, n_members=3, n_steps=5)
+    assert files(path).keys() - files(grown).keys() == {Path(f"checksums/{'0' * 32}.journal")}
+    assert files(grown).items() <= files(path).items()
 
 
 @pytest.mark.parametrize(
@@ -195,7 +235,7 @@ def test_stores_that_cannot_grow_are_refused_with_the_way_out(tmp_path):
     group.create_array("weight", data=np.ones(2), dimension_names=["member"])
     before = snapshot(tmp_path)
     for name, message in [
-        ("a.zarr", "format 1.*seed=3,1"),
+        ("a.zarr", "of format 2.*seed=3,1"),
         ("b.nc", r"Only a \.zarr.*seed=7"),
         ("single.zarr", "no axis for members"),
         ("shared.zarr", "holds weight"),

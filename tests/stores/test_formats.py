@@ -12,9 +12,9 @@ import pytest
 import xarray
 
 import qfbm_fast as qf
-from qfbm_fast.stores.reading import StoreReader, open_store
+from qfbm_fast.stores.reading import open_store
 from tests.helpers import ROOT, assert_equal
-from tests.stores.helpers import FORMAT_1, FORMAT_2, copy_fixture, field, remade
+from tests.stores.helpers import FORMAT_1, FORMAT_2, copy_fixture, field, remade, resumer
 
 SPECTRUM = qf.Spectrum([1, 0.5, 0.25])
 
@@ -121,9 +121,8 @@ def test_an_unfinished_store_of_format_1_is_finished_in_format_1(tmp_path):
     root = json.loads((path / "zarr.json").read_text())
     unfinished = root | {"attributes": root["attributes"] | {"complete": 0}}
     (path / "zarr.json").write_text(json.dumps(unfinished))
-    store = StoreReader(path)
-    assert "unfinished" in store.shortfall
-    qf.write(path, store.process, store.grid, resume=True)
+    assert "unfinished" in open_store(path).shortfall()
+    resumer(path)(path)
     assert json.loads((path / "zarr.json").read_text()) == root
 
 

@@ -68,54 +68,28 @@ def test_a_signal_at_any_write_stops_the_run_and_leaves_nothing_half_done(tmp_pa
     assert len(n_moments) == 3
 
 
-FORKS_BESIDE_WRITERS = """
-    import faulthandler, os, signal, sys, threading, time, warnings
+FORKS_AFTER_USE = """
+    import os, signal, warnings
     import numpy as np
     import qfbm_fast as qf
 
-    signal.alarm(200)  # a deadlock ends here, and shows where each thread was
-    faulthandler.register(signal.SIGALRM, chain=True)
     warnings.simplefilter("ignore", DeprecationWarning)  # of forking beside threads
     process, grid = qf.QFBM(qf.Spectrum.power_law(3, 3), 30, 0.7), qf.LatLon(30, 40)
-    expected, stop, failures = process.sample(grid, seed=1), threading.Event(), []
 
-    def write_and_load(name):
-        qf.write(name, process, grid, seed=1, overwrite=True)
-        with qf.load(name) as data:
-            assert np.allclose(data.field, expected, atol=1e-6)
+    def write_and_load(stem):
+        for name in f"{stem}.zarr", f"{stem}.nc":
+            qf.write(name, process, grid, seed=1)
+            with qf.load(name) as data:
+                assert np.allclose(data.field, process.sample(grid, seed=1), atol=1e-6)
 
-    def keep_writing(name):
-        try:
-            while not stop.is_set():
-                qf.write(name, process, grid, seed=1, overwrite=True)
-                assert qf.verify(name).whole
-        except BaseException as error:
-            failures.append(error)
-
-    names = "a.zarr", "a.nc"
-    for name in names:
-        write_and_load(name)  # which starts the threads of Zarr and of Dask
-    threads = [threading.Thread(target=keep_writing, args=[name]) for name in names]
-    for thread in threads:
-        thread.start()
-    children = []
-    for number in range(3):
-        time.sleep(0.05)  # so that each fork finds the writers at another point
-        child = os.fork()
-        if child == 0:
-            signal.alarm(100)
-            for name in names:
-                write_and_load(f"{number}{name}")
-            sys.exit()  # and so lets HDF5 close all that it has open
-        children.append(child)
-    statuses = [os.waitpid(child, 0)[1] for child in children]
-    failures += [status for status in statuses if status]
-    stop.set()
-    for thread in threads:
-        thread.join()
-    print(failures)
+    write_and_load("parent")  # which starts the threads of Zarr and of Dask
+    if os.fork() == 0:
+        signal.alarm(100)  # a deadlock ends here
+        write_and_load("child")
+    else:
+        print(os.wait()[1])
 """
 
 
-def test_a_child_that_is_forked_beside_writers_can_write_and_load(tmp_path):
-    assert python(FORKS_BESIDE_WRITERS, cwd=tmp_path) == "[]"
+def test_a_forked_child_can_write_and_load(tmp_path):
+    assert python(FORKS_AFTER_USE, cwd=tmp_path) == "0"

@@ -9,7 +9,7 @@ import pytest
 import xarray
 
 import qfbm_fast as qf
-from qfbm_fast.stores.reading import StoreReader
+from qfbm_fast.stores.reading import open_store
 from tests.helpers import assert_equal, python
 from tests.stores.helpers import (
     FORMAT_1,
@@ -50,7 +50,7 @@ def test_either_layout_loads_in_the_usual_order(tmp_path, monkeypatch, suffix, c
     with qf.load(path) as data:
         assert_equal(data["θ 2m"][2, 1], expected[2, 1], 1e-7)
         data.to_zarr(tmp_path / "copy.zarr")
-    store = StoreReader(path)
+    store = open_store(path)
     assert (store.name, store.units, store.date(2)) == ("θ 2m", "°C", "2024-02-29 00:00:00")
     assert_equal(store.map(2, 3), expected[2, 3], 1e-7)
 
@@ -74,6 +74,9 @@ def test_an_epoch_is_kept_in_utc(epoch):
 @pytest.mark.parametrize("year", ["0850", "2500"])
 def test_dates_beyond_the_range_of_nanoseconds(tmp_path, suffix, year):
     qf.write(tmp_path / f"a{suffix}", PROCESS, GRID, epoch=f"{year}-01-01", time_unit="days")
+    thirds = qf.QFBM(SPECTRUM, 3, 0.7, t_max=1)  # which are no whole microseconds
+    lazy = qf.to_xarray(thirds, GRID, epoch=f"{year}-01-01", time_unit="seconds")
+    assert lazy.time.values[1] == np.datetime64(f"{year}-01-01T00:00:00.333333")
     with qf.load(tmp_path / f"a{suffix}") as data:
         assert data.time.values[-1] == np.datetime64(f"{year}-01-25")
 

@@ -1,7 +1,6 @@
-"""We change or delete only what we can show is exactly our own output."""
+"""`overwrite` replaces no store that is another's, derived, added to or protected."""
 
-import os
-import shutil
+from contextlib import nullcontext
 
 import h5netcdf
 import numpy as np
@@ -10,7 +9,6 @@ import xarray
 import zarr
 
 import qfbm_fast as qf
-from qfbm_fast.stores.outputs import Output
 from tests.helpers import assert_equal
 from tests.stores.helpers import (
     GRID,
@@ -52,7 +50,7 @@ def test_our_own_store_is_replaced_even_after_it_was_copied_file_by_file(tmp_pat
 def test_other_peoples_files_are_never_replaced(tmp_path, option):
     (tmp_path / "folder.zarr").mkdir()
     (tmp_path / "folder.nc").mkdir()
-    for name in "folder.zarr/thesis.tex", "text.npy", "text.zarr", "text.nc":
+    for name in "folder.zarr/thesis.tex", "text.zarr", "text.nc":
         (tmp_path / name).write_text("mine")
     foreign = xarray.Dataset({"field": ("x", [1.0])})
     foreign.to_zarr(tmp_path / "foreign.zarr", consolidated=False)
@@ -64,16 +62,10 @@ def test_other_peoples_files_are_never_replaced(tmp_path, option):
     assert snapshot(tmp_path) == before
 
 
-def doubled(data):
-    data.field.values = 2 * data.field.values  # which keeps its attributes and its encoding
-    return data
-
-
 WORK = {
     "mean": lambda data: data.mean("time", keep_attrs=True),
     "cut": lambda data: data.isel(time=slice(1, None)),
-    "reversed": lambda data: data.isel(time=slice(None, None, -1)),
-    "doubled": doubled,
+    "without the spectrum": lambda data: data.drop_vars("spectrum"),
     "added": lambda data: data.assign(mine=data.field + 1),
 }
 
@@ -96,35 +88,29 @@ def scale_last_value(group):
     group["field"][(-1,) * group["field"].ndim] *= 1.01
 
 
-def scale(name):
-    def change(group):
-        group[name][...] = 2 * group[name][...]
-
-    return change
-
-
-IN_PLACE = {
-    "one value": scale_last_value,
-    "times": scale("time"),
-    "spectrum": scale("spectrum"),
-    "root attribute": lambda group: group.attrs.update({"history": "mine"}),
-    "title": lambda group: group.attrs.update({"title": "mine"}),
-    "field's attribute": lambda group: group["field"].attrs.update({"units": "mine"}),
-    "group": lambda group: group.create_group("mine"),
-}
-
-
 @formats
 @pytest.mark.parametrize("suffix", [".zarr", ".nc"])
-@pytest.mark.parametrize("work", IN_PLACE)
-def test_a_store_that_was_changed_in_place_is_kept(tmp_path, suffix, version, work):
+def test_edited_values_and_attributes_do_not_protect_a_store(tmp_path, suffix, version):
     path = our_store(tmp_path, suffix, version)
-    if suffix == ".zarr":
-        IN_PLACE[work](zarr.open_group(path, mode="r+"))
-    else:
-        with h5netcdf.File(path, "r+") as file:
-            IN_PLACE[work](file)
-    assert_not_replaced(path)
+    is_zarr = suffix == ".zarr"
+    with nullcontext(zarr.open_group(path)) if is_zarr else h5netcdf.File(path, "r+") as group:
+        scale_last_value(group)
+        group.attrs.update({"history": "mine"})
+    qf.write(path, PROCESS, GRID, seed=2, overwrite=True)
+    assert_equal(field(path), PROCESS.sample(GRID, seed=2), 1e-7)
+
+
+@pytest.mark.parametrize("name", ["a.zarr", "a.zarr/field/c", "a.nc", "a.npy"])
+def test_a_protected_output_is_refused_before_anything_moves(tmp_path, name):
+    qf.write(path := tmp_path / name.partition("/")[0], PROCESS, GRID)
+    before = snapshot(tmp_path)
+    (tmp_path / name).chmod(0o555)
+    try:
+        with pytest.raises(PermissionError, match="write-protected"):
+            qf.write(path, PROCESS, GRID, overwrite=True)
+    finally:
+        (tmp_path / name).chmod(0o755)
+    assert snapshot(tmp_path) == before
 
 
 @formats
@@ -139,7 +125,7 @@ def test_a_variable_that_was_appended_to_a_netcdf_file_is_kept(tmp_path, version
     "name",
     [
         *("notes.txt", "zarr.notes", "notes.partial", "vectors/notes.txt", "field/notes.txt"),
-        *("field/c/0/notes.partial", "field/c/0/0/1", "field/c/9/0/0", "checksums/notes.txt"),
+        *("field/c/0/notes.partial", "mine/zarr.json", "checksums/notes.txt"),
     ],
 )
 def test_a_file_that_was_put_into_a_store_at_any_depth_is_kept(tmp_path, version, name):
@@ -187,7 +173,7 @@ def test_a_field_that_is_stored_in_another_way_is_not_resumed(tmp_path, version,
     for _ in "the root's copy of the metadata is stale", "it is not":
         before = snapshot(path)
         for call in qf.load, resume, qf.verify:
-            with pytest.raises(ValueError, match="rewritten by another program") as refusal:
+            with pytest.raises(ValueError, match="not stored in the shape and the way") as refusal:
                 call(path)
             assert "resume" not in str(refusal.value).removeprefix(str(path))
         assert snapshot(path) == before
@@ -208,32 +194,20 @@ def test_a_copy_in_chunks_of_latitudes_is_not_ruined(tmp_path):
     assert snapshot(path) == before
 
 
-def test_a_copy_with_our_encoding_loads_but_is_not_written_to(tmp_path):
-    qf.write(path := tmp_path / "a.zarr", PROCESS, GRID, n_members=2)
+def test_a_copy_with_our_encoding_loads(tmp_path):
+    qf.write(path := tmp_path / "a.zarr", PROCESS, GRID, n_members=1)
     qf.load(path).to_zarr(copy := tmp_path / "copy.zarr")
     assert np.array_equal(field(copy), field(path))
     assert qf.verify(copy).whole
-    shutil.rmtree(copy / "field/c")
-    before = snapshot(copy)
-    for call in qf.load, resumer(path), lambda path: qf.extend(path, n_members=3):
-        with pytest.raises(ValueError, match="by another program"):
-            call(copy)
-    assert snapshot(copy) == before
 
 
-def test_changed_values_are_neither_undone_nor_called_whole(tmp_path):
+def test_resume_and_extend_do_not_undo_changed_values(tmp_path):
     path = our_store(tmp_path, ".zarr", 2)
-    resume = resumer(path)
     scale_last_value(zarr.open_group(path, mode="r+"))
-    before, found = snapshot(path), qf.verify(path)
-    assert (found.whole, found.damaged) == (False, 1)
-    for call in resume, lambda path: qf.extend(path, n_members=3):
-        with pytest.raises(ValueError, match="changed by another program"):
-            call(path)
-    assert snapshot(path) == before
-    with h5netcdf.File(single := our_store(tmp_path, ".nc", 2), "r+") as file:
-        scale_last_value(file)
-    assert "Another program has changed" in qf.verify(single).summary
+    changed = field(path)
+    resumer(path)(path)
+    qf.extend(path, n_members=3)
+    assert np.array_equal(field(path)[:2], changed)
 
 
 def test_a_store_of_a_later_format_is_left_alone(tmp_path):
@@ -258,45 +232,3 @@ def test_the_old_store_stands_if_the_first_map_cannot_be_made(tmp_path, monkeypa
     with pytest.raises(RuntimeError, match="thread"):
         qf.write(path, PROCESS, GRID, overwrite=True)
     assert snapshot(tmp_path) == before
-
-
-TABLE = (
-    "time,path_0,path_1\n0.0,0.0,0.0\n0.5,0.6104736122398472,-0.1873416289073211\n"
-    "1.0,1.203948117263524,-0.0417261538402717\n"
-)
-
-
-def save_table(path, text=TABLE):
-    with Output(path, (".csv",), overwrite=True).whole_file(len(text)) as draft:
-        draft.write_text(text)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        TABLE.replace("path_1", "path_1,mean").replace("\n", ",0.25\n").replace("n,0.25", "n"),
-        TABLE.replace("path_1", "path_7"),
-        TABLE + "mean,0.6048072431677904,-0.0763559275825309\n",
-        TABLE + "# looks fine\n",
-        TABLE.replace("-0.1873416289073211", ""),
-        "time,path_0\n0.0,0.0\n0.5,0.61\n1.0,1.2\n",
-        "time,path_length\n1,2\n",
-    ],
-)
-def test_a_table_of_another_form_is_kept(tmp_path, text):
-    (path := tmp_path / "a.csv").write_text(text)
-    with pytest.raises(FileExistsError, match="not even `overwrite=True"):
-        save_table(path)
-    assert path.read_text() == text
-    path.write_text(TABLE)  # as release 1.0 left it, without a checksum
-    save_table(path)
-
-
-def test_a_table_whose_numbers_were_changed_in_place_is_kept(tmp_path):
-    save_table(path := tmp_path / "a.csv")
-    save_table(path)
-    if not hasattr(os, "listxattr") or not os.listxattr(path):
-        pytest.skip("this file system has no extended attributes")
-    path.write_text(TABLE.replace("1.2039", "7.2039"))
-    with pytest.raises(FileExistsError, match="changed since"):
-        save_table(path)

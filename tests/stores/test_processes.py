@@ -60,11 +60,11 @@ def test_resume_restores_every_variable_but_only_for_the_same_process(tmp_path, 
     path, make = tmp_path / "a.zarr", PROCESSES[kind]
     qf.write(path, make(), GRID)
     before = {file: file.read_bytes() for file in chunk_files(path)}
-    with pytest.raises(ValueError, match="Cannot resume"):
+    with pytest.raises(ValueError, match="with other parameters"):
         qf.write(path, make(0.01), GRID, resume=True)
     for file in before:
         file.unlink()
-    with pytest.raises(ValueError, match="Cannot resume"):
+    with pytest.raises(ValueError, match="with other parameters"):
         qf.write(path, make(0.01), GRID, resume=True)
     qf.write(path, make(), GRID, resume=True)
     assert {file: file.read_bytes() for file in chunk_files(path)} == before
@@ -78,7 +78,7 @@ def test_a_lazy_dataset_is_the_stored_one(tmp_path, kind):
     qf.write(tmp_path / "a.zarr", process, GRID, **options)
     stored, lazy = qf.load(tmp_path / "a.zarr"), qf.to_xarray(process, GRID, **options)
     xarray.testing.assert_allclose(stored, lazy, rtol=0, atol=1e-12)
-    assert (stored.attrs, stored.u.attrs) == (lazy.attrs, lazy.u.attrs)
+    assert (stored.attrs, stored.u.attrs) == (lazy.attrs | {"complete": 1}, lazy.u.attrs)
 
 
 def test_the_new_axes_and_parameters_are_labelled(tmp_path):

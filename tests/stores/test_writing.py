@@ -11,7 +11,7 @@ import qfbm_fast as qf
 from qfbm_fast._memory import parse_size
 from qfbm_fast.sampling.frames import Frames
 from tests.helpers import METHODS, assert_equal
-from tests.stores.helpers import GRID, PROCESS, SPECTRUM, field, remade
+from tests.stores.helpers import GRID, PROCESS, SPECTRUM, field, remade, saves_copies
 
 GRIDS = [
     GRID,
@@ -64,7 +64,7 @@ def test_plain_xarray_finds_labelled_coordinates(tmp_path, suffix):
         assert (data.lat.units, data.lon.units) == ("degrees_north", "degrees_east")
         assert (data.seed, data.complete, data.format_version) == ("1", 1, 2)
         lazy = qf.to_xarray(PROCESS, GRID, n_members=2, increments=True, seed=1, dtype="float32")
-        xarray.testing.assert_identical(data, lazy)
+        xarray.testing.assert_identical(data, lazy.assign_attrs(complete=1))
     qf.write(tmp_path / f"b{suffix}", PROCESS, qf.Healpix(4, nested=True))
     with opener(tmp_path / f"b{suffix}") as data:
         assert (set(data.field.coords), data.field.grid_mapping) == (
@@ -150,6 +150,20 @@ def test_a_lazy_slice_computes_only_its_chunk(monkeypatch):
     values = lazy.field[617, 150].values
     assert counts == [(1, 26)]
     assert_equal(values, next(process.frames(grid, seed=int(lazy.seed), member=617, start=150)))
+
+
+@saves_copies
+@pytest.mark.parametrize("suffix", [".zarr", ".nc"])
+def test_a_template_that_xarray_saves_does_not_claim_to_be_done(tmp_path, suffix):
+    lazy, path = qf.to_xarray(PROCESS, GRID, seed=1), tmp_path / f"a{suffix}"
+    if suffix == ".zarr":
+        lazy.to_zarr(path, compute=False)
+    else:
+        lazy.to_netcdf(path, compute=False, engine="h5netcdf")
+    with xarray.open_dataset(path, engine="zarr" if suffix == ".zarr" else "h5netcdf") as template:
+        assert "complete" not in template.attrs
+    with pytest.raises(ValueError, match="with xarray"):
+        qf.load(path)
 
 
 def test_a_lazy_dataset_travels_as_its_spec():

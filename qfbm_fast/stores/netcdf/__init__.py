@@ -1,1 +1,0 @@
-"""The NetCDF format: one file, written from start to end."""
