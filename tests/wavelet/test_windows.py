@@ -2,6 +2,7 @@
 
 import functools
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ from hypothesis.extra import numpy as arrays
 from numpy.testing import assert_array_equal
 
 import qfbm_fast as qf
+from qfbm_fast.paths.method import Use
+from qfbm_fast.paths.wavelet import filters
 from qfbm_fast.paths.wavelet.kernel import TILE
 
 # Without levels, with a few, and with several tiles in each of three levels.
@@ -126,6 +129,20 @@ def test_a_saved_stream_goes_on_far_along_and_with_the_paths_that_were_kept(tmp_
     expected = ENDLESS.lazy(4, seed=1)[[3, 0], 10**14 + 5 : 10**14 + 10]
     assert_same(next(qf.Stream.load(tmp_path / "a.stream")), expected)
     assert_same(next(stream), expected)
+
+
+def test_the_longest_path_takes_the_few_megabytes_that_it_declares():
+    ENDLESS.lazy(seed=1)[0]  # the kernel's own memory is not counted
+    filters._grid.cache_clear()
+    filters._lag_weights.cache_clear()
+    sampler = qf.FBM(2**48, 0.123, method=qf.Wavelet())
+    tracemalloc.start()
+    try:
+        window = sampler.lazy(seed=1)[2**47 : 2**47 + 2**16]
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak - window.nbytes < sampler._engine.nbytes(Use(n_paths=1)) < 10**7
 
 
 def test_times_give_the_nearest_steps():

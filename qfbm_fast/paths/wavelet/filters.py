@@ -40,6 +40,8 @@ _NODES = 48  # in an octave
 # The octaves of the two kinds of integral. Below them, the integrand is a power of w to rounding.
 _DETAIL_OCTAVES, _TOP_OCTAVES = 19, 28
 
+GRID_BYTES = 6_500_000  # what `make_filters` takes at its peak, of which half is kept
+
 
 class Filters(NamedTuple):
     """What makes a path's values from its normals, or else its increments."""

@@ -29,6 +29,7 @@ from qfbm_fast.noise.source import PAIR_BLOCK, Noise, draw_along
 from qfbm_fast.paths.wavelet.levels import (
     DETAIL_AHEAD,
     DETAIL_BACK,
+    LEVEL_TAPS,
     MARGIN,
     N_DETAIL,
     N_SMOOTH,
@@ -50,7 +51,7 @@ class Pyramid(NamedTuple):
     """
 
     n_steps: int
-    zeros: Indices  # the index of each level's normal number 0
+    offsets: Indices  # the index of each level's normal number 0
     taps: Rows
     tops: Rows
     increments: bool
@@ -117,7 +118,7 @@ def _refine(
 @helper
 def _make_top(pyramid: Pyramid, variant: int, noise: Noise, row: int, scratch: Scratch) -> None:
     """Begin a path: draw its top level, and forget the tiles below."""
-    depth, weights = pyramid.zeros.size, pyramid.tops[variant]
+    depth, weights = pyramid.offsets.size, pyramid.tops[variant]
     n_normals = weights.size // TOP
     draw_along(noise, row, 0, 1, (n_normals + 1) // 2, scratch.normals)
     for at in range(0, n_normals + 1, LANES):
@@ -147,13 +148,13 @@ def _make_tiles(
     for level in range(held - 1, -1, -1):
         pair = _first_needed(first, level) >> 1
         n_pairs = min((last >> (level + 1)) + 1, stops[level + 1], pair + TILE // 2) - pair
-        index = pyramid.zeros[level] + pair - DETAIL_BACK
+        index = pyramid.offsets[level] + pair - DETAIL_BACK
         count = (index & 1) + n_pairs + DETAIL_BACK + DETAIL_AHEAD
-        draw_along(noise, row, index >> 1, 1, (count + 1) >> 1, normals)
+        draw_along(noise, row, index >> 1, 1, (count + 1) >> 1, normals)  # from an even index
 
         z, out = normals[index & 1 :], tiles[level * _PITCH :]
         coarse = tiles[(level + 1) * _PITCH + pair - SMOOTH_BACK - starts[level + 1] :]
-        taps = pyramid.taps[variant, level * 2 * (N_DETAIL + N_SMOOTH) :]
+        taps = pyramid.taps[variant, level * LEVEL_TAPS :]
         _refine(taps, z, coarse, origins[level], n_pairs, out, soon)
         if stops[level] == -MARGIN and not pyramid.increments:
             # A path's first tiles hold the number 0. Counted from there, a value's rounding error
@@ -193,12 +194,16 @@ def fill_windows(
             _make_top(pyramid, variant, noise, row, scratch)
             if at > 1 and not pyramid.increments:
                 _make_tiles(pyramid, variant, noise, row, 0, 0, scratch, out[row])  # for origins
-        stop, after = at + width, min(row + 1, n_rows - 1)
+
+        # The next row goes on with these tiles if it is of the same path. Given normals have no
+        # paths' numbers to tell by.
+        after = min(row + 1, n_rows - 1)
         is_same = noise.paths[after] == noise.paths[row] and variants[after] == variant
         goes_on = is_same and noise.given.shape[1] == 0
-        last = stop - 1
+        stop, last = at + width, at + width - 1
         if goes_on and at < firsts[after] < at + _NEAR:
             last = min(last + 4 * _NEAR, pyramid.n_steps)
+
         while at < stop:
             part = out[row, at - firsts[row] :]
             _make_tiles(pyramid, variant, noise, row, at, last, scratch, part)

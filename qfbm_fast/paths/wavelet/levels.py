@@ -15,6 +15,7 @@ SMOOTH_BACK = 10  # U reads the coarse values m - 10, ..., m
 DETAIL_BACK, DETAIL_AHEAD = 27, 12  # V reads the normals m - 27, ..., m + 12
 N_SMOOTH = SMOOTH_BACK + 1
 N_DETAIL = DETAIL_BACK + 1 + DETAIL_AHEAD
+LEVEL_TAPS = 2 * (N_DETAIL + N_SMOOTH)
 
 MARGIN = 2 * SMOOTH_BACK  # the least with which a level holds all that the one below it reads
 TOP = 64  # the top level has at most so many values, and is drawn at once
@@ -37,8 +38,8 @@ def number_normals(n_steps: int) -> tuple[list[int], int]:
     """
     depth = count_levels(n_steps)
     before_zero = MARGIN // 2 + DETAIL_BACK
-    zeros, count = [0] * depth, count_top_steps(n_steps, depth)
+    offsets, count = [0] * depth, count_top_steps(n_steps, depth)
     for level in reversed(range(depth)):
-        zeros[level] = count + before_zero
-        count = zeros[level] + (n_steps >> (level + 1)) + DETAIL_AHEAD + 1
-    return zeros, count
+        offsets[level] = count + before_zero
+        count = offsets[level] + (n_steps >> (level + 1)) + DETAIL_AHEAD + 1
+    return offsets, count

@@ -1,5 +1,6 @@
 """The wavelet method, and its engine."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ from qfbm_fast.paths.method import (
     fbm_parameters,
 )
 from qfbm_fast.paths.wavelet import levels
+from qfbm_fast.paths.wavelet.filters import GRID_BYTES
 from qfbm_fast.paths.wavelet.kernel import (
     TILE,
     Pyramid,
@@ -69,13 +71,15 @@ class WaveletEngine(Engine):
     def __init__(self, law: Law, axis: TimeAxis, method: Method) -> None:
         super().__init__(law, axis, method)
         self._hursts, self._units = fbm_parameters("Wavelet", law, axis)
-        zeros, self.n_normals = levels.number_normals(self.n_steps)
-        self._zeros, self._depth = np.array(zeros, np.int64), len(zeros)
+        offsets, self.n_normals = levels.number_normals(self.n_steps)
+        self._offsets, self._depth = np.array(offsets, np.int64), len(offsets)
         self._n_top_steps = levels.count_top_steps(self.n_steps, self._depth)
 
     def nbytes(self, use: Use) -> int:
         tables = table_bytes(len(self._hursts), self._depth, self._n_top_steps)
-        return tables + use.threads * scratch_bytes(self._depth)
+        n_threads = min(use.threads, use.n_paths * math.ceil(self.n_steps / _SHARE))
+        firsts = 8 * use.n_paths
+        return GRID_BYTES + tables + n_threads * scratch_bytes(self._depth) + firsts
 
     @cached_property
     def tables(self) -> Tables:
@@ -99,7 +103,7 @@ class WaveletEngine(Engine):
         """
         tables, kind = self.tables, int(batch.increments)
         pyramid = Pyramid(
-            self.n_steps, self._zeros, tables.taps[kind], tables.tops[kind], batch.increments
+            self.n_steps, self._offsets, tables.taps[kind], tables.tops[kind], batch.increments
         )
         batch, (n_rows, width) = batch.scaled(self._units), out.shape
         most_steps = per_call(_STEP_NANOSECONDS, _SHARE)
