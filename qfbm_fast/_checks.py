@@ -17,6 +17,7 @@ from qfbm_fast._kernels.arrays import Doubles, Floats
 from qfbm_fast._units import AngleUnit
 
 _DTYPE_OF_OUT = "the dtype of `out`"
+_FLOATS = np.dtype(np.float64), np.dtype(np.float32)
 # The deviations that a dtype can hold, by its size. No value comes near 16 deviations.
 _RANGES = {4: (1e-35, 1e37), 8: (1e-310, 1e307)}
 
@@ -124,7 +125,7 @@ def threads(value: Any) -> int:
 
 def flag(name: str, value: Any) -> bool:
     """Check for True or False, so that the text "False" is not taken for True."""
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, (bool, np.bool_)):
         raise TypeError(_must_be(name, "True or False", reprlib.repr(value)))
     return bool(value)
 
@@ -141,7 +142,7 @@ def float_dtype(value: DTypeLike, name: str = "dtype") -> np.dtype[Any]:
         dtype = np.dtype(value)
     except TypeError:
         raise TypeError(_must_be(name, "float32 or float64", repr(value))) from None
-    if dtype != np.float64 and dtype != np.float32:
+    if dtype not in _FLOATS:
         raise ValueError(_must_be(name, "float32 or float64", dtype))
     return dtype
 

@@ -1,6 +1,6 @@
 """Turn every form of seed into one canonical tuple, and that into the generator's keys."""
 
-import functools
+import os
 import reprlib
 import secrets
 from typing import Any, TypeAlias
@@ -9,6 +9,8 @@ import numpy as np
 import numpy.random  # now, since NumPy would import it on first use, when a fork may come between
 
 from qfbm_fast import _checks
+from qfbm_fast._kernels.arrays import Words
+from qfbm_fast.noise.hashing import hash_seed
 
 SeedLike: TypeAlias = (
     int | np.integer[Any] | tuple[int, ...] | np.random.SeedSequence | np.random.Generator | None
@@ -16,6 +18,7 @@ SeedLike: TypeAlias = (
 Seed: TypeAlias = tuple[int, ...]  # (s, a, b, ...) is SeedSequence(s, spawn_key=(a, b, ...))
 
 _POOL_WORDS = 4
+_WORD = 0xFFFFFFFF
 _COLLISION = "Outside that range NumPy lets two seeds give the same stream."
 
 
@@ -23,6 +26,8 @@ def resolve_seed(seed: SeedLike) -> Seed:
     """Return the tuple that stands for a seed, drawing it if the seed is None or a Generator."""
     if seed is None:
         return (secrets.randbits(128),)
+    if type(seed) is int and 0 <= seed < 2**128:
+        return (seed,)
     if isinstance(seed, np.random.Generator):
         return (int.from_bytes(seed.bytes(16), "little"),)
     if isinstance(seed, np.random.SeedSequence):
@@ -83,13 +88,18 @@ def parse_seed(text: str) -> Seed:
     return resolve_seed(parts if len(parts) > 1 else parts[0])
 
 
-@functools.lru_cache(maxsize=256)
-def _keys(seed: Seed) -> tuple[np.uint64, ...]:
-    return tuple(np.random.SeedSequence(seed[0], spawn_key=seed[1:]).generate_state(2, np.uint64))
+def _keys(seed: Seed) -> Words:
+    root = seed[0]
+    words = root & _WORD, (root >> 32) & _WORD, (root >> 64) & _WORD, root >> 96
+    keys = np.array(words + seed[1:], np.uint64)
+    hash_seed(keys)
+    return keys
 
 
 def path_key(seed: SeedLike) -> np.uint64:
     """Return the key for the normals of paths, and so of processes."""
+    if seed is None:  # nobody can ask for this seed again, so hashing it would add nothing
+        return np.uint64(int.from_bytes(os.urandom(8)))
     return _keys(resolve_seed(seed))[0]
 
 

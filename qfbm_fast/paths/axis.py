@@ -52,6 +52,7 @@ class EqualSteps:
             self.t_max = self.dt * self.n_steps
         else:
             raise ValueError(f"Give `t_max` or `dt`, not both, got `t_max={t_max}` and `dt={dt}`.")
+        self.shortest_step = self.dt
         if self.dt < _SMALLEST_STEP or math.isinf(self.t_max):
             raise ValueError(
                 f"`t_max` and `dt` must both be ordinary floats, got `t_max={self.t_max}` and "
@@ -65,10 +66,6 @@ class EqualSteps:
 
     def __str__(self) -> str:
         return f"dt={self.dt}" if self.given_dt else f"t_max={self.t_max}"
-
-    @property
-    def shortest_step(self) -> float:
-        return self.dt
 
     def times(self, first: int = 0, stop: int | None = None) -> Doubles:
         stop = self.n_steps + 1 if stop is None else stop

@@ -60,7 +60,7 @@ class FractionalBrownian(Driven):
 
     def __init__(self, hurst: Any) -> None:
         self.hurst = parameters.hurst(hurst)  # as it was given: a number, or an array
-        self.hursts = np.atleast_1d(self.hurst)
+        self.hursts = np.array(self.hurst, ndmin=1)
         self.n_variants = self.hursts.size
         self.rates = np.zeros(self.n_variants)
 

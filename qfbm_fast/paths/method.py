@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qfbm_fast import _specs
+from qfbm_fast import _checks, _specs
 from qfbm_fast._kernels.arrays import Doubles, Floats, Indices, Row
-from qfbm_fast._reuse import ByteCache, cached_property
+from qfbm_fast._reuse import ByteCache
 from qfbm_fast.noise.source import Noise
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.laws import FractionalBrownian, Law
@@ -40,8 +40,9 @@ class Batch(NamedTuple):
 
         That is how tables for steps of length 1 serve every dt of a self-similar law.
         """
-        factors = units if units.size == 1 else units[self.variants]
-        return Batch(self.noise, self.scales * factors, self.increments, self.variants)
+        noise, scales, increments, variants = self
+        factors = units if units.size == 1 else units[variants]
+        return Batch(noise, scales * factors, increments, variants)
 
 
 class Use(NamedTuple):
@@ -121,6 +122,8 @@ class Engine:
     has_start = True  # whether the value at time 0 is part of a path
     only_increments = False  # whether it gives increments whatever a batch asks for
 
+    _checked_dtype: np.dtype[Any] | None = None  # the last that passed `check_dtype`
+
     def __init__(self, law: Law, axis: TimeAxis, method: Method) -> None:
         self.law, self.axis, self.method = law, axis, method
         self.n_steps, self.n_variants = axis.n_steps, law.n_variants
@@ -171,11 +174,12 @@ class Engine:
         """Return, for each variant, the rough sizes of the smallest step and the largest value."""
         return self.law.deviations(self.axis)
 
-    @cached_property
-    def value_range(self) -> tuple[float, float]:
-        """The least and the largest of the `deviations`, which a dtype must be able to hold."""
-        smallest, largest = self.deviations()
-        return min(smallest.tolist()), max(largest.tolist())
+    def check_dtype(self, dtype: np.dtype[Any]) -> None:
+        """Check that a dtype has the range for the paths' values."""
+        if dtype is not self._checked_dtype:
+            smallest, largest = self.deviations()
+            _checks.check_range(dtype, min(smallest.tolist()), max(largest.tolist()))
+            self._checked_dtype = dtype
 
     def count_times(self, increments: bool) -> int:
         """Return the number of values in a sample of one series."""

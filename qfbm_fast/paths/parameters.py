@@ -12,7 +12,7 @@ Parameter: TypeAlias = float | Doubles
 
 def is_single(value: Any) -> bool:
     """Say whether a parameter was given as one number, or at least not as a list of them."""
-    return not isinstance(value, list | tuple | range) and getattr(value, "ndim", 0) == 0
+    return not isinstance(value, (list, tuple, range)) and getattr(value, "ndim", 0) == 0
 
 
 def flat_array(name: str, value: Any) -> Doubles:

@@ -15,6 +15,7 @@ from qfbm_fast.noise.seeds import SeedLike, parse_seed, path_key, resolve_seed, 
 from qfbm_fast.paths.method import GRAIN, Batch, Engine, Use
 from qfbm_fast.sampling.cursor import Cursor, Reading
 
+_TINY = 512  # values; counting the memory of such a sample takes a good part of its time
 _MOST_PATHS = 2**20  # in a batch, so that NumPy never keeps Ctrl-C waiting while it sets one up
 _READ_AHEAD = 2**15  # values; a kernel call costs as much as 3000 of them
 
@@ -64,16 +65,17 @@ def sample_paths(
     increments, threads = _checks.flag("increments", increments), _checks.threads(threads)
     n_series, n_times = engine.n_series, engine.count_times(increments)
     shape, dtype = (*leading, *_series_axis(engine), n_times), _checks.float_dtype(dtype)
-    n_bytes = _working_bytes(engine, len(paths), threads)
-    rows = None
+    rows = None  # a view of `out` with a row for each series of each path
     if out is not None:
         target = _checks.output(out, shape)
         dtype, rows = target.dtype, _as_rows(target)
     is_new = rows is None
-    if is_new:
-        n_bytes += dtype.itemsize * len(paths) * n_series * n_times
-    _memory.require(n_bytes, "This sample", IN_PIECES)
-    _checks.check_range(dtype, *engine.value_range)
+    if len(paths) * engine.axis.n_steps > _TINY:
+        n_bytes = dtype.itemsize * math.prod(shape) if is_new else 0
+        _memory.require(
+            n_bytes + _working_bytes(engine, len(paths), threads), "This sample", IN_PIECES
+        )
+    engine.check_dtype(dtype)
 
     key = path_key(seed)
     if rows is None:
@@ -102,7 +104,7 @@ def paths_from_normals(engine: Engine, z: ArrayLike, increments: bool) -> Double
     n_bytes = _working_bytes(engine, max(1, n_paths), 1) + _checks.conversion_bytes(array)
     n_bytes += 8 * n_paths * engine.n_series * n_times
     _memory.require(n_bytes, "This sample", "Pass fewer rows of `z` at a time.")
-    _checks.check_range(np.dtype(float), *engine.value_range)
+    engine.check_dtype(np.dtype(float))
 
     normals = _checks.real_array("z", array).reshape(n_paths, engine.n_normals)
     out = np.empty((n_paths, engine.n_series, n_times))
@@ -190,7 +192,7 @@ class Blocks:
                 check_pair(out, longer, shape) if is_pair else [_checks.output(out, shape)]
             )
             self.dtype = self._targets[0].dtype
-        _checks.check_range(self.dtype, *self.engines[0].value_range)
+        self.engines[0].check_dtype(self.dtype)
         threads, n_paths = _checks.threads(threads), len(self._paths)
         steps_ahead = GRAIN * (_READ_AHEAD // n_paths // GRAIN + 1)
         self._readings = [Reading(each, steps_ahead, False, threads, True) for each in self.engines]

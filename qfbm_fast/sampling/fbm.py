@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # so that help() shows the types' short names
 
+import functools
 from typing import Any, Self
 
 import numpy as np
@@ -15,9 +16,14 @@ from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
 from qfbm_fast.paths.cholesky.method import Cholesky
 from qfbm_fast.paths.circulant.method import Circulant
 from qfbm_fast.paths.laws import FractionalBrownian
-from qfbm_fast.paths.method import Method, engine_for
+from qfbm_fast.paths.method import Engine, Method, engine_for
 from qfbm_fast.sampling.blocks import sample_paths
 from qfbm_fast.sampling.paths import FractionalSampler, check_single
+
+# Making an engine takes as long as sampling a short path, so `fbm` and `fgn` remember a few. Those
+# of long paths would keep large tables alive, and arrays are no keys.
+_SHORT = 4096
+_PLAIN_TYPES = {int, float, np.float64, type(None)}
 
 
 @_specs.public
@@ -103,13 +109,26 @@ class FBM(FractionalSampler):
         return cls.__qfbm_restore__(source)
 
 
-def _count_paths(hurst: Any, n_paths: int | None) -> int | None:
-    """Return the number of paths, which a list of Hurst indices gives too."""
+def _new_engine(n_steps: int, hurst: Any, t_max: Any, dt: Any, method: Method) -> Engine:
+    return engine_for(FractionalBrownian(hurst), EqualSteps(n_steps, t_max, dt), method)
+
+
+_recent_engine = functools.lru_cache(maxsize=4, typed=True)(_new_engine)
+
+
+def _engine_and_count(
+    n_steps: int, hurst: Any, t_max: Any, dt: Any, method: Method, n_paths: int | None
+) -> tuple[Engine, int | None]:
+    """Return a shortcut's engine, and the number of paths, which a list of `hurst` gives too."""
+    are_plain = {type(n_steps), type(hurst), type(t_max), type(dt)} <= _PLAIN_TYPES
+    if are_plain and isinstance(method, Method) and (n_steps or 0) <= _SHORT:
+        return _recent_engine(n_steps, hurst, t_max, dt, method), n_paths
+    engine = _new_engine(n_steps, hurst, t_max, dt, method)
     if parameters.is_single(hurst):
-        return n_paths
+        return engine, n_paths
     if n_paths is not None:
         parameters.check_count("hurst", hurst, _checks.integer("n_paths", n_paths, 1), "paths")
-    return len(hurst)
+    return engine, len(hurst)
 
 
 def fbm(
@@ -174,9 +193,8 @@ def fbm(
     >>> qf.fbm(1000, [0.1, 0.5, 0.9], seed=1).shape
     (3, 1001)
     """
-    source = engine_for(FractionalBrownian(hurst), EqualSteps(n_steps, t_max, dt), method)
-    n_paths = _count_paths(hurst, n_paths)
-    return sample_paths(source, n_paths, seed, first_path, False, dtype, None, threads)
+    engine, n_paths = _engine_and_count(n_steps, hurst, t_max, dt, method, n_paths)
+    return sample_paths(engine, n_paths, seed, first_path, False, dtype, None, threads)
 
 
 def fgn(
@@ -238,6 +256,5 @@ def fgn(
     >>> np.allclose(qf.fgn(100, 0.7, seed=1), np.diff(qf.fbm(100, 0.7, seed=1)))
     True
     """
-    source = engine_for(FractionalBrownian(hurst), EqualSteps(n_steps, t_max, dt), method)
-    n_paths = _count_paths(hurst, n_paths)
-    return sample_paths(source, n_paths, seed, first_path, True, dtype, None, threads)
+    engine, n_paths = _engine_and_count(n_steps, hurst, t_max, dt, method, n_paths)
+    return sample_paths(engine, n_paths, seed, first_path, True, dtype, None, threads)

@@ -3,7 +3,7 @@ import pytest
 from numpy.random import SeedSequence
 
 import qfbm_fast as qf
-from qfbm_fast.noise.seeds import parse_seed, path_key, resolve_seed, seed_text
+from qfbm_fast.noise.seeds import field_key, parse_seed, path_key, resolve_seed, seed_text
 
 
 @pytest.mark.parametrize(
@@ -49,3 +49,9 @@ def test_seeds_that_could_collide_are_refused(seed):
 def test_other_things_are_no_seeds(seed):
     with pytest.raises(TypeError, match="seed"):
         qf.normals(1, seed=seed)
+
+
+@pytest.mark.parametrize("seed", [(0,), (1,), (2**128 - 1,), (2**70, 5, 2**32 - 1)])
+def test_the_keys_are_numpys_first_two_words(seed):
+    expected = np.random.SeedSequence(seed[0], spawn_key=seed[1:]).generate_state(2, np.uint64)
+    assert [path_key(seed), field_key(seed)] == list(expected)

@@ -42,8 +42,7 @@ def test_the_measuring_planner_gives_the_same_path(n_steps):
 
 
 def test_only_rounding_is_clipped():
-    rounded = np.array([[1, -1e-16, 1.0]])
-    fgn_to_amplitudes(rounded, np.array([0.5]))
-    assert rounded[0, 1] == 0
-    with pytest.raises(FloatingPointError, match="negative beyond rounding"):
-        fgn_to_amplitudes(np.array([[1, -1e-9, 1.0]]), np.array([0.5]))
+    hursts, out = np.array([0.3]), np.full((1, 3), np.nan)
+    assert fgn_to_amplitudes(np.array([[1, -1e-16, 1.0]]), hursts, 2, 0, 3, out) == 0
+    assert out[0, 1] == 0
+    assert fgn_to_amplitudes(np.array([[1, -1e-9, 1.0]]), hursts, 2, 0, 3, out) == 0.3

@@ -69,15 +69,26 @@ def test_threads_may_share_a_sampler(method, n_steps):
 
 
 def test_set_up_is_reused():
-    qf.fbm(300, 0.7)
+    qf.fbm(5000, 0.7)
     before = TABLES.nbytes
-    qf.fbm(300, 0.7, dt=2)
+    qf.fbm(5000, 0.7, dt=2)
     assert TABLES.nbytes == before
     TABLES.clear()
-    qf.fbm(300, 0.7)
+    qf.fbm(5000, 0.7)
     with_one_hurst = TABLES.nbytes
-    qf.fbm(300, 0.6)
-    assert 0 < TABLES.nbytes - with_one_hurst < 4000  # new eigenvalues, but no new plan
+    qf.fbm(5000, 0.6)
+    assert 0 < TABLES.nbytes - with_one_hurst < 41_000  # new eigenvalues, but no new plan
+
+
+def test_a_remembered_call_lets_no_wrong_type_pass():
+    assert qf.fbm(8, 0.5, dt=1).shape == (9,)
+    for n_steps, dt in (8.0, 1), (8, True):
+        with pytest.raises(TypeError):
+            qf.fbm(n_steps, 0.5, dt=dt)
+
+
+def test_calls_without_a_seed_differ():
+    assert len({qf.fbm(1, 0.5)[1] for _ in range(100)}) == 100
 
 
 SAMPLER = qf.FBM(8, 0.5)

@@ -1,19 +1,17 @@
 """Paths whose transform fits in the cache: one planned FFTW call for a few rows at a time."""
 
-import functools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from qfbm_fast._kernels.arrays import Doubles, Floats, aligned_zeros
 from qfbm_fast._kernels.simd import HALF, LANES
-from qfbm_fast._kernels.threads import pieces, spread
+from qfbm_fast._kernels.threads import spread, stop_if_abandoned
 from qfbm_fast._reuse import Pool, cached_property
 from qfbm_fast.noise.source import PAIR_BLOCK
 from qfbm_fast.paths.circulant import direct_kernels as kernels
 from qfbm_fast.paths.circulant.direct_kernels import BLOCK
-from qfbm_fast.paths.circulant.embedding import fgn_to_amplitudes
+from qfbm_fast.paths.circulant.embedding import fgn_to_amplitudes, negative_eigenvalue
 from qfbm_fast.paths.circulant.fftw import RowTransform, plan_bytes
 from qfbm_fast.paths.circulant.first_rows import Lags, fill_first_rows, lag_tables
 from qfbm_fast.paths.method import Batch
@@ -28,7 +26,7 @@ class _Workspace:
     """One thread's buffers for one size of batch, and the FFTW plan that is tied to them."""
 
     def __init__(self, n_rows: int, half: int, pitch: int, planner: str) -> None:
-        self._half = half
+        self.n_rows, self._half = n_rows, half
         self.spectra, self.steps = aligned_zeros(2, n_rows, pitch)
         self.scratch = aligned_zeros(2, BLOCK)
         source = self.spectra.view(complex)[:, : half + 1]
@@ -67,27 +65,26 @@ class DirectTransform:
         """Return the memory for the amplitudes of some variants, and for making paths from them."""
         return 8 * n_variants * self._width + min(n_paths, threads) * self.nbytes
 
-    def _batches(self, first: int, stop: int) -> Iterator[tuple[slice, _Workspace]]:
-        """Cut some rows into batches, the largest first, and lend a workspace for each."""
-        for n_rows, pool in self._pools.items():
-            end = stop - (stop - first) % n_rows
-            if end > first:
-                work = pool.take(functools.partial(_Workspace, n_rows, *self._layout))
-                for rows in pieces(end, n_rows, first):
-                    yield rows, work
-                pool.give_back(work)
-                first = end
+    def _take_workspace(self, n_rows_left: int) -> _Workspace:
+        """Return a workspace for the largest batch that some rows fill. Its pool wants it back."""
+        n_rows = min(n_rows_left, self._most_rows)
+        if n_rows < self._most_rows:
+            n_rows = LANES if n_rows >= LANES else 1
+        return self._pools[n_rows].take(lambda: _Workspace(n_rows, *self._layout))
 
     def fgn_amplitudes(self, hursts: Doubles, threads: int) -> Doubles:
         """Return fGn's amplitudes. Eigenvalues come from the same transform, of the first row."""
-        amplitudes = np.zeros((len(hursts), self._width))
-        for rows, work in self._batches(0, len(hursts)):
-            some_hursts = hursts[rows].copy()
-            fill_first_rows(work.lags, some_hursts, work.spectra)
+        half, amplitudes, first = self.half, np.zeros((len(hursts), self._width)), 0
+        while first < len(hursts):
+            work = self._take_workspace(len(hursts) - first)
+            rows = slice(first, first + work.n_rows)
+            some = hursts[rows].copy()
+            fill_first_rows(work.lags, some, work.spectra)
             work.transform.execute()
-            eigenvalues = work.steps[:, : self.half + 1].copy()  # NumPy is faster without the gaps
-            fgn_to_amplitudes(eigenvalues, some_hursts)
-            amplitudes[rows, : self.half + 1] = eigenvalues
+            if hurst := fgn_to_amplitudes(work.steps, some, half, 0, half + 1, amplitudes[rows]):
+                raise negative_eigenvalue(half, hurst)
+            self._pools[work.n_rows].give_back(work)
+            first = rows.stop
         return amplitudes
 
     def laid_out(self, amplitudes: Doubles, threads: int) -> Doubles:
@@ -100,14 +97,19 @@ class DirectTransform:
         is_time_major = len(out) >= LANES and out.strides[0] == out.itemsize
 
         def fill_share(share: slice) -> None:
-            for rows, work in self._batches(share.start, share.stop):
-                spectra, steps, scratch = work.spectra, work.steps, work.scratch
-                self._draw(noise, variants, rows.start, self.half, amplitudes, scratch, spectra)
+            first = share.start
+            while first < share.stop:
+                stop_if_abandoned()
+                work = self._take_workspace(share.stop - first)
+                rows, scratch = slice(first, first + work.n_rows), work.scratch
+                self._draw(noise, variants, first, self.half, amplitudes, scratch, work.spectra)
                 work.transform.execute()
-                if is_time_major and len(steps) % LANES == 0:
-                    kernels.emit_columns(steps, scales[rows], increments, scratch, out[rows])
+                if is_time_major and work.n_rows % LANES == 0:
+                    kernels.emit_columns(work.steps, scales[rows], increments, scratch, out[rows])
                 else:
-                    kernels.emit_rows(steps, scales[rows], increments, out[rows])
+                    kernels.emit_rows(work.steps, scales[rows], increments, out[rows])
+                self._pools[work.n_rows].give_back(work)
+                first = rows.stop
 
         spread(fill_share, len(out), threads, self._most_rows)
         if threads > 1:

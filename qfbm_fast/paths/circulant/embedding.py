@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 import scipy  # its fft loads on first use
 
-from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast._kernels.threads import pieces
+from qfbm_fast._kernels.arrays import Doubles, Row, Rows
+from qfbm_fast._kernels.jit import kernel
 from qfbm_fast.paths.covariance import autocovariance
 
-_PIECE = 2**15  # eigenvalues that stay in the cache over several passes
+_ROUNDING = 16 * float(np.finfo(float).eps)
 
 
 @functools.lru_cache(maxsize=256)  # for loops of short calls
@@ -44,32 +44,39 @@ def first_row(lags: Any, middle: float, hurst: float) -> Doubles:
     return row
 
 
-def fgn_to_amplitudes(eigenvalues: Doubles, hursts: Doubles) -> None:
-    """Turn transforms of `first_row`, in place, into the factors on the normals of X_0..X_M.
+@kernel
+def fgn_to_amplitudes(
+    eigenvalues: Rows, hursts: Row, half: int, first: int, stop: int, out: Rows
+) -> float:
+    """Turn transforms of `first_row` into the factors on the normals of X_k, from first to stop.
 
-    There is a row for each H.
+    There is a row for each H. Returned is 0, or else an H with an eigenvalue that is negative
+    beyond rounding.
     """
-    half, powers = eigenvalues.shape[1] - 1, 2 * hursts
-    # The row's sum telescopes to ((M + 1)^2H - (M - 1)^2H) / 2. Added up, it cancels at small H.
-    shrink = np.expm1(powers * math.log1p(-2 / (half + 1))) if half > 1 else -1.0
-    eigenvalues[:, 0] = -shrink * (half + 1.0) ** powers / 2
-    eigenvalues[:, ::half] *= 2  # X_0 and X_M are real, so one normal carries all their variance
-    for part in pieces(half + 1, _PIECE):
-        values = eigenvalues[:, part]
-        if values.min() < 0:
-            _check_rounding(values.min(axis=1), half, hursts)
-            np.maximum(values, 0, out=values)
-        values *= 0.25 / half
-        np.sqrt(values, out=values)
+    for row in range(hursts.size):
+        power, values, factors = 2 * hursts[row], eigenvalues[row], out[row]
+        if first == 0:
+            # The row's sum telescopes to ((M + 1)^2H - (M - 1)^2H) / 2. Added up, it would cancel
+            # at small H.
+            shrink = math.expm1(power * math.log1p(-2 / (half + 1)))
+            values[0] = -shrink * (half + 1.0) ** power / 2
+        # Each of the row's 2M entries is at most 1 and has a few roundings.
+        rounding = _ROUNDING * (2.0 * half) ** (power - 1 if power > 1.5 else 0.5)
+        n_negative = 0
+        for k in range(np.uint64(first), np.uint64(stop)):  # unsigned, so that it vectorises
+            value = values[k]
+            n_negative += value < -rounding
+            # X_0 and X_M are real, so one normal carries all their variance.
+            share = 0.5 / half if k == 0 or k == np.uint64(half) else 0.25 / half
+            factors[k] = math.sqrt(value * share if value > 0 else 0.0)
+        if n_negative:
+            return hursts[row]
+    return 0.0
 
 
-def _check_rounding(lowest: Doubles, half: int, hursts: Doubles) -> None:
-    # Each of the row's 2M entries is at most 1 and has a few roundings.
-    rounding = 16 * np.finfo(float).eps * (2.0 * half) ** np.maximum(0.5, 2 * hursts - 1)
-    worst = np.argmin(lowest + rounding)
-    if lowest[worst] < -rounding[worst]:
-        raise FloatingPointError(
-            f"The circulant of size {2 * half} for hurst {float(hursts[worst])!r} has the "
-            f"eigenvalue {lowest[worst]}, which is negative beyond rounding. Please report this "
-            "as a bug."
-        )
+def negative_eigenvalue(half: int, hurst: float) -> FloatingPointError:
+    """Return the error for what `fgn_to_amplitudes` has found, and the theory rules out."""
+    return FloatingPointError(
+        f"The circulant of size {2 * half} for hurst {hurst!r} has an eigenvalue that is negative "
+        "beyond rounding. Please report this as a bug."
+    )

@@ -9,6 +9,7 @@ from qfbm_fast.paths.laws import Law
 from qfbm_fast.paths.method import TABLES, Batch, Engine, Method, Use, fbm_parameters
 
 _LARGEST_DIRECT = 2**16  # beyond this M, one FFTW call is slower than the four steps
+_FEW_AMPLITUDES = 512  # are computed in about the time that the cache takes to store them
 
 
 def transform_for(half: int, planner: str) -> DirectTransform | FourStepTransform:
@@ -32,8 +33,13 @@ class CirculantEngine(Engine):
         return self._transform.bytes_for(self.n_variants, use.n_paths, use.threads)
 
     def fill(self, batch: Batch, out: Floats, threads: int) -> None:
-        transform, hursts = self._transform, self._hursts
         if self._amplitudes is None:  # they cost more than a path, so they wait for its threads
-            key = "circulant", transform.half, transform.planner, hursts.tobytes()
-            self._amplitudes = TABLES.get(key, lambda: transform.fgn_amplitudes(hursts, threads))
-        transform.fill(self._amplitudes, batch.scaled(self._units), out, threads)
+            self._amplitudes = self._find_amplitudes(threads)
+        self._transform.fill(self._amplitudes, batch.scaled(self._units), out, threads)
+
+    def _find_amplitudes(self, threads: int) -> Doubles:
+        transform, hursts = self._transform, self._hursts
+        if transform.half * hursts.size <= _FEW_AMPLITUDES:
+            return transform.fgn_amplitudes(hursts, threads)
+        key = "circulant", transform.half, transform.planner, hursts.tobytes()
+        return TABLES.get(key, lambda: transform.fgn_amplitudes(hursts, threads))

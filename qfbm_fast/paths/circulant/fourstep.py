@@ -26,7 +26,7 @@ from qfbm_fast._kernels.threads import per_call, pieces, spread
 from qfbm_fast._reuse import Pool, cached_property
 from qfbm_fast.noise.source import PAIR_BLOCK
 from qfbm_fast.paths.circulant import fourstep_kernels as kernels
-from qfbm_fast.paths.circulant.embedding import fgn_to_amplitudes, first_row
+from qfbm_fast.paths.circulant.embedding import fgn_to_amplitudes, first_row, negative_eigenvalue
 from qfbm_fast.paths.circulant.fftw import RowTransform, plan_bytes
 from qfbm_fast.paths.circulant.fourstep_kernels import MIN_COLUMNS, PIECE, Twiddles
 from qfbm_fast.paths.covariance import autocovariance
@@ -120,7 +120,10 @@ class FourStepTransform:
             middle = float(autocovariance([self.half], hurst)[0])
             self._transform(functools.partial(self._load_first_row, hurst, middle), work, threads)
             self._emit(work, threads, 1.0, True, eigenvalues)
-            fgn_to_amplitudes(eigenvalues, hursts[variant : variant + 1])
+            for part in pieces(self.half + 1, per_call(_COPY_NANOSECONDS)):
+                where = self.half, part.start, part.stop
+                if fgn_to_amplitudes(eigenvalues, np.array([hurst]), *where, eigenvalues):
+                    raise negative_eigenvalue(self.half, hurst)
             self._arrange(eigenvalues[0], amplitudes[variant], threads)
         return amplitudes
 
