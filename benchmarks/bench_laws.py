@@ -5,7 +5,6 @@ import pytest
 
 import qfbm_fast as qf
 from benchmarks.cases import HURST
-from qfbm_fast.paths.method import TABLES
 
 N_STEPS = 252
 SQUARES = np.linspace(0, 1, N_STEPS + 1) ** 2
@@ -33,12 +32,36 @@ def test_law(measure, name, n_paths):
 
 
 @many_paths
+def test_the_driver(measure, n_paths):
+    def sample(driver):
+        sampler = qf.FOU(N_STEPS, 0.1, 2, stationary=True, driver=driver)
+        return lambda: sampler.sample(n_paths, seed=1)
+
+    measure(
+        "laws", "`FOU`, `driver=True`", "time ÷ time without", sample(True), baseline=sample(False)
+    )
+
+
+@many_paths
+def test_a_future(measure, n_paths):
+    plain = qf.FBM(N_STEPS, 0.1, method=qf.Cholesky())
+    future = plain.given(plain.sample(seed=1)[:10], increments=False)
+    measure(
+        "laws",
+        "a future of `FBM`",
+        "time ÷ fBm's time",
+        lambda: future.sample(n_paths, seed=1),
+        baseline=lambda: plain.sample(n_paths, seed=1),
+    )
+
+
+@many_paths
 def test_a_hurst_for_each_path(measure, n_paths):
     def sample(hurst):
         return lambda: qf.fbm(N_STEPS, hurst, method=qf.Cholesky(), n_paths=n_paths, seed=1)
 
     each, row = sample(np.linspace(0.05, 0.95, n_paths)), "an H for each path, with set-up"
-    measure("laws", row, "time ÷ fBm's time", each, baseline=sample(0.1), tidy=TABLES.clear)
+    measure("laws", row, "time ÷ fBm's time", each, baseline=sample(0.1))
 
 
 @pytest.mark.sizes("lmax", [255], [7])

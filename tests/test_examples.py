@@ -28,10 +28,11 @@ def test_adaptive_steps_converge_on_one_path(picture):
     assert fine < coarse / 20 < 0.005
 
 
-def test_heat_equation(picture):
-    result = heat_equation.main(lmax=31, n_members=200, picture=picture)
-    assert_agrees(result, 0.11)
-    assert result["stepped"][31] < 0.03 < 0.9 < result["stepped"][2]
+def test_the_heat_equation_converges_with_its_orders(picture):
+    cases = [(0.2, 3), (0.5, 6), (0.8, 6)]
+    measured, _ = heat_equation.main(cases, lmax=31, n_members=20, picture=picture)
+    # Twenty members leave a slope an error of about 0.03, and so few steps a bias of up to 0.05.
+    assert measured == pytest.approx([0.45, 1.0, 1.3], abs=0.12)
 
 
 def test_rough_bergomi(picture):

@@ -75,6 +75,10 @@ PINS = {
         lambda: np.hstack(qf.RiemannLiouville(20, 0.07).sample(seed=1, driver=True))[[1, 20, 40]],
         [0.1539320496245, -0.7415546552448, 0.006052447076934],
     ),
+    "FOU and its driver": (
+        lambda: qf.FOU(20, 0.3, 6, driver=True).sample(seed=1)[[0, 0, 1], [1, 20, 20]],
+        [-0.1356030309673, -0.2444949443307, -2.151040526843],
+    ),
     "QFOU by degree": (
         lambda: qf.QFOU(qf.Spectrum([1, 1, 1]), 4, [0.2, 0.5, 0.8], [0, 2, 6]).coefficients(seed=1)[
             -1, :5:2

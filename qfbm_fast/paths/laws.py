@@ -46,6 +46,7 @@ class Driven:
     hursts: Doubles  # one for each variant
     rates: Doubles  # likewise
     stationary = False  # or else u(0) = 0
+    driver = False  # whether B comes with u, as a path's second series
 
     def units(self, time: float) -> Doubles:
         """Return the factor to our values from the solution on a clock on which this time is 1."""
@@ -79,15 +80,24 @@ class FractionalBrownian(Driven):
 
 @_specs.part("fractional_ornstein_uhlenbeck")
 class FractionalOrnsteinUhlenbeck(Driven):
-    """The solution of du = -rate * u dt + dB, from u(0) = 0 or stationary."""
+    """The solution of du = -rate * u dt + dB, from u(0) = 0 or stationary.
+
+    `normalized` divides u by its stationary deviation, and B with it. `covariance` is that of u.
+    """
 
     def __init__(
-        self, hurst: Any, rate: Any, stationary: bool = False, normalized: bool = False
+        self,
+        hurst: Any,
+        rate: Any,
+        stationary: bool = False,
+        normalized: bool = False,
+        driver: bool = False,
     ) -> None:
         # As they were given: numbers, or arrays.
         self.hurst, self.rate = parameters.hurst(hurst), parameters.rate(rate)
         self.stationary = _checks.flag("stationary", stationary)
         self.normalized = _checks.flag("normalized", normalized)
+        self.driver = _checks.flag("driver", driver)
         self._check_together()
         self.n_variants = max(np.size(self.hurst), np.size(self.rate))
         self.hursts = np.full(self.n_variants, self.hurst)
@@ -113,17 +123,20 @@ class FractionalOrnsteinUhlenbeck(Driven):
             )
 
     def __qfbm_arguments__(self) -> dict[str, Any]:
-        return {
+        arguments = {
             "hurst": self.hurst,
             "rate": self.rate,
             "stationary": self.stationary,
             "normalized": self.normalized,
         }
+        # Left out by default, so that a store of release 1.1 still has the spec of its run.
+        return arguments | {"driver": True} if self.driver else arguments
 
     def __str__(self) -> str:
         return (
             f"hurst={parameters.as_text(self.hurst)}, rate={parameters.as_text(self.rate)}, "
             f"stationary={self.stationary}, normalized={self.normalized}"
+            + (", driver=True" if self.driver else "")
         )
 
     def covariance(self, s: Doubles, t: Doubles, variants: Indices | int) -> Doubles:
@@ -147,9 +160,10 @@ class FractionalOrnsteinUhlenbeck(Driven):
             memory = 1 / self.rates
         step = np.minimum(axis.shortest_step, memory) ** hursts
         largest = (memory if self.stationary else np.minimum(axis.t_max, memory)) ** hursts
-        if self.normalized:
-            return step / largest, np.ones(self.n_variants)
-        return step, largest
+        unit = largest if self.normalized else 1.0
+        if self.driver:
+            largest = np.maximum(largest, axis.t_max**hursts)
+        return step / unit, largest / unit
 
 
 @_specs.part("riemann_liouville_law")

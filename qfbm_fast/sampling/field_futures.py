@@ -14,7 +14,13 @@ from qfbm_fast._time_labels import check_labels
 from qfbm_fast.paths.cholesky.future import ContinuedPaths
 from qfbm_fast.sampling import innovations
 from qfbm_fast.sampling.fields import Process
-from qfbm_fast.sampling.futures import check_length, frozen_copy, normals_of, whole_sample
+from qfbm_fast.sampling.futures import (
+    check_length,
+    frozen_copy,
+    normals_of,
+    refuse_driver,
+    whole_sample,
+)
 from qfbm_fast.sampling.terms import Term
 
 _NEGLIGIBLE_SHARE = 1e-4  # of a field's variance; in such a degree, rounding may be all there is
@@ -41,6 +47,7 @@ def _roots_and_variants(term: Term, coefficients: Doubles) -> tuple[Doubles, Ind
 
 def normals_of_fields(term: Term, coefficients: ArrayLike, increments: bool) -> Doubles:
     """Check the arguments of a process's ``to_normals``, and return the normals."""
+    refuse_driver(term.engine)
     increments = _checks.flag("increments", increments)
     last_axes = term.engine.count_times(increments), term.spectrum.n_modes
     array = whole_sample("coefficients", coefficients, last_axes)
@@ -62,6 +69,7 @@ class FieldFuture(Process):
         self, process: Process, coefficients: ArrayLike, increments: bool, check: bool = False
     ) -> None:
         (term,) = process._terms
+        refuse_driver(term.engine)
         engine, n_modes = term.engine, term.spectrum.n_modes
         array = _checks.numeric_array("coefficients", coefficients)
         self._increments = _checks.flag("increments", increments)

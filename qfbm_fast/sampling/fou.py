@@ -39,6 +39,10 @@ class FOU(FractionalSampler):
         Draw the value at time 0 from the stationary law, with normal 0. It needs ``rate > 0``.
     normalized : bool
         Divide the stationary path by its deviation, so that it has the variance 1.
+    driver : bool
+        Sample u together with the B that drives it, in their exact joint law. A sample then has
+        the axes ``([n_paths,] 2, time)``, with u first. A step takes two normals, B's first, so u
+        is another sample than without. ``normalized`` divides B by u's deviation too.
 
     Raises
     ------
@@ -60,6 +64,12 @@ class FOU(FractionalSampler):
     (3, 49)
     >>> red.covariance(0, [0, 6]).round(4)  # 1 and 1 / e
     array([1.    , 0.3679])
+
+    With its driver. Where nothing decays, the two are the same:
+
+    >>> u, b = qf.FOU(48, 0.3, 0, driver=True).sample(seed=1)
+    >>> bool(abs(u - b).max() < 1e-14)
+    True
     """
 
     def __init__(
@@ -72,9 +82,10 @@ class FOU(FractionalSampler):
         dt: float | None = None,
         stationary: bool = False,
         normalized: bool = False,
+        driver: bool = False,
     ) -> None:
         check_single(hurst=hurst, rate=rate)
-        law = FractionalOrnsteinUhlenbeck(hurst, rate, stationary, normalized)
+        law = FractionalOrnsteinUhlenbeck(hurst, rate, stationary, normalized, driver)
         self._engine = engine_for(law, EqualSteps(n_steps, t_max, dt), Cholesky())
 
     @classmethod
@@ -86,6 +97,7 @@ class FOU(FractionalSampler):
         *,
         stationary: bool = False,
         normalized: bool = False,
+        driver: bool = False,
     ) -> Self:
         """Return a sampler with a value at each of some times, which need not be evenly spaced.
 
@@ -102,6 +114,8 @@ class FOU(FractionalSampler):
             Draw the value at time 0 from the stationary law, with normal 0. It needs ``rate > 0``.
         normalized : bool
             Divide the stationary path by its deviation, so that it has the variance 1.
+        driver : bool
+            Sample u together with the B that drives it, on an axis of length 2 before time.
 
         Returns
         -------
@@ -120,7 +134,7 @@ class FOU(FractionalSampler):
         (4,)
         """
         check_single(hurst=hurst, rate=rate)
-        law = FractionalOrnsteinUhlenbeck(hurst, rate, stationary, normalized)
+        law = FractionalOrnsteinUhlenbeck(hurst, rate, stationary, normalized, driver)
         return cls.__qfbm_restore__(engine_for(law, UnevenSteps(times), Cholesky()))
 
     @property
@@ -141,3 +155,8 @@ class FOU(FractionalSampler):
     def normalized(self) -> bool:
         """Whether each path is scaled to the variance 1."""
         return self._law_in_time.normalized
+
+    @property
+    def driver(self) -> bool:
+        """Whether a sample has B beside u. `covariance` is that of u either way."""
+        return self._law_in_time.driver

@@ -23,6 +23,15 @@ from qfbm_fast.sampling.sampler import Sampler
 _FEWER_ROWS = "Pass fewer paths or members at a time."
 
 
+def refuse_driver(engine: Engine) -> None:
+    """Check that paths have one series, as the filter needs."""
+    if engine.n_series > 1:
+        raise ValueError(
+            "given and to_normals take u alone, and a sampler with `driver=True` has B too. Make "
+            "the sampler without its driver, and pass it the values of u."
+        )
+
+
 def whole_sample(name: str, value: ArrayLike, last_axes: tuple[int, ...]) -> Doubles:
     """Check for finite numbers whose shape ends as given, and for the memory to undo them."""
     array = _checks.numeric_array(name, value)
@@ -128,6 +137,7 @@ class Future(PathSampler):
         check: bool = False,
     ) -> None:
         engine = sampler._engine
+        refuse_driver(engine)
         array = _checks.numeric_array("history", history, gaps=True)
         self._increments = _checks.flag("increments", increments)
         self._noise = _checks.positive("noise", noise, or_zero=True)

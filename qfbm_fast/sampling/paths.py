@@ -393,8 +393,9 @@ class FractionalSampler(LawSampler):
         >>> sampler.to_normals(sampler.from_normals([1, -2, 0.5])).round(12)
         array([ 1. , -2. ,  0.5])
         """
-        from qfbm_fast.sampling.futures import normals_of, whole_sample
+        from qfbm_fast.sampling.futures import normals_of, refuse_driver, whole_sample
 
+        refuse_driver(self._engine)
         increments = _checks.flag("increments", increments)
         paths = whole_sample("values", values, (self._engine.count_times(increments),))
         return normals_of(self._engine, paths, 0, increments, 1.0)

@@ -46,6 +46,10 @@ class QFOU(LawProcess):
         Draw the field at time 0 from the stationary law. Every ``rate`` must be above 0.
     normalized : bool
         Give each stationary path the variance 1, so that ``spectrum`` is the field's own.
+    driver : bool
+        Sample u together with the Q-fBm B that drives it, in their exact joint law. They are the
+        two levels of a frame, with u first. A step takes two normals, B's first, so u is another
+        sample than without. With ``normalized``, B has the spectrum that gives u its own.
 
     Raises
     ------
@@ -75,9 +79,10 @@ class QFOU(LawProcess):
         dt: float | None = None,
         stationary: bool = False,
         normalized: bool = False,
+        driver: bool = False,
     ) -> None:
         check_by_degree(spectrum, hurst=hurst, rate=rate)
-        law = FractionalOrnsteinUhlenbeck(hurst, rate, stationary, normalized)
+        law = FractionalOrnsteinUhlenbeck(hurst, rate, stationary, normalized, driver)
         self._spectrum = spectrum
         self._engine = engine_for(law, EqualSteps(n_steps, t_max, dt), Cholesky())
 
@@ -91,6 +96,7 @@ class QFOU(LawProcess):
         *,
         stationary: bool = False,
         normalized: bool = False,
+        driver: bool = False,
     ) -> Self:
         """Return a process with a frame at each of some times, which need not be evenly spaced.
 
@@ -109,6 +115,8 @@ class QFOU(LawProcess):
             Draw the field at time 0 from the stationary law. Every ``rate`` must be above 0.
         normalized : bool
             Give each stationary path the variance 1, so that ``spectrum`` is the field's own.
+        driver : bool
+            Sample u together with the B that drives it, as the two levels of a frame.
 
         Returns
         -------
@@ -128,7 +136,7 @@ class QFOU(LawProcess):
         (4, 64)
         """
         check_by_degree(spectrum, hurst=hurst, rate=rate)
-        law = FractionalOrnsteinUhlenbeck(hurst, rate, stationary, normalized)
+        law = FractionalOrnsteinUhlenbeck(hurst, rate, stationary, normalized, driver)
         return cls.__qfbm_restore__(spectrum, engine_for(law, UnevenSteps(times), Cholesky()))
 
     @property
@@ -149,3 +157,8 @@ class QFOU(LawProcess):
     def normalized(self) -> bool:
         """Whether each path is scaled to the variance 1."""
         return self._law_in_time.normalized
+
+    @property
+    def driver(self) -> bool:
+        """Whether a sample has B beside u. `covariance` is that of u either way."""
+        return self._law_in_time.driver

@@ -97,6 +97,34 @@ def fou_factor(times, hurst, rate, stationary):
     return _factor(lambda s, t: fou_covariance(s, t, hurst, rate, stationary), items)
 
 
+@functools.cache
+def _faded_power(time, hurst, rate):
+    """H times the integral of exp(-rate (time - r)) sign(r) |r|^(2H - 1) over all r < time."""
+    with mp.workdps(DIGITS):
+        time, power, rate = mp.mpf(str(time)), 2 * mp.mpf(hurst), mp.mpf(rate)
+        before = mp.exp(-rate * time) * rate**-power * mp.gammainc(power, max(0, -rate * time))
+        since = max(0, time) ** power / power * mp.hyp1f1(1, power + 1, -rate * max(0, time))
+        return Decimal(str(power / 2 * (since - before)))
+
+
+def driver_factor(times, hurst, rate, stationary):
+    """The factor of a stationary u(0), if any, and of B(t_1), u(t_1), B(t_2), u(t_2), ..."""
+
+    def stationary_with_b(t, s):
+        return _faded_power(t, hurst, rate) - _faded_power(t - s, hurst, rate)
+
+    def covariance(first, second):
+        (kind, s), (other_kind, t) = sorted([first, second])
+        if kind == other_kind:
+            return fou_covariance(s, t, hurst, *((rate, stationary) if kind == "u" else (0, False)))
+        s, t = Decimal(s), Decimal(t)
+        start = 0 if stationary else _decay(t, rate) * stationary_with_b(0, s)
+        return stationary_with_b(t, s) - start
+
+    items = [(kind, time) for time in times[1:] for kind in ("B", "u")]
+    return _factor(covariance, [("u", 0), *items] if stationary else items)
+
+
 def rough_covariance(s, t, hurst):
     with mp.workdps(DIGITS):
         s, t, hurst = mp.mpf(min(s, t)), mp.mpf(max(s, t)), mp.mpf(hurst)

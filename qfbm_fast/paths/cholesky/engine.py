@@ -8,6 +8,7 @@ from qfbm_fast._kernels.arrays import Doubles, Floats
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky import modes
+from qfbm_fast.paths.cholesky.driver import DriverGains
 from qfbm_fast.paths.cholesky.schur import SchurGains
 from qfbm_fast.paths.cholesky.stepwise import FilterGains
 from qfbm_fast.paths.cholesky.volterra import VolterraGains
@@ -37,6 +38,8 @@ class CholeskyEngine(Engine):
         elif isinstance(law, Driven):
             self.driven, shortest = law, modes.SHORTEST_STEP
             self._recursion = FilterGains if axis.dt is None else SchurGains
+            if law.driver:
+                self._recursion = DriverGains
         else:
             raise ValueError(
                 f"The Cholesky method cannot make the law with {law!s}, whose memory is not "
@@ -47,13 +50,14 @@ class CholeskyEngine(Engine):
         if self._recursion is SchurGains:
             self.time_unit, self.rule = axis.shortest_step, modes.equal_rule(axis.n_steps)
         else:
-            self.time_unit = axis.t_max
-            self.rule = modes.uneven_rule(axis.shortest_step / axis.t_max)
+            self.time_unit, n_fast = axis.t_max, 2 if self.driven.driver else 1
+            self.rule = modes.uneven_rule(axis.shortest_step / axis.t_max, n_fast)
         if (self.driven.hursts == 0.5).all():  # then the noise has no memory
             self.rule = modes.Rule(self.rule.unit_steps)
         #: For each of the law's variants, the factor from the recursion's values to the law's.
         self.units = self.driven.units(self.time_unit)
         self._sizes = self._recursion.sizes(self.rule.n_modes)
+        self.n_series = self._sizes.n_series
         self.n_normals = self.driven.stationary + self._sizes.normals_per_step * axis.n_steps
 
     def lengths(self, first: int, stop: int) -> Doubles:

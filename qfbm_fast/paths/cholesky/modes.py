@@ -110,11 +110,6 @@ def find_modes(rule: Rule, hursts: Doubles, rates: Doubles, stationary: bool) ->
 
 
 @helper
-def _node(rule: Rule, j: int) -> float:
-    return rule.edge * math.exp((j + 0.5) * rule.spacing)
-
-
-@helper
 def trapezoid(rule: Rule, power: float, slowest: float, stop: int, rates: Row, masses: Row) -> int:
     """Fill in the nodes j < stop for the measure s^power ds / s, and count those with j < 0.
 
@@ -122,7 +117,7 @@ def trapezoid(rule: Rule, power: float, slowest: float, stop: int, rates: Row, m
     """
     n_slow = math.ceil(math.log(rule.edge / (LUMPED * slowest)) / rule.spacing)
     for i in range(n_slow + stop):
-        rates[i] = _node(rule, i - n_slow)
+        rates[i] = rule.edge * math.exp((i - n_slow + 0.5) * rule.spacing)
         masses[i] = rule.spacing * math.pow(rates[i], power)
     # The first takes in all that are slower still: it gets their whole mass and their mean rate.
     # Both are geometric series.
@@ -157,26 +152,29 @@ def noise_constant(hurst: float) -> float:
 
 
 @helper
-def _variance_by_rule(rule: Rule, hurst: float) -> float:
-    """Return what the trapezoid rule makes of the variance 1 of fBm's unit step, for H < 1/2.
+def variance_by_rule(hurst: float, node: float, spacing: float) -> float:
+    """Return what the trapezoid rule through some node makes of the variance 1 of fBm's unit step.
 
-    That variance must cancel the covariances of all other lags, whose sum is 2 Σ W p q / (1 - a).
-    What is left over acts as white noise, and grows to N^(1 - 2H) times its size in N steps. So the
-    variance has to share the rule's error, tiny as that is.
+    For H < 1/2 that variance must cancel the covariances of all other lags, whose sum is
+    2 Σ W p q / (1 - a). What is left over acts as white noise, and grows to N^(1 - 2H) times its
+    size in N steps. So the variance has to share the rule's error, tiny as that is.
     """
+    if hurst >= 0.5:
+        return 1.0
     # The terms are s^(-2H) (1 - exp(-s)). Up to the node `first`, four terms of the exponential's
     # Taylor series are enough, and each gives a geometric series. So do the nodes from `last` on.
-    first = math.floor(math.log(1e-4 / rule.edge) / rule.spacing)
-    last = math.ceil(math.log(FORGOTTEN / rule.edge) / rule.spacing)
-    total, slowest = 0.0, _node(rule, first)
+    first = math.floor(math.log(1e-4 / node) / spacing)
+    last = math.ceil(math.log(FORGOTTEN / node) / spacing)
+    total, slowest = 0.0, node * math.exp(first * spacing)
     taylor_term = -math.pow(slowest, -2 * hurst)
     for order in range(1, 5):
         taylor_term *= -slowest / order
-        total += taylor_term / -math.expm1((2 * hurst - order) * rule.spacing)
-    for j in range(first + 1, last):
-        total += math.pow(_node(rule, j), -2 * hurst) * -math.expm1(-_node(rule, j))
-    total += math.pow(_node(rule, last), -2 * hurst) / -math.expm1(-2 * hurst * rule.spacing)
-    return -2 * noise_constant(hurst) * rule.spacing * total
+        total += taylor_term / -math.expm1((2 * hurst - order) * spacing)
+    for j in range(first + 1, last + 1):
+        s = node * math.exp(j * spacing)
+        share = -math.expm1(-s) if j < last else 1 / -math.expm1(-2 * hurst * spacing)
+        total += math.pow(s, -2 * hurst) * share
+    return -2 * noise_constant(hurst) * spacing * total
 
 
 @kernel
@@ -184,6 +182,7 @@ def _fill_equal(modes: Modes, first: int, stop: int, scratch: Rows) -> None:
     rule, points, masses, spare = modes.rule, scratch[0], scratch[1], scratch[2:]
     n_beyond = rule.n_middle + math.ceil(math.log(FORGOTTEN / _FAST_EDGE) / rule.spacing) + 1
     slow, fast = rule.n_slow, rule.n_slow + rule.n_middle
+    node = rule.edge * math.exp(rule.spacing / 2)
     for variant in range(first, stop):
         hurst, rate = modes.hursts[variant], modes.rates[variant]
         losses, weights = modes.speeds[variant], modes.weights[variant]
@@ -214,8 +213,7 @@ def _fill_equal(modes: Modes, first: int, stop: int, scratch: Rows) -> None:
                 losses[j], weights[j] = points[n_slow + j - slow], masses[n_slow + j - slow]
             weights[j] *= constant
         modes.variances[variant] = step_variance(hurst, rate, 1.0)
-        if hurst < 0.5:
-            modes.variances[variant] *= _variance_by_rule(rule, hurst)
+        modes.variances[variant] *= variance_by_rule(hurst, node, rule.spacing)
 
 
 @kernel
