@@ -75,7 +75,8 @@ class FractionalBrownian(Driven):
         return fbm_covariance(s, t, self.hursts[variants])
 
     def deviations(self, axis: TimeAxis) -> tuple[Doubles, Doubles]:
-        return axis.shortest_step**self.hursts, axis.t_max**self.hursts
+        step, largest = axis.shortest_step**self.hurst, axis.t_max**self.hurst
+        return np.array(step, ndmin=1), np.array(largest, ndmin=1)
 
 
 @_specs.part("fractional_ornstein_uhlenbeck")

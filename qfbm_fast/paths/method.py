@@ -215,4 +215,4 @@ def fbm_parameters(name: str, law: Law, axis: TimeAxis) -> tuple[Doubles, Double
         raise ValueError(
             f"{name} needs equal steps, but the times are uneven. Use `method=Cholesky()`."
         )
-    return law.hursts, axis.dt**law.hursts
+    return law.hursts, np.array(axis.dt**law.hurst, ndmin=1)
