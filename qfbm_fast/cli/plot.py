@@ -11,7 +11,7 @@ from qfbm_fast.cli.messages import say
 EXAMPLES = options.examples(
     "qfbm plot field.zarr -o last.png",
     "qfbm plot ensemble.zarr --member 3 --projection globe -o member3.gif",
-    "qfbm plot futures.csv -o futures.png",
+    "qfbm plot futures.csv --record nile.csv -o futures.png",
 )
 
 _File = Annotated[
@@ -41,7 +41,11 @@ _Vmin = Annotated[float | None, Option(metavar="V", help="The low end of the col
 _Vmax = Annotated[float | None, Option(metavar="V", help="The high end of the colour scale.")]
 _Graticule = Annotated[bool, Option("--graticule", help="Draw parallels and meridians.")]
 _MaxPaths = Annotated[
-    int | None, Option(metavar="P", help="For paths: draw the first P. [default: 100]")
+    int | None,
+    Option(metavar="P", help="Draw the first P paths. [default: of over 10, the median and bands]"),
+]
+_Record = Annotated[
+    str | None, Option(metavar="FILE", help="Before futures, draw the record that they continue.")
 ]
 
 
@@ -58,6 +62,12 @@ def run(
     vmax: _Vmax = None,
     graticule: _Graticule = False,
     max_paths: _MaxPaths = None,
+    record: _Record = None,
+    column: options.Column = None,
+    time: options.Time = None,
+    date_format: options.DateFormat = None,
+    missing: options.Missing = None,
+    no_check: options.NoCheck = False,
     overwrite: options.Overwrite = False,
     output: Annotated[str, options.output(".png, or .gif for maps at all times on one scale")],
 ) -> None:
@@ -74,14 +84,22 @@ def run(
         "vmax": vmax,
         "graticule": graticule,
     }
+    if record is None:
+        of_the_record = {"time": time, "date_format": date_format, "missing": missing}
+        options.refuse_given("is for --record.", column=column, no_check=no_check, **of_the_record)
     if resolve_file(file, "FILE").suffix.lower() in (".npy", ".csv"):
         options.refuse_given(f"is for the maps in a store, and {file} has paths.", **map_flags)
 
         from qfbm_fast.cli.path_pictures import draw_paths
+        from qfbm_fast.tables.series import read_series
 
-        drawn = draw_paths(file, output, max_paths, overwrite)
+        series = None
+        if record is not None:
+            chosen = options.given_column(column)
+            series = read_series(record, chosen, missing or (), time, date_format, not no_check)
+        drawn = draw_paths(file, output, max_paths, series, overwrite)
     else:
-        options.refuse_given("is for the .npy or .csv of qfbm paths.", max_paths=max_paths)
+        options.refuse_given("is for the output of qfbm paths.", max_paths=max_paths, record=record)
 
         from qfbm_fast.cli.map_pictures import MapFlags, draw_store
 

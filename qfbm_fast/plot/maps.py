@@ -5,7 +5,6 @@ from typing import Any
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from qfbm_fast.plot.animation import animate  # noqa: F401  (pickles of release 1.0 look here)
 from qfbm_fast.plot.colours import DIVERGING, Colours, range_of
 from qfbm_fast.plot.picture import Picture
 from qfbm_fast.plot.values import checked_map, label_of

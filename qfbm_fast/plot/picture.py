@@ -1,5 +1,7 @@
 """A grid in a view, on Matplotlib axes: filled cells, or dots for scattered points."""
 
+import re
+import textwrap
 import warnings
 from abc import ABC, abstractmethod
 from typing import Any
@@ -23,6 +25,16 @@ _SMALLEST_DOT = 1.0
 _LARGEST_DOT = 40.0
 
 _OPACITY_OUTSIDE = 0.4  # the sphere outside a grid is a lighter grey than a missing value
+
+_LABEL_WIDTH = 36  # letters, which fit beside the colour bar of the lowest figure
+_FORMULA = re.compile(r"(?<!\\)\$")
+
+
+def _wrapped(label: str) -> str:
+    """Return a label in lines that stay inside the figure. A formula cannot be broken."""
+    if _FORMULA.search(label):
+        return label
+    return "\n".join(textwrap.fill(line, _LABEL_WIDTH) for line in label.splitlines())
 
 
 class _Layer(ABC):
@@ -131,7 +143,11 @@ class Picture:
             self._view.draw_graticule(ax, self._graticule_step)
         if self._has_colorbar:
             ax.figure.colorbar(
-                self._layer.artist, ax=ax, shrink=0.8, label=self._label, extend=scale.extend
+                self._layer.artist,
+                ax=ax,
+                shrink=0.8,
+                label=_wrapped(self._label),
+                extend=scale.extend,
             )
         return ax
 

@@ -96,6 +96,42 @@ def test_futures_are_drawn_against_their_dates(qfbm, figures, tmp_path):
     assert figures[0].axes[0].lines[0].get_xdata()[-1] == np.datetime64("2025-01-01")
 
 
+@pytest.mark.parametrize("suffix", ["npy", "csv"])
+def test_many_futures_are_bands_after_their_record(qfbm, figures, tmp_path, suffix):
+    record = 100 + qf.fgn(120, 0.7, dt=1, seed=1)
+    rows = [f"{1900 + year},{value}" for year, value in enumerate(record)]
+    (tmp_path / "flow.csv").write_text("\n".join(["year,flow", *rows]))
+    for name in "a.npy", "a.csv":
+        qfbm(f"paths --continue flow.csv --increments --steps 9 --paths 50 --seed 1 -o {name}")
+    assert "median and bands of 50 paths" in qfbm(f"plot a.{suffix} --record flow.csv -o a.png")
+    futures, ax = np.load("a.npy"), figures[0].axes[0]
+    past, median, first = (line.get_xydata().T for line in ax.lines)
+    assert_equal(past, [np.arange(1920, 2020), record[20:]])
+    assert_equal(median, [np.arange(2020, 2029), np.median(futures, axis=0)])
+    assert_equal(first[1], futures[0])
+    for band, shares in zip(ax.collections, [(25, 75), (5, 95)], strict=True):
+        edges = np.unique(band.get_paths()[0].vertices[:, 1])
+        assert_equal(edges, np.unique(np.percentile(futures, shares, axis=0)))
+
+
+def test_futures_are_not_drawn_after_another_record(qfbm, tmp_path):
+    (tmp_path / "a.csv").write_text("time,path_0\n2020,1.5\n2021,2.5\n")
+    (tmp_path / "flow.csv").write_text("year,flow\n2000,1.5\n2001,2.5\n2002,0.5\n")
+    assert "next time is 2003" in qfbm("plot a.csv --record flow.csv -o a.png", 2)
+
+
+@pytest.mark.parametrize("projection", ["mollweide", "globe", "region"])
+def test_a_long_label_stays_inside_the_figure(qfbm, figures, projection):
+    name = "tendency_of_air_temperature_due_to_stochastic_perturbation_of_the_physics"
+    qfbm(f"{SAMPLE} --name {name} --units 'K s-1 per unit of the tendency' -o a.zarr")
+    qfbm(f"plot a.zarr --projection {projection} -o a.png")
+    label = figures[0].axes[-1].yaxis.label
+    assert name in label.get_text().replace("\n", "")
+    figures[0].draw_without_rendering()
+    corners = label.get_window_extent().corners()
+    assert all(figures[0].bbox.contains(*corner) for corner in corners)
+
+
 def test_what_is_no_paths_is_refused(qfbm, tmp_path):
     qfbm(f"{SAMPLE} -o a.npy")
     assert "write them to .zarr" in qfbm("plot a.npy -o a.png", 2)
