@@ -21,6 +21,7 @@ _SAME_NAME = [
     "increments",
     "lmax",
     "max_memory",
+    "member",
     "method",
     "missing",
     "mu",
