@@ -36,7 +36,7 @@ from .sphere.grids import LatLon as LatLon
 from .sphere.grids import Points as Points
 from .sphere.grids import Rectilinear as Rectilinear
 from .sphere.grids import ReducedGaussian as ReducedGaussian
-from .sphere.grids.recognition import grid_of as grid_of
+from .sphere.grids.datasets import grid_of as grid_of
 from .sphere.harmonics import from_alm as from_alm
 from .sphere.harmonics import to_alm as to_alm
 from .sphere.spectrum import Spectrum as Spectrum

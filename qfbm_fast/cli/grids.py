@@ -7,23 +7,31 @@ import qfbm_fast as qf
 from qfbm_fast._files.file_names import resolve_file
 from qfbm_fast.cli.options import blaming
 
-_NETCDF_BEGINNINGS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+
+def file_and_names(text: str) -> tuple[str, str]:
+    """Split FILE:VARIABLE or FILE:LAT,LON, unless the whole text is the name of a file."""
+    file, _, names = text.rpartition(":")
+    is_whole = not file or resolve_file(text, "--grid").exists()
+    return (text, "") if is_whole else (file, names)
 
 
 def _grid_in_file(text: str) -> Any:
+    from qfbm_fast.sphere.grids.datasets import engine_for, grid_in_file
     from qfbm_fast.tables.points import read_points
 
-    location = resolve_file(text, "--grid")
+    file, names = file_and_names(text)
+    location = resolve_file(file, "--grid")
     if not location.exists():
         raise ValueError(
             "--grid must be gl, a size like 181x360, O96, healpix:NSIDE, healpix:NSIDE:nested or "
             f"a file that exists, got {text!r}."
         )
-    is_dataset = location.is_dir()
-    if location.is_file():  # and no pipe, which can be read only once
-        with location.open("rb") as file:
-            is_dataset = file.read(4) in _NETCDF_BEGINNINGS
-    return qf.grid_of(location) if is_dataset else read_points(text)
+    if not (names or location.is_dir() or engine_for(location)):
+        return read_points(file)
+    lat, comma, lon = names.partition(",")
+    if comma:
+        return grid_in_file(location, None, lat, lon)
+    return grid_in_file(location, names or None, None, None)
 
 
 def _named_grid(name: str, lmax: int) -> Any:

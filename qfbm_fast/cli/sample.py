@@ -7,7 +7,7 @@ from typer import Option
 
 from qfbm_fast._files.file_names import without_secrets
 from qfbm_fast.cli import options, stream_files
-from qfbm_fast.cli.grids import choose_grid
+from qfbm_fast.cli.grids import choose_grid, file_and_names
 from qfbm_fast.cli.laws import LawFlags
 from qfbm_fast.cli.long_runs import advising_if_cut_short, cluster_client
 from qfbm_fast.cli.messages import say, shape_text
@@ -40,8 +40,8 @@ _Grid = Annotated[
     str,
     Option(
         metavar="G",
-        help="gl (Gauss-Legendre), 181x360, O96, healpix:64, a NetCDF or Zarr file for its grid, "
-        "or a table of lat and lon.",
+        help="gl (Gauss-Legendre), 181x360, O96, healpix:64, a NetCDF or Zarr FILE[:VARIABLE] "
+        "for its grid, or a table of lat and lon.",
     ),
 ]
 _Dtype = Annotated[
@@ -131,7 +131,7 @@ def run(
     """
     suffix = options.check_suffix(output, ".zarr", ".nc", ".npy", ".stream")
     is_stream, given_part = suffix == ".stream", _given_part(part)
-    options.refuse_input_as_output(output, spectrum, grid)
+    options.refuse_input_as_output(output, spectrum, file_and_names(grid)[0])
     law = LawFlags(
         hurst=hurst,
         steps=steps,

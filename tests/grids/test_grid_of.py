@@ -96,6 +96,54 @@ def test_coordinates_with_two_axes():
         assert qf.grid_of(xarray.Dataset(coords=coords | rotated)) == expected
 
 
+SHEARED = qf.Points(lat=LAT[:, np.newaxis] + [0, 0.5, 1, 1.5], lon=np.tile(LON, (3, 1)))
+ROTATED = {"grid_mapping_name": "rotated_latitude_longitude"}
+WRF = xarray.Dataset(
+    coords={
+        "XLAT": (("Time", "y", "x"), np.tile(SHEARED.lat, (4, 1, 1)), NORTH),
+        "XLONG": (("Time", "y", "x"), np.tile(SHEARED.lon, (4, 1, 1)), EAST),
+    }
+)
+
+
+@pytest.mark.parametrize("times", [[0, 1, 2, 3], [0], 0])
+def test_coordinates_that_are_repeated_for_each_time(times):
+    assert qf.grid_of(WRF.isel(Time=times)) == SHEARED
+    stations = WRF.isel(Time=times, y=0)
+    assert qf.grid_of(stations) == qf.Points(lat=SHEARED.lat[0], lon=SHEARED.lon[0])
+
+
+def test_true_coordinates_outweigh_nominal_axes(tmp_path):
+    true = {"geolat": (("y", "x"), SHEARED.lat, NORTH), "geolon": (("y", "x"), SHEARED.lon, EAST)}
+    MODEL.assign_coords(true).to_netcdf(tmp_path / "ocean.nc", engine="scipy")
+    with xarray.open_dataset(tmp_path / "ocean.nc", decode_times=False) as data:
+        assert qf.grid_of(data.t) == qf.grid_of(data) == SHEARED
+        assert qf.grid_of(data, lat="y", lon="x") == GRID
+
+
+def test_a_variable_names_its_own_of_two_grids_on_the_same_axes():
+    data = WRF.assign_coords(ULAT=WRF.XLAT.copy(data=WRF.XLAT + 1)).assign(t=0 * WRF.XLAT)
+    with pytest.raises(ValueError, match="several grids"):
+        qf.grid_of(data.t)
+    data.t.encoding["coordinates"] = "XLONG XLAT"
+    assert qf.grid_of(data.t) == SHEARED
+
+
+def test_meshes_whose_coordinates_have_other_names():
+    lat, lon = np.array([-1, 0.2, 1.3]), np.array([0.1, 3, 6])
+    expected = qf.Points(lat=np.degrees(lat), lon=np.degrees(lon))
+    edges = {"latEdge": ("e", lat[:2]), "lonEdge": ("e", lon[:2])}
+    mpas = xarray.Dataset({"latCell": ("c", lat), "lonCell": ("c", lon), **edges})
+    assert qf.grid_of(mpas) == expected
+    assert qf.grid_of(mpas, lat="latEdge", lon="lonEdge").lat.tolist() == expected.lat[:2].tolist()
+    scrip = cells(lat, lon, units="radians").rename(lat="grid_center_lat", lon="grid_center_lon")
+    assert qf.grid_of(scrip) == expected
+    other = xarray.Dataset({"phi": ("c", expected.lat), "lam": ("c", expected.lon)})
+    assert qf.grid_of(other, lat="phi", lon="lam") == expected
+    with pytest.raises(ValueError, match="'phi' may be in degrees or radians"):
+        qf.grid_of(np.radians(other), lat="phi", lon="lam")
+
+
 def healpix(pixels, **mapping):
     index = ("cell", pixels, {"standard_name": "healpix_index"})
     return xarray.Dataset(
@@ -114,12 +162,17 @@ def test_healpix_by_its_grid_mapping():
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (xarray.Dataset(), "no latitude"),
-        (MODEL.drop_vars("x"), "no longitude"),
+        (xarray.Dataset(), "no variable with the units degrees_north"),
+        (MODEL.drop_vars("x"), "no variable with the units degrees_east"),
         (MODEL.assign_coords(v=("v", [1, 2], NORTH)), r"several grids.*\['y', 'v'\]"),
         (MODEL.assign_coords(x=("x", [1, 2, 2, 3], EAST)), "must not repeat"),
         (cells([1, 2], [3, 4], units="km"), "angle"),
-        (cells([1, np.nan], [3, 4]), "finite"),
+        (cells([1, np.nan], [3, 4]), "latitude 'lat' has a fill value such as nan at 1 of 2"),
+        (cells([9.97e36, 2], [3, 4]), "fill value such as 9.97e"),
+        (cells([1, 2], [3, -999]), "longitude 'lon' has a fill value such as -999"),
+        (WRF.assign_coords(XLAT=WRF.XLAT + WRF.Time), "its points move along 'Time'"),
+        (MODEL.assign(pole=((), 0, ROTATED)), "rotated pole"),
+        (xarray.Dataset(coords={"rlat": [1, 2], "rlon": [3, 4]}), "rotated pole"),
         (healpix([48], indexing_scheme="ring", refinement_level=1), "from 0 to 47"),
         (healpix([0], indexing_scheme="nuniq"), "ring or nested"),
     ],
@@ -134,6 +187,7 @@ def test_bad_data(data, message):
     [
         (b"lat,lon", "neither"),
         (b"", "neither"),
+        (b"GRIB\0\0\0\x02", "a GRIB file"),
         (b"CDF\x01abc", "damaged"),
         (b"CDF\x05abc", "damaged"),
         (b"\x89HDF", "damaged"),

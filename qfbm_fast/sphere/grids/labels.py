@@ -1,6 +1,5 @@
 """Take the labels off a map from xarray or pandas, after checking that they are its grid's."""
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,8 @@ from qfbm_fast import _checks
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.sphere.grids import cf
 from qfbm_fast.sphere.grids.grid import Grid, same_points
-from qfbm_fast.sphere.grids.healpix_files import healpix_of
-from qfbm_fast.sphere.grids.places import SAME_LABEL, east_of
+from qfbm_fast.sphere.grids.places import SAME_LABEL
+from qfbm_fast.sphere.grids.recognition import healpix_of
 from qfbm_fast.sphere.grids.stored import stored_axes
 
 # A user who names the grid may have labels from GRIB 1, which rounds them to 0.001 degrees.
@@ -18,62 +17,37 @@ _ROUNDED_LABEL = 0.0005
 _MOST_ROUNDING = 0.1  # of the distance between points, so that no other grid passes for this one
 
 _WAY_OUT = (
-    "Use the grid of its own coordinates, qf.grid_of(data). If the map is on this grid and its "
-    "labels mean something else, pass its .values."
+    "Use the grid of its own coordinates, as qf.grid_of(data) finds it. If the map is on this "
+    "grid and its labels mean something else, pass its .values."
 )
 
 
-def first_mismatch(
-    role: str, labels: Doubles, lat: Doubles, lon: Doubles, tolerance: float = SAME_LABEL
-) -> str | None:
-    """Describe the first place whose latitude or longitude is not its label, if there is one."""
-    labels, lat, lon = np.broadcast_arrays(labels, lat, lon)
-    if role == "lat":
-        expected, differs = lat, abs(labels - lat) > tolerance
-    else:
-        is_pole = abs(lat) >= 90 - SAME_LABEL  # where every longitude is right
-        expected, differs = lon, (abs(east_of(labels, lon)) > tolerance) & ~is_pole
-    if not differs.any():
-        return None
-    first = differs.argmax()
-    return (
-        f"{cf.WORDS[role]} {labels.flat[first]:.8g} where the grid has {expected.flat[first]:.8g}"
-    )
-
-
-def _rounding_of(labels: Doubles, grid: Grid) -> float:
-    """Return how far labels may be from a grid's own, going by the decimals that they have."""
+def _check_labels(
+    name: str, role: str, labels: Doubles, grid: Grid, shape: tuple[int, ...]
+) -> None:
+    """Refuse labels that are not the grid's own, allowing for the decimals that they have."""
     spacing = np.degrees(np.sqrt(4 * np.pi / grid.n_points))
     rounding = _ROUNDED_LABEL
     for decimals in 2, 1:
         if np.all(abs(labels - np.round(labels, decimals)) <= SAME_LABEL):
             rounding = max(rounding, min(0.5 * 10.0**-decimals, _MOST_ROUNDING * spacing))
-    return rounding + SAME_LABEL
-
-
-def _axes_of_space(data: Any, coordinates: list[tuple[str, Any]]) -> list[Hashable]:
-    """Return the axes along which latitude or longitude varies, those of latitude first."""
-    axes: list[Hashable] = []
-    for role in "lat", "lon":
-        for found, coordinate in coordinates:
-            if found == role:
-                axes += [axis for axis in data.dims if axis in coordinate.dims]
-        unlabelled = [axis for axis in data.dims if axis not in data.coords]
-        axes += [axis for axis in unlabelled if cf.role_of(axis, {}) == role]
-    return list(dict.fromkeys(axes))
-
-
-def _in_grid_order(data: Any, coordinates: list[tuple[str, Any]], grid: Grid) -> Any:
-    """Return a DataArray with its axes of space at the end, and latitude before longitude."""
-    axes = _axes_of_space(data, coordinates)
-    is_complete = len(axes) in (len(grid.shape), len(stored_axes(grid)))
-    return data.transpose(..., *axes) if is_complete else data
+    lat, lon = (angle.reshape(shape) for angle in grid.flat_coordinates())
+    if mismatch := cf.first_mismatch(role, labels, lat, lon, rounding + SAME_LABEL):
+        raise ValueError(f"{name} is not on {grid}: it has the {mismatch}. {_WAY_OUT}")
 
 
 def _values_of_data_array(name: str, data: Any, grid: Grid) -> Any:
-    roles = [(cf.role_of(key, variable.attrs), variable) for key, variable in data.coords.items()]
-    coordinates = [(role, variable.variable) for role, variable in roles if role is not None]
-    data = _in_grid_order(data, coordinates, grid)
+    found = {role: cf.coordinates(role, data, data.coords.variables) for role in ("lat", "lon")}
+    # The axes of space go to the end, those of latitude first. One may have a name and no labels.
+    axes = []
+    for role, coordinates in found.items():
+        spanned = {axis for coordinate in coordinates.values() for axis in coordinate.dims}
+        for axis in data.dims:
+            is_named = axis not in data.coords and cf.role_of(axis, {}) == role
+            if (axis in spanned or is_named) and axis not in axes:
+                axes.append(axis)
+    if len(axes) in (len(grid.shape), len(stored_axes(grid))):
+        data = data.transpose(..., *axes)
 
     # A store holds a map of scattered points flat, whatever the shape of the grid.
     shapes = [grid.shape, tuple(stored_axes(grid).values())]
@@ -81,14 +55,11 @@ def _values_of_data_array(name: str, data: Any, grid: Grid) -> Any:
     if shape is None:
         return data.data  # for the caller to refuse, in its own words
 
-    if coordinates:
-        lat, lon = (angle.reshape(shape) for angle in grid.flat_coordinates())
-        for role, coordinate in coordinates:
-            labels = cf.coordinate_in_degrees(role, coordinate.set_dims(data.dims))
-            mismatch = first_mismatch(role, labels, lat, lon, _rounding_of(labels, grid))
-            if mismatch:
-                raise ValueError(f"{name} is not on {grid}: it has the {mismatch}. {_WAY_OUT}")
-    else:
+    for role, coordinates in found.items():
+        for key, coordinate in coordinates.items():
+            labels = cf.in_degrees(role, key, coordinate.set_dims(data.dims))
+            _check_labels(name, role, labels, grid, shape)
+    if not any(found.values()):
         own_grid = healpix_of(data.coords, data.sizes)
         if own_grid is not None and not same_points(own_grid, grid):
             raise ValueError(f"{name} is not on {grid}, but on {own_grid}. {_WAY_OUT}")
@@ -99,20 +70,13 @@ def _values_of_table(name: str, table: Any, grid: Grid) -> Any:
     """Return the values of a pandas table, whose rows and columns may be named after the axes."""
     if table.size != grid.n_points:
         return table
-    lat, lon = (angle.reshape(table.shape) for angle in grid.flat_coordinates())
     for position, index in enumerate(table.axes):
         along_this_axis = [-1 if axis == position else 1 for axis in range(table.ndim)]
         for level in index.names:
             role = cf.role_of(level, {})
             if role is not None:
                 labels = _checks.real_array(role, index.get_level_values(level), unit="degrees")
-                labels = labels.reshape(along_this_axis)
-                mismatch = first_mismatch(role, labels, lat, lon, _rounding_of(labels, grid))
-                if mismatch:
-                    raise ValueError(
-                        f"{name} is not on {grid}: it has the {mismatch}. "
-                        "Use a Rectilinear grid or Points with its own labels."
-                    )
+                _check_labels(name, role, labels.reshape(along_this_axis), grid, table.shape)
     return table
 
 

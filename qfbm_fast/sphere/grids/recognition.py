@@ -1,89 +1,134 @@
-"""Find the grid of an xarray object, or of a NetCDF or Zarr file, from its coordinates."""
+"""Find the grid of an xarray object, from its coordinates or its HEALPix mapping."""
 
 import math
-import os
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from qfbm_fast._extras import import_extra
-from qfbm_fast._files.file_names import resolve_file
+from qfbm_fast import _checks
 from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast.sphere.grids import cf, stored
-from qfbm_fast.sphere.grids.grid import Grid
-from qfbm_fast.sphere.grids.healpix import Healpix
-from qfbm_fast.sphere.grids.healpix_files import healpix_of
-from qfbm_fast.sphere.grids.labels import first_mismatch
+from qfbm_fast.sphere.grids import Grid, Healpix, Points, Rectilinear, ReducedGaussian, cf, stored
 from qfbm_fast.sphere.grids.places import SAME_LABEL
-from qfbm_fast.sphere.grids.points import Points
-from qfbm_fast.sphere.grids.reduced import ReducedGaussian
-from qfbm_fast.sphere.grids.two_axes import Rectilinear
 
-_PURPOSE = "Reading a file's grid"
-
-# How each kind of NetCDF file begins, and the xarray engine that reads it.
-_ENGINES = {
-    b"CDF\x01": "scipy",
-    b"CDF\x02": "scipy",
-    b"CDF\x05": "netcdf4",
-    b"\x89HDF": "h5netcdf",
-}
-_ZARR_GROUPS = "zarr.json", ".zgroup"
-_ENDINGS_OF_BOUNDS = "_bnds", "_bounds", "_vertices"
+_IS_NESTED = {"ring": False, "nested": True, "nest": True}
+_MAX_LEVEL = 29
+_LARGEST_ANGLE = 720  # degrees; a coordinate beyond it marks a point that has none
+_UNPROJECTED = None, "latitude_longitude", "healpix"
+_PROJECTED_AXES = "grid_latitude", "projection_y_coordinate"
 
 
-def _open(location: Path) -> Any:
-    """Return a file as a lazy Dataset."""
-    if not location.exists():
-        raise FileNotFoundError(f"{location} does not exist.")
-    xarray = import_extra("xarray", "xarray", _PURPOSE)
-    source: Any = location
-    options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
-    if any((location / name).is_file() for name in _ZARR_GROUPS):
-        from zarr.storage import LocalStore
-
-        source = LocalStore(location, read_only=True)
-        options |= {"engine": "zarr", "consolidated": False}
-    elif location.is_file():
-        with location.open("rb") as file:
-            options["engine"] = _ENGINES.get(file.read(4))
-    if options.get("engine") is None:
-        raise ValueError("it is neither a NetCDF file nor a Zarr store.")
-    if options["engine"] not in xarray.backends.list_engines():
-        raise ValueError(f"reading it needs a package. Run: pip install {options['engine']}")
-    try:
-        return xarray.open_dataset(source, **options)
-    except PermissionError:
-        raise
-    except (OSError, LookupError, TypeError, ValueError) as error:
-        raise ValueError(f"it is damaged, or not in a form that xarray reads ({error}).") from error
+def _mapped_grid(attributes: Mapping[str, Any]) -> Healpix:
+    """Return the grid of a mapping in CF's words, or in those that came before CF 1.13."""
+    scheme = attributes.get("indexing_scheme", attributes.get("healpix_order"))
+    if str(scheme).lower() not in _IS_NESTED:
+        raise ValueError(f"the HEALPix indexing_scheme must be ring or nested, got {scheme!r}.")
+    if "healpix_nside" in attributes:
+        nside = attributes["healpix_nside"]
+    else:
+        level = attributes.get("refinement_level")
+        nside = 2 ** _checks.integer("the HEALPix refinement_level", level, 0, _MAX_LEVEL)
+    return Healpix(nside, nested=_IS_NESTED[str(scheme).lower()])
 
 
-def _only_coordinate(role: str, variables: Mapping[Any, Any]) -> Any:
-    """Return the one variable that is a latitude, or the one that is a longitude."""
-    bounds = {str(variable.attrs.get("bounds")) for variable in variables.values()}
-    found: dict[str, Any] = {}
+def healpix_of(variables: Mapping[Any, Any], sizes: Mapping[Any, int]) -> Grid | None:
+    """Return the grid that a HEALPix mapping among xarray variables describes, if there is one.
+
+    If their index picks some pixels, or lists them in another order, those are scattered points.
+    """
+    grids = {
+        _mapped_grid(variable.attrs)
+        for variable in variables.values()
+        if variable.attrs.get("grid_mapping_name") == "healpix"
+    }
+    indices = [
+        variable
+        for variable in variables.values()
+        if variable.attrs.get("standard_name") == "healpix_index"
+    ]
+    if not grids:
+        return None
+    if len(grids) > 1 or len(indices) > 1:
+        raise ValueError("it has several HEALPix grids. Keep only the variables of one.")
+    grid = grids.pop()
+    n_pixels = grid.shape[0]
+    if not indices:
+        if n_pixels not in sizes.values():
+            raise ValueError(f"it names {grid}, but has no healpix_index and no axis of that size.")
+        return grid
+
+    pixels = _checks.numeric_array("the healpix_index", indices[0].values, "iu").astype(np.int64)
+    if pixels.size == n_pixels and np.array_equal(pixels, np.arange(n_pixels)):
+        return grid
+    if pixels.size == 0 or pixels.min() < 0 or pixels.max() >= n_pixels:
+        raise ValueError(f"its healpix_index must run from 0 to {n_pixels - 1} on {grid}.")
+    lat, lon = grid.coordinates_of(pixels.ravel())
+    return Points(lat=lat.reshape(pixels.shape), lon=lon.reshape(pixels.shape))
+
+
+def _projection(variables: Mapping[Any, Any]) -> str:
+    """Return the name that shows a rotated pole or a map projection, if there is one."""
     for name, variable in variables.items():
-        is_bounds = name in bounds or str(name).endswith(_ENDINGS_OF_BOUNDS)
-        if cf.role_of(name, variable.attrs) != role or is_bounds:
-            continue
-        if not any(variable.equals(earlier) for earlier in found.values()):
-            found[str(name)] = variable
-    word = cf.WORDS[role]
-    units = "degrees_north" if role == "lat" else "degrees_east"
-    if not found:
+        if variable.attrs.get("grid_mapping_name") not in _UNPROJECTED:
+            return str(variable.attrs["grid_mapping_name"])
+        if variable.attrs.get("standard_name") in _PROJECTED_AXES or name == "rlat":
+            return str(name)
+    return ""
+
+
+def _only_coordinate(role: str, data: Any, variables: Mapping[Any, Any]) -> str:
+    """Return the name of the one latitude, or of the one longitude."""
+    word, found = cf.WORDS[role], cf.coordinates(role, data, variables)
+    name, first = next(iter(found.items()), ("", None))
+    projection = _projection(variables)
+    # Some files give a rotated pole's axes the units of true ones.
+    is_rotated = projection.startswith(("rotated", "rlat")) and name in data.dims
+    if projection and (first is None or (is_rotated and "standard_name" not in first.attrs)):
         raise ValueError(
-            f"it has no {word}. That is a variable with the units {units}, with the "
-            f"standard_name {word}, or with the name {role}."
+            f"its axes belong to a rotated pole or a map projection ({projection!r}), and it has "
+            f"no true {word} for each point. Add them, or name them with lat= and lon=."
         )
-    if len(found) > 1:
+    if first is None:
+        units = "degrees_north" if role == "lat" else "degrees_east"
         raise ValueError(
-            f"it has several grids, with the {word}s {list(found)}. Keep only the variables of "
-            "one, or pass a single variable, as in qf.grid_of(dataset['name'])."
+            f"it has no variable with the units {units}, the standard_name {word} or the name "
+            f"{role}. Name its coordinates: qf.grid_of(data, lat=, lon=), or --grid FILE:LAT,LON."
         )
-    return next(iter(found.values()))
+    if not all(first.equals(other) for other in found.values()):
+        raise ValueError(
+            f"it has several grids, with the {word}s {list(found)}. Choose a variable, as in "
+            "qf.grid_of(dataset['sst']) or --grid FILE:sst. Or name the coordinates, as in "
+            "qf.grid_of(data, lat=, lon=) or --grid FILE:LAT,LON."
+        )
+    return name
+
+
+def _coordinate(role: str, name: str, variables: Mapping[Any, Any]) -> Any:
+    """Return a variable in degrees, having checked that each point has a value."""
+    if name not in variables:
+        raise ValueError(f"it has no variable {name!r}, only {list(variables)[:30]}.")
+    variable = variables[name]
+    is_missing = ~(abs(_checks.numeric_array(role, variable.values, "iuf")) <= _LARGEST_ANGLE)
+    if is_missing.any() and variable.attrs.get("units") not in ("m", "km"):
+        raise ValueError(
+            f"its {cf.WORDS[role]} {name!r} has a fill value such as "
+            f"{variable.values[is_missing][0]:g} at {is_missing.sum()} of {is_missing.size} "
+            "points. Pass those that have coordinates to qf.Points, or save them as a table."
+        )
+    return variable.copy(data=cf.in_degrees(role, name, variable))
+
+
+def _without_time(lat: Any, lon: Any) -> tuple[Any, Any]:
+    """Drop the axes along which the points only repeat, as WRF's do for each time."""
+    for axis in [axis for axis in lat.dims if axis in lon.dims]:
+        first = lat.isel({axis: 0}), lon.isel({axis: 0})
+        is_time = "time" in str(axis).lower()
+        if not ((lat == first[0]).all() and (lon == first[1]).all()):
+            if is_time and lat.ndim > 2:
+                raise ValueError(f"its points move along {axis!r}. Select one time with isel.")
+        elif lat.ndim > 2 or (lat.ndim == 2 and (is_time or lat.sizes[axis] > 1)):
+            lat, lon = first
+    return lat, lon
 
 
 def _candidates(lat: Doubles) -> Iterator[Grid]:
@@ -100,34 +145,31 @@ def _candidates(lat: Doubles) -> Iterator[Grid]:
             yield ReducedGaussian(np.diff(ring_starts, prepend=0, append=len(lat)))
 
 
-def _has_labels(grid: Grid, lat: Doubles, lon: Doubles) -> bool:
-    own = grid.flat_coordinates()
-    return not (first_mismatch("lat", lat, *own) or first_mismatch("lon", lon, *own))
-
-
 def _grid_of_points(lat: Doubles, lon: Doubles) -> Grid:
     """Return the grid with the most structure that has these coordinates at each point."""
-    if lat.ndim == 1 and lat.size > 0:
-        for grid in _candidates(lat):
-            if _has_labels(grid, lat, lon):
-                return grid
-    if lat.ndim == 2 and lat.size > 0 and (lat == lat[:, :1]).all() and (lon == lon[:1]).all():
+    for grid in _candidates(lat) if lat.ndim == 1 else ():
+        own = grid.flat_coordinates()
+        if not (cf.first_mismatch("lat", lat, *own) or cf.first_mismatch("lon", lon, *own)):
+            return grid
+    if lat.ndim == 2 and (lat == lat[:, :1]).all() and (lon == lon[:1]).all():
         return Rectilinear(lat=lat[:, 0], lon=lon[0])
     return Points(lat=lat, lon=lon)
 
 
-def _by_coordinates(variables: Mapping[Any, Any]) -> Grid:
-    lat, lon = _only_coordinate("lat", variables), _only_coordinate("lon", variables)
-    if lat.dims != lon.dims and set(lat.dims) == set(lon.dims):
-        lon = lon.transpose(*lat.dims)
-    lat_values = cf.coordinate_in_degrees("lat", lat)
-    lon_values = cf.coordinate_in_degrees("lon", lon)
-    if lat.dims == lon.dims:
-        return _grid_of_points(lat_values, lon_values)
+def _by_coordinates(variables: Mapping[Any, Any], lat_name: str, lon_name: str) -> Grid:
+    lat, lon = _coordinate("lat", lat_name, variables), _coordinate("lon", lon_name, variables)
+    if not (lat.size and lon.size):
+        raise ValueError("it has no points.")
+    is_unlabelled = "units" not in lat.attrs and cf.role_of(lat_name, lat.attrs) is None
+    if is_unlabelled and abs(lat).max() < 1.571 and abs(lon).max() < 6.284:
+        raise ValueError(f"{lat_name!r} may be in degrees or radians. Set the attribute units.")
+    lat, lon = _without_time(lat, lon)
+    if set(lat.dims) == set(lon.dims):
+        return _grid_of_points(lat.values, lon.transpose(*lat.dims).values)
     if lat.ndim == 1 and lon.ndim == 1:
-        return Rectilinear(lat=lat_values, lon=lon_values)
+        return Rectilinear(lat=lat.values, lon=lon.values)
     if lat.ndim == 0 or lon.ndim == 0:  # a cut along one parallel or one meridian
-        return Points(lat=lat_values, lon=lon_values)
+        return Points(lat=lat.values, lon=lon.values)
     raise ValueError(
         f"its latitude has the axes {lat.dims} and its longitude {lon.dims}. They must have one "
         "axis each, or else the same axes."
@@ -154,58 +196,18 @@ def _as_written(data: Any, variables: Mapping[Any, Any]) -> Grid | None:
     return grid
 
 
-def _grid_of_labelled(data: Any) -> Grid:
+def recognise(data: Any, variable: str | None, lat: str | None, lon: str | None) -> Grid:
+    """Return the grid of a DataArray, of a Dataset or one of its variables, or of two names."""
     variables = data.variables if hasattr(data, "data_vars") else data.coords.variables
-    return (
-        _as_written(data, variables)
-        or healpix_of(variables, data.sizes)
-        or _by_coordinates(variables)
-    )
-
-
-def grid_of(data: Any) -> Grid:
-    """Return the grid of an xarray object, or of a NetCDF or Zarr file, by its CF coordinates.
-
-    A latitude is a variable with the units ``degrees_north``, the standard name ``latitude``, or
-    just that name or ``lat``; likewise a longitude. Coordinates in radians are converted.
-
-    Parameters
-    ----------
-    data : xarray.Dataset, xarray.DataArray, str or Path
-        A Dataset, a DataArray, or the name of a NetCDF file or a Zarr store. A file needs the
-        ``xarray`` extra, and only its coordinates are read.
-
-    Returns
-    -------
-    Rectilinear, ReducedGaussian, Healpix, Points, GaussLegendre or LatLon
-        Two axes give a `Rectilinear` grid. HEALPix and reduced Gaussian grids are recognised, and
-        any other points give `Points`. A store of `write` gives the grid that it was written on.
-
-    Raises
-    ------
-    ValueError
-        If there is no grid or there are several, or if the file is neither NetCDF nor Zarr.
-    FileNotFoundError
-        If there is no such file.
-
-    Examples
-    --------
-    >>> import qfbm_fast as qf
-    >>> import xarray
-    >>> qf.grid_of(xarray.Dataset(coords={"lat": [-45, 0, 45], "lon": [-90, 0, 90, 180]}))
-    Rectilinear(shape=(3, 4), lat=-45 to 45, lon=-90 to 180)
-    """
-    is_labelled = hasattr(data, "coords") and hasattr(data, "sizes")
-    if not is_labelled and not isinstance(data, str | bytes | os.PathLike):
-        raise TypeError(
-            f"data must be an xarray object or a file name, got {type(data).__name__}. "
-            "For two bare axes, use Rectilinear."
-        )
-    source = "the data" if is_labelled else resolve_file(data, "data")
-    try:
-        if is_labelled:
-            return _grid_of_labelled(data)
-        with _open(Path(source)) as dataset:
-            return _grid_of_labelled(dataset)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"No grid can be taken from {source}: {error}") from error
+    if variable is not None:
+        if variable not in variables:
+            raise ValueError(f"it has no variable {variable!r}, only {list(data.data_vars)[:30]}.")
+        data = data[variable]
+        variables = {name: v for name, v in variables.items() if set(v.dims) <= set(data.dims)}
+    if lat is None and lon is None:
+        grid = _as_written(data, variables) or healpix_of(variables, data.sizes)
+        if grid is not None:
+            return grid
+    lat = _only_coordinate("lat", data, variables) if lat is None else lat
+    lon = _only_coordinate("lon", data, variables) if lon is None else lon
+    return _by_coordinates(variables, lat, lon)
