@@ -19,18 +19,9 @@ CONVENTIONS = {
 _UNCLEAR = "unclear"  # a formula that is none of these, so that the C_l in it is not believed
 _HEALPY_COLUMNS = {"TEMPERATURE", "GRADIENT", "CURL", "G-T", "C-T", "C-G"}
 
-# What a comment may hold that looks like "Cl", "Dl" or "A_l", but says nothing about the values.
-_LOOKALIKES = re.compile(
-    r"""
-    \b(?:[cd]ell|al)\b                                # "cell", "et al."
-    | \S*\w\.[a-z]{3,4}\b\S*                          # a file's name
-    | \ba_l\s*=\s*[\d.]+(?=[,;)]|\s*$|\s+[a-z])       # the lensing amplitude, "A_L = 1"
-    | %\s*cl\b                                        # a confidence level, "68% CL"
-    """,
-    re.IGNORECASE | re.VERBOSE,
-)
 _NOT_APPLIED = re.compile(r"\b(no|not|without|multiply|to (get|obtain))\b")
 _SYMBOL = re.compile(r"(?<![a-z])([cda])(?:_?l|\(l\))(?:[tebp]{2})?s?(?![a-z])")  # Dl, C(l), DlTT
+_LOOKALIKE = re.compile(r"\w+\.[a-z]{3,4}\b|\bDell\b")  # such as test_dl.dat
 
 # These are matched against text without blanks or signs of multiplication, so "**2" is "2".
 _SQUARE = r"(?:\^?2|²)(?!pi)"
@@ -94,14 +85,13 @@ def stated_in(text: str) -> set[str]:
         return {"degree"}
     if _OTHER_FORMULA.search(compact):
         return {_UNCLEAR}
-    letters = _SYMBOL.findall(text)
-    return {"dl" if "d" in letters else "cl"} if letters else set()
+    found = {"dl" if letter == "d" else "cl" for letter in _SYMBOL.findall(text)}
+    return found if len(found) < 2 else {_UNCLEAR}
 
 
-def stated_by(*columns: Column) -> set[str]:
-    """Return the conventions that the names of some columns state."""
-    headings = [heading[:200] for column in columns for heading in column.headings]
-    return set().union(*map(stated_in, headings))
+def stated_by(column: Column) -> set[str]:
+    """Return the conventions that a column's name states."""
+    return set().union(*(stated_in(heading[:200]) for heading in column.headings))
 
 
 def convention_of(table: Table, column: Column, degrees: Column | None) -> tuple[str | None, str]:
@@ -109,30 +99,17 @@ def convention_of(table: Table, column: Column, degrees: Column | None) -> tuple
     names = [other.name for other in table.columns]
     # A title such as "l(l+1)/2pi C_l" may have a word for each column, and yet is no header.
     is_title = degrees is not None and bool(stated_by(degrees))
-    notes = [note[:1000] for note in table.notes[:1000]]
-    if not is_title and all(names):
-        notes = [note for note in notes if note.split() != names]
-    by_name = set() if is_title else stated_by(column)
-    by_comment = set().union(*(stated_in(_LOOKALIKES.sub(" ", note)) for note in notes))
-    by_others = stated_by(*(other for other in table.columns if other is not column))
-
-    if "dl" in by_comment:  # whoever defines D_l mentions C_l
-        by_comment -= {"cl", _UNCLEAR}
-    if fields_of(column) == {"p"}:  # a lensing potential is seldom scaled like its neighbours
-        by_others -= {"dl"}
-        by_comment = {"pp"} if "pp" in by_comment else by_comment
-    elif fields_of(column):
-        by_others -= {"pp"}
-        by_comment -= {"pp"}
-    for said, reason in [
-        (by_name, "by the column's name"),
-        (by_comment, "by a comment"),
-        (by_others, "by another column's name"),
-    ]:
-        if _UNCLEAR in said or len(said) > 1:
-            return None, "it gives no single one of the usual formulas"
-        if said:
-            return said.pop(), reason
+    said, reason = set() if is_title else stated_by(column), "by the column's name"
+    if not said:
+        for note in table.notes[:1000]:
+            is_header = note.replace(",", " ").split() == " ".join(names).split() and not is_title
+            said |= set() if is_header else stated_in(_LOOKALIKE.sub("", note[:1000]))
+        # Comments speak of C_l whatever the columns hold, so only a factor is believed.
+        said, reason = said - {"cl", _UNCLEAR}, "by a comment"
+        if fields_of(column) != {"p"} and "pp" in said:
+            said.add(_UNCLEAR)
+    if len(said) == 1 and _UNCLEAR not in said:
+        return said.pop(), reason
     if _HEALPY_COLUMNS.issuperset(names):
         return "cl", "as healpy writes it"
     return None, "it does not say which convention its values are in"

@@ -18,10 +18,10 @@ from qfbm_fast._extras import import_extra
 from qfbm_fast._files.file_names import FileName, resolve_file
 from qfbm_fast.tables.layout import find_table
 from qfbm_fast.tables.table import Column, Table
-from qfbm_fast.tables.text import split_text
+from qfbm_fast.tables.text import Text
 
 MAX_BYTES = 64 * 2**20
-USUAL_COLUMNS = 8  # a table without names that is wider than this may lie on its side
+USUAL_COLUMNS = 8  # an array that is wider than this may lie on its side
 _MAX_COLUMNS = 1000
 _MEMORY_PER_BYTE = 40  # of text, once each row is a list and each cell a string
 _KEEP_LESS = "Keep fewer rows or columns."
@@ -108,7 +108,7 @@ def _read_workbook(content: bytes) -> Table:
         sheet = pandas.read_excel(io.BytesIO(content), header=None, dtype=object, na_filter=False)
     text = sheet.to_csv(sep="\t", header=False, index=False, na_rep="#N/A")
     try:
-        return find_table(split_text(text, separators=["\t"]))
+        return find_table(Text(text, separators=["\t"]))
     except ValueError as error:
         raise ValueError(f"{error} Only the first sheet is read.") from None
 
@@ -143,7 +143,7 @@ def _read_text(content: bytes) -> Table:
             f"it is not text, .xlsx, .npy, .npz or FITS, but begins with {content[:8]!r}. Unpack "
             "it if it is an archive, or save the table as CSV in UTF-8."
         )
-    return find_table(split_text(text))
+    return find_table(Text(text))
 
 
 def read_table(path: FileName) -> Table:

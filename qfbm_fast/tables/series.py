@@ -3,17 +3,18 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from qfbm_fast._files.file_names import FileName
 from qfbm_fast._gap_codes import find_gap_code
 from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast.tables.cells import is_gap, to_number
+from qfbm_fast.tables.cells import GAP, to_number
 from qfbm_fast.tables.files import USUAL_COLUMNS, read_table, reading
 from qfbm_fast.tables.steps import Timeline
 from qfbm_fast.tables.table import Column, Table, choices, find_column, plain_name
-from qfbm_fast.tables.times import TIME_NAME, YEAR, Times, named_times, unnamed_times
+from qfbm_fast.tables.times import YEAR, named_times, names_time, read_timeline, unnamed_times
 
 # The names of the columns in a table that has a row for each year, in several languages.
 _PARTS_OF_A_YEAR = {
@@ -47,14 +48,14 @@ def _row_for_each_month(table: Table) -> Table:
     for count, pattern in _PARTS_OF_A_YEAR.items():
         for first in range(1, len(names) - count + 1):
             if pattern.fullmatch(" ".join(names[first : first + count])):
-                years = [*table.named(re.compile(YEAR)), table.columns[first - 1]][0]
+                years = [*table.named(YEAR), table.columns[first - 1]][0]
                 return _stacked(years, table.columns[first : first + count])
     return table
 
 
 def _stacked(years: Column, parts: list[Column]) -> Table:
     places = [(row, at) for row in range(len(years.cells)) for at in range(len(parts))]
-    while places[1:] and is_gap(parts[places[-1][1]].cell(places[-1][0])):
+    while places[1:] and GAP.fullmatch(parts[places[-1][1]].cell(places[-1][0])):
         places.pop()  # the months that are still to come
     dates = [f"{years.cell(row)}-{1 + at * 12 // len(parts):02}" for row, at in places]
     cells = [parts[at].cell(row) for row, at in places]
@@ -74,13 +75,13 @@ def _choose_column(table: Table, time_columns: list[Column], wanted: str | int |
     if wanted is not None:
         return find_column(columns, wanted)
     numeric = [column for column in columns if column.holds_numbers]
-    numeric = [c for c in numeric if not c.is_named(TIME_NAME) or c.name[0] == "T"] or numeric
+    numeric = [c for c in numeric if not names_time(c)] or numeric
     if len(numeric) > 1:
         hint = ""
         if len(numeric) >= 12:
             hint = " If they are the months of each year, name them Jan to Dec in this order."
         elif len(table.columns) == 2 and not table.has_header:
-            hint = " If these are decimal commas, put a name above them."
+            hint = " If these are decimal commas, save the file with decimal points."
         raise ValueError(
             f"it has {len(numeric)} columns of numbers. Choose with `column`: "
             f"{choices(columns)}.{hint}"
@@ -92,7 +93,7 @@ def _values(column: Column, missing: Sequence[str]) -> Doubles:
     """Return a column with NaN for its gaps, having checked that nothing else became NaN."""
     values = column.numbers.copy()
     for row in np.flatnonzero(~np.isfinite(values)).tolist():
-        if column.cell(row) not in missing and not is_gap(column.cell(row)):
+        if column.cell(row) not in missing and not GAP.fullmatch(column.cell(row)):
             raise ValueError(
                 f"{column.place(row)} has {column.cell(row)!r} in {column}, which is not a finite "
                 "number. Mend it, or if it marks a gap, name it with `missing`."
@@ -142,13 +143,13 @@ def series_in(
     if column is None and date_format is None:
         table = _row_for_each_month(table)
     if time is None:
-        time_columns = named_times(table, column) or unnamed_times(table.columns, column)
+        time_columns = named_times(table, column) or unnamed_times(table, column)
     else:
         names = [] if time.lower() == "none" else [name.strip() for name in time.split(",")]
         wanted = [int(name) if name.isdecimal() else name for name in names]
         time_columns = [find_column(table.columns, each, "time") for each in wanted]
     if time_columns:
-        timeline = Times(time_columns, are_chosen=time is not None).timeline(date_format)
+        timeline = read_timeline(time_columns, date_format, are_chosen=time is not None)
     elif date_format is None:
         timeline = _count_rows(table, time, missing)
     else:
@@ -169,14 +170,7 @@ def series_in(
     return Series(record, timeline, str(chosen), has_times=bool(time_columns))
 
 
-def read_series(
-    path: FileName,
-    column: str | int | None = None,
-    missing: Sequence[str] = (),
-    time: str | None = None,
-    date_format: str | None = None,
-    check: bool = True,
-) -> Series:
-    """Return a column of a file as a record. `series_in` explains the arguments."""
+def read_series(path: FileName, *arguments: Any, **options: Any) -> Series:
+    """Return a column of a file as a record. The other arguments are those of `series_in`."""
     with reading(path, "a series"):
-        return series_in(read_table(path), column, missing, time, date_format, check)
+        return series_in(read_table(path), *arguments, **options)

@@ -24,7 +24,7 @@ class SpectrumTable:
         if column is not None and not isinstance(column, str):
             column = _checks.integer("column", column, 0)
         table.refuse_short_rows()
-        axis, self.value_columns = degrees.split_columns(table)
+        axis, self.value_columns = degrees.split_columns(table, is_chosen=column is not None)
         if not self.value_columns:
             raise ValueError("it has degrees, but no column of values.")
         self._rows = np.arange(table.n_rows) if axis is None else degrees.rows_by_degree(axis)
@@ -88,7 +88,7 @@ class SpectrumTable:
                 f"`convention` with one of {choices}. CAMB and Planck write dl, but pp for the "
                 "lensing potential."
             )
-        if is_lensing and self.convention == "dl" != self._stated:
+        if is_lensing and self.convention == "dl" and self._stated != "dl":
             raise ValueError(
                 f"{self.column} is a lensing potential, which CAMB and Planck write as "
                 f"`convention='pp'`. If it really is {CONVENTIONS['dl']}, name it Dl_PP."

@@ -1,5 +1,7 @@
 """What every file is read into. Errors that a table raises leave out the file's name."""
 
+import contextlib
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,10 +10,12 @@ import numpy as np
 
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._reuse import cached_property
-from qfbm_fast.tables.cells import shown_point, to_number
+from qfbm_fast.tables.cells import GAP, decimal_points, shown_point, to_number
 
 SAMPLE_ROWS = 400  # the form of a table is judged by its first rows
 _NAMES_SHOWN = 20
+_HUNDREDS = re.compile(r"-?[1-9]\d\d")
+_ONE_MARK = re.compile(r"[+-]?([1-9]\d{0,2})([.,])(\d{3})")
 _ROW_NUMBERS = re.compile(r"|unnamed: 0(\.\d)?|\.\.\.1|x|index|idx|row|id|no\.?|nr\.?")
 
 
@@ -50,9 +54,10 @@ class Column:
     def place(self, row: int) -> str:
         return f"row {row}" if self.lines is None else f"line {self.lines[row]}"
 
-    @property
+    @cached_property
     def holds_numbers(self) -> bool:
-        return bool(np.isfinite(self.numbers).any())
+        filled = itertools.filterfalse(GAP.fullmatch, map(str, self.cells))
+        return any(map(decimal_points, itertools.islice(filled, SAMPLE_ROWS)))
 
     @property
     def holds_row_numbers(self) -> bool:
@@ -66,25 +71,26 @@ class Column:
         """The cells' values, with NaN for those that are no numbers."""
         if isinstance(self.cells, np.ndarray):
             return self.cells
-        point = shown_point(self.cells[:SAMPLE_ROWS]) or shown_point(self.cells)
-        if point is None:
-            self._refuse_unclear_marks(self.cells)
-        point = point or self.point or "."
+        point = shown_point(self.cells[:SAMPLE_ROWS]) or self._unshown_point()
+        if point == ".":
+            with contextlib.suppress(ValueError):  # unless a cell is not so plain
+                return np.array(self.cells, dtype=float)
         return np.array([to_number(cell, point) for cell in self.cells])
 
-    def _refuse_unclear_marks(self, cells: Sequence[str]) -> None:
-        """Refuse 1,200 unless the file shows its decimal point, and 1.157 beside 935."""
-        hundreds = [abs(int(cell)) for cell in cells if re.fullmatch(r"-?[1-9]\d\d", cell)]
-        thousands_up_to = 2 * max(hundreds, default=0)  # 4.895 beside 104 is no 4895
-        for row, cell in enumerate(cells):
-            if match := re.fullmatch(r"[+-]?(\d{1,3})([.,])(\d{3})", cell):
-                is_point = match[2] == (self.point or ".")
-                fits_as_thousands = int(match[1] + match[3]) <= thousands_up_to
-                if fits_as_thousands if is_point else self.point is None:
-                    raise ValueError(
-                        f"{self.place(row)} has {cell!r}, whose mark could be a decimal point or "
-                        "could group thousands. Save the file with decimal points and no grouping."
-                    )
+    def _unshown_point(self) -> str:
+        """Go by the rest of the file, but refuse a 1,200 that it leaves open, or 1.157 by 935."""
+        point, cells = self.point or ".", [str(cell) for cell in self.cells]
+        hundreds = [abs(int(cell)) for cell in cells if _HUNDREDS.fullmatch(cell)]
+        largest_thousands = 2 * max(hundreds, default=0)  # 4.895 beside 104 is no 4895
+        for row, match in enumerate(map(_ONE_MARK.fullmatch, cells)):
+            if match and match[2] == point and int(match[1] + match[3]) > largest_thousands:
+                continue
+            if match and (match[2] == point or self.point is None):
+                raise ValueError(
+                    f"{self.place(row)} has {match[0]!r}, whose mark could be a decimal point or "
+                    "could group thousands. Save the file with decimal points and no grouping."
+                )
+        return point
 
 
 @dataclass

@@ -1,79 +1,40 @@
 """Find the columns of a record that say when each value was taken, and put its rows on steps."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.tables import dates, steps
-from qfbm_fast.tables.cells import CLOCK, DATE
+from qfbm_fast.tables.cells import CLOCK, DATE, decimal_points
 from qfbm_fast.tables.steps import Timeline
 from qfbm_fast.tables.table import SAMPLE_ROWS, Column, Table
 
 # The columns that a date may be spread over, from the largest unit down.
-YEAR = r"years?|yr|yyyy|jahr|ann[ée]e|a[ñn]o|anno"
-_QUARTER = r"quarter|qtr"
-_PARTS = (
-    YEAR,
-    rf"months?|mon?|mth|monat|mois|mes|{_QUARTER}",
-    r"days?|dy|dd|tag|jour|d[íi]a",
-    r"hours?|hr|hh",
-    r"minutes?",
-)
+YEAR = re.compile(r"years?|yr|yyyy|jahr|ann[ée]e|a[ñn]o|anno")
+_SMALLER_PARTS = "months?|mon?|mth|monat|mois|mes", "days?|dy|dd|tag|jour|d[íi]a", "hours?|hr|hh"
+_PARTS = [YEAR, *map(re.compile, _SMALLER_PARTS), re.compile("minutes?")]
 _DATE_NAME = re.compile(r"(\w+[ _])?(date([ _]?time)?|datum|fecha)")
-TIME_NAME = re.compile(
-    rf"t|times?([ _]?stamp)?|period|step|frame|week|(water|decimal)[ _]?year|{_DATE_NAME.pattern}|"
-    + "|".join(_PARTS)
-)
+_OTHER_NAMES = r"t|times?|(time ?_?)?stamp|period|step|frame|week|quarter|(water|decimal)[ _]?year"
+_TIME_NAME = re.compile("|".join([_OTHER_NAMES, *(name.pattern for name in [_DATE_NAME, *_PARTS])]))
+
+_PACKED = re.compile(r"([12]\d{3})(0[1-9]|1[0-2])([0-3]\d)?([0-2]\d)?([0-5]\d)?([0-5]\d)?")
+_SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
+_SPREADSHEET_DAYS = 10_000, 80_000  # 1927 to 2119; smaller numbers are taken for years
+_MOST_STEPS_PER_ROW = 10  # a record that is emptier than this has been misread
 _COUNT_ROWS = "If each row is the next step of one series, pass `time=none`."
+
+
+def names_time(column: Column) -> bool:
+    is_temperature = re.match(r"T\b", column.name)
+    return column.is_named(_TIME_NAME) and not is_temperature
 
 
 def _mostly(pattern: re.Pattern[str], column: Column) -> bool:
     """Say whether most of a column's cells have a pattern, and are no plain numbers."""
-    if column.holds_numbers and np.isfinite(column.numbers).mean() > 0.5:
-        return False
     cells = [str(cell) for cell in column.cells[:SAMPLE_ROWS]]
-    return sum(bool(pattern.fullmatch(cell)) for cell in cells) > len(cells) / 2
-
-
-def _n_distinct(column: Column) -> int:
-    return len(set(column.cells))
-
-
-def _counts(column: Column) -> bool:
-    """Say whether a column mostly goes on by one and the same step, where it changes at all."""
-    values = column.numbers
-    for ordered in (values, np.sort(values))[: 1 + (_n_distinct(column) == values.size)]:
-        changes = np.diff(ordered)
-        changes = changes[np.isfinite(changes) & (changes != 0)]
-        usual = np.median(changes) if changes.size > 1 else 0
-        if usual and np.mean(abs(changes - usual) <= 0.15 * abs(usual)) > 0.7:
-            return True
-    return False
-
-
-def unnamed_times(columns: list[Column], wanted: str | int | None) -> list[Column]:
-    """Return the column that goes on like times, if there is one besides the values."""
-    numeric = [column for column in columns if column.holds_numbers]
-    if len(columns) < 2:
-        return []
-    for column in columns:
-        is_labels = column not in numeric and _mostly(re.compile(r".*\d.*"), column)
-        if is_labels and _n_distinct(column) == len(column.cells) > 1:
-            return [column]  # such as FY1990 or 09:30, among which a skipped row would go unnoticed
-    found = []
-    for column in numeric if len(numeric) > 1 else []:
-        rises_first = column is numeric[0] and np.all(np.diff(column.numbers) > 0)
-        is_packed = _n_distinct(column) > 1 and dates.unpacked(column.numbers[:SAMPLE_ROWS])
-        if wanted not in column.headings and (rises_first or is_packed or _counts(column)):
-            found.append(column)
-    # Row numbers serve as times only if no other column does.
-    if len(found) > 1 and len(numeric) > 2 and found[0].holds_row_numbers:
-        del found[0]
-    return [max(found, key=_n_distinct)] if found else []
+    alike = [cell for cell in cells if pattern.fullmatch(cell) and not decimal_points(cell)]
+    return 2 * len(alike) > len(cells)
 
 
 def named_times(table: Table, wanted: str | int | None) -> list[Column]:
@@ -81,20 +42,70 @@ def named_times(table: Table, wanted: str | int | None) -> list[Column]:
 
     `wanted` is the column of values that was asked for, which may well be called "time".
     """
-    dated = [column for column in table.columns if _mostly(DATE, column)]
-    if dated:
+    if dated := [column for column in table.columns if _mostly(DATE, column)]:
         return dated[:1] + [column for column in table.columns if _mostly(CLOCK, column)][:1]
     parts: list[Column] = []
     for name in _PARTS:
-        if not (found := table.named(re.compile(name))):
+        if not table.named(name):
             break
-        parts.append(found[0])
-    if len(parts) > 1:
-        return parts
-    # A capital T is more often a temperature.
-    named = [c for c in table.named(TIME_NAME) if not re.match(r"T\b", c.name)]
-    named = [column for column in named if wanted not in column.headings]
-    return [max(named, key=_n_distinct)] if named else []
+        parts.append(table.named(name)[0])
+    named = [c for c in table.columns if names_time(c) and wanted not in c.headings]
+    return parts if len(parts) > 1 else sorted(named, key=lambda c: -len(set(c.cells)))[:1]
+
+
+def _goes_on_like_times(column: Column) -> bool:
+    """Say whether a column mostly changes by one step, or has labels such as FY1990 or 09:30."""
+    if not column.holds_numbers:
+        return _mostly(re.compile(r".*\d.*"), column) and len(set(column.cells)) == len(
+            column.cells
+        )
+    changes = np.diff(column.numbers)
+    changes = changes[np.isfinite(changes) & (changes != 0)]
+    usual = np.median(changes) if changes.size > 1 else 0
+    return bool(usual and np.mean(abs(changes - usual) <= 0.15 * abs(usual)) > 0.7)
+
+
+def unnamed_times(table: Table, wanted: str | int | None) -> list[Column]:
+    """Return the column that is most like times, if there is one besides the values."""
+    found = [c for c in table.columns if wanted not in c.headings and _goes_on_like_times(c)]
+    found = [c for c in found if any(other.holds_numbers for other in table.columns if other != c)]
+    return sorted(found, key=lambda c: (c.holds_row_numbers, -len(set(c.cells))))[:1]
+
+
+def _joined(year: str, month: str, day: str = "", *clock: str) -> str:
+    """Return one date, given its parts.
+
+    >>> _joined("2024", "1"), _joined("622", "Jan", "31", "6")
+    ('2024-1', '0622-Jan-31 6:00')
+    """
+    date = f"{year.zfill(4)}-{month}-{day}".removesuffix("-")
+    if not any(clock):
+        return date
+    hour, *smaller = filter(None, clock)
+    return f"{date} {hour}:" + ":".join(part.zfill(2) for part in smaller or ["0"])
+
+
+def _as_dates(columns: list[Column], date_format: str | None) -> list[str] | None:
+    """Return the times as the texts of dates, or None if they are plain numbers."""
+    rows = [[str(cell).removesuffix(".0") for cell in column.cells] for column in columns]
+    if date_format is not None or _mostly(DATE, columns[0]):
+        return [" ".join(cells) for cells in zip(*rows, strict=True)]
+    if len(columns) > 1:
+        return [_joined(*cells) for cells in zip(*rows, strict=True)]
+    numbers = columns[0].numbers
+    is_whole, (low, high) = np.all(numbers % 1 == 0), _SPREADSHEET_DAYS
+    if (
+        is_whole
+        and columns[0].is_named(_DATE_NAME)
+        and low <= numbers.min() < numbers.max() <= high
+    ):
+        return list((_SPREADSHEET_EPOCH + numbers.astype(int)).astype(str))
+    texts = []
+    for number in (numbers if is_whole else np.round(100 * numbers, 6)).tolist():  # as in 2024.01
+        if not (packed := _PACKED.fullmatch(f"{number:.15g}")):
+            return None
+        texts.append(_joined(*packed.groups("")))
+    return texts
 
 
 def _jumps_like_packed_dates(times: Doubles) -> bool:
@@ -110,127 +121,88 @@ def _jumps_like_packed_dates(times: Doubles) -> bool:
     return False
 
 
-def _turns(timeline: Timeline) -> NDArray[np.intp]:
-    """Return the rows at which the times change their direction."""
-    directions = np.sign(np.diff(timeline.positions))
-    return np.flatnonzero(directions[1:] * directions[:-1] < 0) + 2
+def _refusal(columns: list[Column], row: int, problem: str) -> ValueError:
+    time = " ".join(column.cell(row) for column in columns)
+    return ValueError(f"{columns[0].place(row)} has the time {time!r} in {columns[0]}, {problem}")
 
 
-@dataclass
-class Times:
-    """The columns of a row's time. If the user chose them, leaps and disorder are believed."""
-
-    columns: list[Column]
-    are_chosen: bool
-
-    def timeline(self, date_format: str | None) -> Timeline:
-        """Return the equal steps that the times lie on."""
-        first = self.columns[0]
-        if date_format == "number":
-            return self._of_numbers(may_be_packed=False)
-        if date_format is not None or _mostly(DATE, first):
-            return self._of_dates([" ".join(cells) for cells in self._texts()], date_format)
-        if len(self.columns) > 1:
-            mark = "Q" if self.columns[1].is_named(re.compile(_QUARTER)) else ""
-            rows = self._texts()
-            texts = [
-                dates.joined(year, mark + part.lstrip("Qq"), *rest) for year, part, *rest in rows
-            ]
-            return self._of_dates(texts, None)
-        unpacked = dates.unpacked(first.numbers)
-        if unpacked is None and first.is_named(_DATE_NAME):
-            unpacked = dates.from_spreadsheet(first.numbers)
-        return self._of_dates(unpacked, None) if unpacked else self._of_numbers(may_be_packed=True)
-
-    def _texts(self) -> list[list[str]]:
-        rows = zip(*(column.cells for column in self.columns), strict=True)
-        return [[str(cell).removesuffix(".0") for cell in cells] for cells in rows]
-
-    def _refusal(self, row: int, problem: str) -> ValueError:
-        time = " ".join(column.cell(row) for column in self.columns)
-        where = f"{self.columns[0].place(row)} has the time {time!r} in {self.columns[0]}"
-        return ValueError(f"{where}, {problem}")
-
-    def _unreadable(self, row: int) -> ValueError:
-        return self._refusal(
-            row,
+def _refuse_unreadable(columns: list[Column], is_unreadable: np.ndarray) -> None:
+    if is_unreadable.any():
+        problem = (
             "which is no number or date in the form of the other rows. Mend it, or give the form "
-            "as in `date_format=%d.%m.%Y`. If these are no times, choose them with `time`. "
-            + _COUNT_ROWS,
+            f"as in `date_format=%d.%m.%Y`, or choose other columns with `time`. {_COUNT_ROWS}"
         )
+        raise _refusal(columns, int(is_unreadable.argmax()), problem)
 
-    def _of_numbers(self, may_be_packed: bool) -> Timeline:
-        times = self.columns[0].numbers
-        if not np.isfinite(times).all():
-            raise self._unreadable(int(np.isfinite(times).argmin()))
-        if may_be_packed and _jumps_like_packed_dates(times):
-            raise self._refusal(
-                0,
-                "and the times jump like packed dates. Give their form, as in `date_format=%y%m%d` "
-                "or `date_format=%H%M`. If they are plain numbers, pass `date_format=number`.",
-            )
-        return self._checked(steps.of_numbers(times), self.are_chosen or not may_be_packed)
 
-    def _of_dates(self, texts: Sequence[str], date_format: str | None) -> Timeline:
-        """Read dates in the one way that makes a record of all of them."""
-        readings = list(dates.readings(texts, date_format))
-        fitting = [reading for reading in readings if not np.isnat(reading.moments).any()]
-        if not fitting:
-            misfits = min((np.isnat(r.moments) for r in readings), key=np.sum, default=np.ones(1))
-            raise self._unreadable(int(misfits.argmax()))
-        found, errors = [], []
-        for reading in fitting:
-            try:
-                timeline = reading.timeline()
-                if "%y" in reading.form and _turns(timeline).size:
-                    problem = "where the years turn back. Write them with four digits."
-                    raise self._refusal(_turns(timeline)[0], problem)
-                found.append((reading, self._checked(timeline, self.are_chosen)))
-            except ValueError as error:
-                errors.append(error)
-        if not found:
-            raise errors[0]
-        (reading, timeline), *others = found
-        for other, _ in others:
-            if (differs := other.moments != reading.moments).any():
-                row = int(differs.argmax())
-                days = [str(each.moments[row])[:10] for each in (reading, other)]
-                raise self._refusal(
-                    row,
-                    f"which may be {days[0]} or {days[1]}. Give its form, as in "
-                    "`date_format=%d/%m/%Y` or `date_format=%m/%d/%Y`.",
+def _of_dates(columns: list[Column], texts: list[str], date_format: str | None) -> Timeline:
+    """Read dates in the one format that fits all of them."""
+    readings = list(dates.readings(texts, date_format))
+    misfits = [np.isnat(reading.moments) for reading in readings]
+    _refuse_unreadable(columns, min(misfits, key=np.sum, default=np.ones(1)))
+    found = []
+    for form, moments, zones in readings:
+        if not np.isnat(moments).any():
+            has_no_day = re.search("%[mbB]", form) and "%d" not in form
+            found.append(
+                (
+                    moments,
+                    steps.of_months(moments) if has_no_day else steps.of_dates(moments, zones),
                 )
-        return timeline
+            )
+    # The first days of months, read the wrong way round, would be twelve days of each year.
+    likely = [each for each in found if each[1].positions.max() < _MOST_STEPS_PER_ROW * len(texts)]
+    (moments, timeline), *others = likely or found[:1]
+    for other, _ in others:
+        if (moments != other).any():
+            row = int(np.argmax(moments != other))
+            problem = (
+                f"which may be {str(moments[row])[:10]} or {str(other[row])[:10]}. Give its form, "
+                "as in `date_format=%d/%m/%Y` or `date_format=%m/%d/%Y`."
+            )
+            raise _refusal(columns, row, problem)
+    return timeline
 
-    def _checked(self, timeline: Timeline, is_believed: bool) -> Timeline:
-        """Refuse times that are between steps, that come twice, or that seem mistyped."""
-        positions, place = timeline.positions, self.columns[0].place
-        uneven = f"In Python, qf.fit takes uneven times. {_COUNT_ROWS}"
-        if positions.min() < 0:
-            problem = f"which is no whole number of steps from the others. {uneven}"
-            raise self._refusal(int(positions.argmin()), problem)
-        order = np.argsort(positions, kind="stable")
-        leaps = np.diff(positions[order])
-        if (leaps == 0).any():
-            at = int(leaps.argmin())
-            raise self._refusal(
-                order[at + 1],
-                f"as has {place(order[at])}. Keep one series in the file, with one row for each "
-                "time. If the time is in other columns or in several, name them from the year "
-                f"down, as in `time=0,1`. {_COUNT_ROWS}",
+
+def read_timeline(columns: list[Column], date_format: str | None, are_chosen: bool) -> Timeline:
+    """Return the equal steps that the times in some columns lie on.
+
+    A mistyped time leaves many gaps or breaks the order. Both pass only if the columns were chosen.
+    """
+    texts = None if date_format == "number" else _as_dates(columns, date_format)
+    if texts is not None:
+        timeline = _of_dates(columns, texts, date_format)
+    else:
+        _refuse_unreadable(columns, ~np.isfinite(columns[0].numbers))
+        if date_format is None and _jumps_like_packed_dates(columns[0].numbers):
+            problem = (
+                "and the times jump like packed dates. Give their form, as in `date_format=%y%m%d` "
+                "or `date_format=%H%M`. If they are plain numbers, pass `date_format=number`."
             )
-        confirm = f"pass `time={','.join(str(column.position) for column in self.columns)}`"
-        share = positions.size / (positions.max() + 1)
-        if share < (0.1 if is_believed else 0.5):
-            at = int(leaps.argmax())
-            raise self._refusal(
-                order[at + 1],
-                f"which is {leaps[at]} steps of {timeline.step} after {place(order[at])}, and "
-                f"{1 - share:.1%} of the record would be gaps. Mend the times. "
-                + (uneven if share < 0.1 else f"If they are right, {confirm}."),
-            )
-        turns = _turns(timeline)
-        if turns.size and share < 1 and not is_believed:  # a mistyped time would leave a gap
-            problem = f"where the times turn back. Mend them, or if they are right, {confirm}."
-            raise self._refusal(turns[0], problem)
+            raise _refusal(columns, 0, problem)
+        timeline = steps.of_numbers(columns[0].numbers)
+
+    positions = timeline.positions
+    order = np.argsort(positions, kind="stable")
+    leaps, directions = np.diff(positions[order]), np.sign(np.diff(positions))
+    uneven = f"Mend the times. In Python, qf.fit takes uneven ones. {_COUNT_ROWS}"
+    chosen = ",".join(str(column.position) for column in columns)
+    confirm = f"Mend the times, or if they are right, pass `time={chosen}`."
+    if positions.min() < 0:
+        row, problem = order[0], f"which is no whole number of steps from the others. {uneven}"
+    elif (leaps == 0).any():
+        earlier, row = order[leaps.argmin() :][:2]
+        problem = (
+            f"as has {columns[0].place(earlier)}. Keep one series in the file. If the time is in "
+            f"several columns, name them from the year down, as in `time=0,1`. {_COUNT_ROWS}"
+        )
+    elif positions.max() > (_MOST_STEPS_PER_ROW if are_chosen else 2) * positions.size:
+        row = order[leaps.argmax() + 1]
+        way_out = uneven if positions.max() > _MOST_STEPS_PER_ROW * positions.size else confirm
+        problem = f"after {leaps.max()} steps of {timeline.step}: most steps have no row. {way_out}"
+    elif not are_chosen and (directions != directions[:1]).any():
+        row = np.argmax(directions != directions[0]) + 1
+        problem = f"where the times turn back. Write years with four digits. {confirm}"
+    else:
         return timeline
+    raise _refusal(columns, row, problem)

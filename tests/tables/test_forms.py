@@ -39,6 +39,7 @@ FORMS = {
     "tabs": CSV.replace(",", "\t"),
     "tabs beside names": each_line("{line}\tmap 12 of 30\n", CSV.replace(",", "\t")),
     "Markdown": "```\n" + each_line("| {line} |\n|---|\n", CSV.replace(",", " | ")) + "```\n",
+    "tabs that align": "ell\tDl\tEE\n" + BODY.replace(",", "\t\t"),
     "blanks": CSV.replace(",", "   "),
     "decimal commas": CSV.replace(",", ";").replace(".", ","),
     "decimal commas and blanks": CSV.replace(",", " ").replace(".", ","),

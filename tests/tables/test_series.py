@@ -180,7 +180,7 @@ def test_each_of_two_codes_for_gaps_must_be_named(read):
 def test_true_times_that_look_wrong_can_be_confirmed(read):
     assert read("t,x\n0,1\n1,3\n100,2\n101,4\n102,1\n", time="none").values.size == 5
     assert read("t,x\n98,1\n99,3\n107,2\n", time="t").values.size == 10
-    assert read("t,x\n10,1\n11,3\n20,2\n", date_format="number").values.size == 11
+    assert read("t,x\n10,1\n11,3\n20,2\n", time="t", date_format="number").values.size == 11
 
 
 def test_gaps_at_either_end_keep_their_place(read):
@@ -196,8 +196,10 @@ REFUSED = {
     "line 3 has the time '2023-13-21'": DAYS.replace("12-21", "13-21"),
     "line 3 has the time ''": DAYS.replace("2023-12-21", ""),
     "line 22 has the time 'date'": HEADER + "".join([*ROWS[:20], HEADER, *ROWS[20:]]),
-    "'2032-12-21' .* would be gaps": DAYS.replace("23-12-21", "32-12-21"),
-    "70.0% of the record would be gaps": "t,x\n98,1\n99,3\n107,2\n",
+    "'2032-12-21' .* most steps have no row. Mend the times. In Python": DAYS.replace(
+        "23-12-21", "32-12-21"
+    ),
+    "most steps have no row.*`time=0`": "t,x\n98,1\n99,3\n107,2\n",
     "no whole number of steps": "t,x\n0,1\n0.5,2\n1.27,3\n2,4\n",
     "four digits": table(dates("YS", "%d-%b-%y", "1950")),
     "line 3 has '2.5 m'": "year,level\n1900,1.5\n1901,2.5 m\n1902,3.5\n",

@@ -36,6 +36,9 @@ UNSTATED = {
     "confidence level": "# errors are 68% CL\n" + PAIRS,
     "a denied formula": "# raw C_l (no l(l+1)/2pi factor)\n" + PAIRS,
     "another formula": "# l(l+1) C_l\n" + PAIRS,
+    "a neighbour's name": "# l TT Dl\n" + PAIRS.replace("\n", " 1.5\n"),
+    "two formulas": "# l(l+1) C_l / 2pi, but (l*(l+1))**2 C_l / 2pi for PP\nl TT\n" + PAIRS,
+    "two symbols": "# C_l rather than D_l\n" + PAIRS,
     "a logarithm": "l log10(Cl)\n" + PAIRS,
 }
 
@@ -52,14 +55,12 @@ def test_a_convention_is_never_guessed(read, form):
     [
         ("l C_ell x", 0, 2 * np.pi),
         ("l Dl Cl", "cl", 2 * np.pi),
-        ("l Dl EE", "EE", 6),
         ("l (2l+1)Cl/4pi x", 0, 2.5),
         ("# l(l+1) C_l / 2pi\n# 1:l 2:TT 3:phiphi", "phiphi", 6),
         ("# l(l+1)/2pi times C_l", 1, 6),
         ("l Dl_TT Dl_PP", "Dl_PP", 6),
         ("l Dl [l(l+1)]^2Cl/2pi", 1, 36),
-        ("# l(l+1) C_l / 2pi, but (l*(l+1))**2 C_l / 2pi for PP\nl TT PP", "PP", 36),
-        ("# l(l+1) C_l / 2pi, but (l*(l+1))**2 C_l / 2pi for PP\nl TT PP", "TT", 6),
+        ("# (l*(l+1))**2 C_l / 2pi\nl TT PP", "PP", 36),
     ],
 )
 def test_a_file_may_state_its_convention(read, header, column, divisor):
@@ -92,20 +93,20 @@ REFUSED = {
     "put two lines of 0.0 above it": "Dl\n" + LIST,
     "'model' comes first, but column 'TT'": "l,model,TT\n2,0.5,7\n3,0.25,8\n",
     "'EE' comes first, but column 'TT'": "EE,TT,l\n0.5,7,2\n0.25,8,3\n",
-    "'x' may number the rows, or the degrees": "x,y\n1,0.5\n2,0.25\n",
+    "'x' may hold the degrees": "x,y\n1,0.5\n2,0.25\n",
     "'PP' is a lensing potential": "L PP\n2 6e-8\n",
     "'TE' looks like a cross-spectrum": "l TE\n2 1.5\n",
     "'y' looks like a cross-spectrum": "l y\n" + columns(range(2, 20), np.cos(range(18))),
-    "gap: l = 4 is missing": PAIRS.replace("4 930.0\n", ""),
+    "leaves out l = 4": PAIRS.replace("4 930.0\n", ""),
     "line 3 has the degree '3', which is repeated": PAIRS.replace("4 930", "3 930"),
     "'47.7', .* binned": columns(CENTRES, NOISY),
     "'255.1', .* binned": columns(CENTRES[::-1], NOISY),
     "line 2 .* binned": "# Cl binned\n" + columns(CENTRES, NOISY),
     "'0.0001', which is no whole number": columns(np.geomspace(1e-4, 0.3, 8), NOISY),
-    "column 1 .* counts like degrees": columns(range(8), CENTRES, NOISY),
-    "'n' counts like degrees": "Cl,n\n0.3,2\n0.2,3\n0.1,4\n",
-    "wrapped 5 values": columns(*(np.arange(2.0, 102) ** -2).reshape(20, 5).T),
-    "Transpose": columns(*[[l, 1.5] for l in range(20)]),
+    "column 1 .* may hold the degrees": columns(range(8), CENTRES, NOISY),
+    "'n' may hold the degrees": "Cl,n\n0.3,2\n0.2,3\n0.1,4\n",
+    "'0.25', .* one list wrapped": columns(*(np.arange(2.0, 102) ** -2).reshape(20, 5).T),
+    "Transpose": columns(*[[float(l), 1 / (1 + l)] for l in range(20)]),
 }
 
 
@@ -119,7 +120,17 @@ def test_a_doubt_is_a_refusal(read, message):
     "values", [NOISY, np.arange(1.0, 9) ** -3, np.full(8, 0.5), [0, 0, *CENTRES[:6]]], ids=str
 )
 def test_spectra_side_by_side_need_no_degrees(read, values):
-    assert_equal(read(columns(values, NOISY / 1000), convention="cl"), values)
+    assert_equal(read(columns(values, NOISY / 1000), column=0, convention="cl"), values)
+
+
+@pytest.mark.parametrize(
+    "axis",
+    [CENTRES, CENTRES[::-1], CENTRES[[3, 0, 6, 1, 7, 2, 5, 4]], np.repeat(CENTRES[:4], 2)],
+    ids=str,
+)
+def test_bins_are_not_passed_over_when_a_column_is_chosen(read, axis):
+    with pytest.raises(ValueError, match="binned"):
+        read(columns(axis, NOISY), column=1, convention="cl")
 
 
 def test_columns_by_name_and_position(read):
