@@ -9,16 +9,19 @@ import numpy as np
 from qfbm_fast._kernels.arrays import Doubles
 
 _NINES = [10.0**whole - 10.0**-decimals for whole in range(2, 11) for decimals in range(4)]
-_REPEATED_DIGITS = [float(digit * count) for digit in "678" for count in range(3, 7)]
-_INTEGER_LIMITS = [2.0**bits - less for bits in (7, 8, 15, 16, 31, 32, 63) for less in (0, 1)]
+_REPEATED_DIGITS = [888.0, *(float(digit * count) for digit in "678" for count in range(4, 7))]
 _FILL_VALUES = [9.99e8, 9.999e20, 9.969209968386869e36, 3.4028234663852886e38, 1e99]
 _POWERS_OF_TEN = [10.0**power for power in range(4, 39)]
-_SIZES = [9.99, 9.999, *_NINES, *_REPEATED_DIGITS, *_INTEGER_LIMITS, *_FILL_VALUES, *_POWERS_OF_TEN]
-_USUAL_CODES = np.outer([-1, 1], np.round(_SIZES, 3)).ravel()
-_ROUNDING = 1e-7  # of a code that was held as float32
+_OF_EITHER_SIGN = np.round(
+    [9.99, 9.999, *_NINES, *_REPEATED_DIGITS, *_FILL_VALUES, *_POWERS_OF_TEN], 3
+)
+_INTEGER_LIMITS = [-128, 127, 255, -32768, -32767, 32767, 65535, -(2**31), 2**31, 2**32, -(2**63)]
+_USUAL_CODES = np.r_[_OF_EITHER_SIGN, -_OF_EITHER_SIGN, _INTEGER_LIMITS]
+_CODES_OR_VALUES = (0, -1)  # these count as usual codes only if they come back
+_ROUNDING = 1e-7  # of a code that was held as float32; it also takes in 2**31 - 1
 
 # The jump to a code, over the largest jump between other values.
-_JUMP_OF_A_PAIR = 3.0
+_JUMP_OF_AN_ODD_VALUE = 3.0
 _JUMP_OF_A_CODE = 1.5
 _DISTANCE_OF_A_LONE_VALUE = 50  # in ranges of the others: 200 deviations or so
 _FEWEST_VALUES = 16  # the range of fewer says little
@@ -97,29 +100,31 @@ def _code_that_jumps(
     """Find an odd value that is further from its neighbours in time than any other is."""
     least_jumps = {}
     for place in 0, 1, -2, -1:
-        oddness = counts[place] + (distinct[place] == 0)
-        if oddness > 1:
-            least_jumps[distinct[place]] = _JUMP_OF_A_PAIR if oddness == 2 else _JUMP_OF_A_CODE
+        comes_back, is_suspect = counts[place] > 1, distinct[place] in _CODES_OR_VALUES
+        if comes_back or is_suspect:
+            least = _JUMP_OF_A_CODE if comes_back and is_suspect else _JUMP_OF_AN_ODD_VALUE
+            least_jumps[distinct[place]] = least
     least_jumps.update(dict.fromkeys(distinct[usual], _JUMP_OF_A_CODE))
     if not least_jumps or distinct.size - len(least_jumps) < _FEWEST_DISTINCT:
         return None
 
-    # Each series is measured in its own mean jump. The largest of all then grows with the batch,
-    # as chance does.
+    # Each series is measured in the geometric mean of its own jumps, which outliers hardly move.
+    # The largest jump of all then grows with the batch, as chance does.
     series = values.reshape(-1, values.shape[-1])
+    jumps = abs(np.diff(series))
+    moves = jumps > 0
+    units = np.exp(np.log(jumps).sum(axis=1, where=moves) / moves.sum(axis=1))
+    jumps /= units[:, np.newaxis]
     is_plain = ~np.isnan(series) & ~np.isin(series, list(least_jumps))
     rows = np.nonzero(is_plain)[0]
-    in_one_row = rows[1:] == rows[:-1]
-    rows, jumps = rows[1:][in_one_row], abs(np.diff(series[is_plain]))[in_one_row]
-    units = np.bincount(rows, jumps, len(series)) / np.bincount(rows, minlength=len(series))
-    largest = np.fmax.reduce(jumps / units[rows], initial=1.0)
+    plain_jumps = abs(np.diff(series[is_plain])) / units[rows[1:]]  # across gaps and codes too
+    largest = np.fmax.reduce(plain_jumps, where=rows[1:] == rows[:-1], initial=0.0)
     for code, least_jump in least_jumps.items():
         is_code = series == code
         if code == 0:
             is_code[:, 0] = False  # where paths begin
         borders = is_code[:, 1:] & is_plain[:, :-1] | is_code[:, :-1] & is_plain[:, 1:]
-        rows, columns = np.nonzero(borders & (units > 0)[:, np.newaxis])
-        sizes = np.sort(abs(series[rows, columns + 1] - series[rows, columns]) / units[rows])
+        sizes = np.sort(jumps[borders])
         if sizes.size and sizes[(sizes.size - 1) // 2] > least_jump * largest:
             return float(code)
     return None

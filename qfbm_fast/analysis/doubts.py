@@ -136,10 +136,7 @@ def judge(estimator: Estimator, data: np.ndarray[Any, Any], found: Peaks, is_hel
 
     row, is_decisive = _misread_row(estimator, rows, hursts, n_series)
     if not (is_decisive or is_held or estimator.increments or _begin_at_zero(rows)):
-        are_white = hursts - 1.5 * REACH * errors < LOWEST_HURST
-        bound = np.median(np.where(are_white, hursts + REACH * errors, 1))
-        if bound < _SUSPICIOUSLY_WHITE:
-            row, is_decisive = int(are_white.argmax()), bound < _DECISIVELY_WHITE
+        row, is_decisive = _white_row(hursts, errors) or (row, False)
     doubt = None if row is None else _other_reading(name(row), estimator.increments)
     if row is not None and is_decisive:
         if flaw := find_flaw(estimator.turned(), rows[row], None):
@@ -196,6 +193,15 @@ def _choose_series(hursts: Doubles, per_pool: int, n_values: int) -> Indices:
 
 def _begin_at_zero(rows: Doubles) -> bool:
     return not rows[:, 0].any()
+
+
+def _white_row(hursts: Doubles, errors: Doubles) -> tuple[int, bool] | None:
+    """If most paths cannot be told from white noise, return one, and whether that is decisive."""
+    may_be_white = hursts - 3 * errors < LOWEST_HURST
+    highest = float(np.median(np.where(may_be_white, hursts + REACH * errors, 1)))
+    if highest < _SUSPICIOUSLY_WHITE:
+        return int(may_be_white.argmax()), highest < _DECISIVELY_WHITE
+    return None
 
 
 def _misread_row(

@@ -27,6 +27,7 @@ def spoiled(values, *codes):
         (FLOWS, [-5555, -4444, -5555, -4444]),
         (FLOWS, [123456.7]),
         (NOISE, [-32768]),
+        (1e8 * NOISE, [2**31 - 1]),
         (NOISE, [np.float32(-99.99)]),
         (NOISE, [np.float32(9.96921e36)]),
         (NOISE, [-999, -9999, -999]),
@@ -64,9 +65,12 @@ def test_what_is_true_is_no_code():
 
 
 def test_a_batch_is_not_refused_for_one_series_luck_but_is_for_one_code():
-    # Of these rounded series, a thousand hold 99, 127 or 128, and some as their extreme by far.
+    # Of these rounded series, a thousand hold 99 or 127, and some as their extreme by far.
     batch = (40 * qf.fgn(17, 0.9, dt=1, n_paths=50_000, seed=1)).round()
     assert find_gap_code(batch) is None
+    heavy = (5 * np.random.default_rng(1).standard_t(3, (100_000, 20))).round()
+    heavy[5, 7] = 255  # far out in its own series, but not among so many
+    assert find_gap_code(heavy) is None
     batch *= 10.0 ** (np.arange(len(batch)) % 4 - 1)[:, None]
     batch[400, 7] = -999
     assert find_gap_code(batch) == -999

@@ -1,5 +1,9 @@
-"""Estimates that the data rule out are refused, and honest ones are not."""
+"""Estimates that the data rule out are refused, and honest ones are not.
 
+`python -m tests.analysis.test_readings KIND COUNT` counts the refusals of many honest records.
+"""
+
+import sys
 import warnings
 
 import numpy as np
@@ -174,3 +178,8 @@ def test_honest_records_pass(kind):
     # At the promised rate of 1 in 1000, two refusals among 60 would come with 1 seed in 600.
     rng = np.random.default_rng(1)
     assert sum(is_refused(kind, rng) for _ in range(60)) <= 1
+
+
+if __name__ == "__main__":
+    kind, count, rng = sys.argv[1], int(sys.argv[2]), np.random.default_rng(2)
+    print(sum(is_refused(kind, rng) for _ in range(count)), f"of {count} {kind} records refused")
