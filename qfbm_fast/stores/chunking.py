@@ -116,16 +116,21 @@ class Chunking:
 
 
 class ChunkMaker:
-    """Computes chunks in the fastest way within a budget, or else the leanest. Cheap to make."""
+    """Computes chunks in the fastest way within a budget, or else the leanest. Cheap to make.
 
-    def __init__(self, chunking: Chunking, threads: int, budget: int | None) -> None:
+    `held` bytes of the budget are taken already, by a run that was remade from its store.
+    """
+
+    def __init__(self, chunking: Chunking, threads: int, budget: int | None, held: int = 0) -> None:
         self.chunking, self._budget = chunking, budget
         own = _CHUNK_COPIES * chunking.chunk_bytes
-        left = None if budget is None else budget - own
+        left = None if budget is None else budget - own - held
         self._reader = chunking.run.reader(chunking.members, threads, left)
-        self.nbytes, self.way_out = own + self._reader.nbytes, self._reader.way_out
+        self.nbytes, self.way_out = own + held + self._reader.nbytes, self._reader.way_out
         if own > self.nbytes / 2:
             self.way_out = "Most of it is for the maps that are being stored. Use a coarser `grid`."
+        if held > self.nbytes / 2:
+            self.way_out = "Most of it is for the run's own arrays. Use a shorter history."
 
     @classmethod
     def choosing_chunks(cls, run: Run, threads: int, budget: int) -> "ChunkMaker":

@@ -11,6 +11,8 @@ import numpy as np
 
 from qfbm_fast._extras import import_extra
 from qfbm_fast.stores.chunking import Chunking, ChunkMaker, Mask, Place, marked, share
+from qfbm_fast.stores.contents import Contents
+from qfbm_fast.stores.stored_spec import remaking_bytes
 from qfbm_fast.stores.errors import ClusterError
 from qfbm_fast.stores.filling import Filler
 from qfbm_fast.stores.folders import Folder
@@ -52,7 +54,8 @@ def _try_out(chunking: Chunking, means: tuple[int, int], replaced: Folder | None
     """Raise whatever would keep this worker from computing a run, or from replacing a store."""
     if replaced is not None:
         _check_sees_store(replaced)
-    ChunkMaker(chunking, *means).prepare(rehearse=replaced is not None)
+    held = remaking_bytes(Contents(chunking.run).others)
+    ChunkMaker(chunking, *means, held).prepare(rehearse=replaced is not None)
 
 
 def _write_chunks(
@@ -78,7 +81,7 @@ def _write_chunks(
     if store.attributes.get("spec") != spec:
         raise FileExistsError(f"A worker finds another run in {folder} than the client does.")
     filler = Filler(store, store.run.grown(*totals))
-    maker = ChunkMaker(filler.chunking, *means)
+    maker = ChunkMaker(filler.chunking, *means, remaking_bytes(store.arrays))
     maker.prepare()
     filler.fill(maker, while_wanted(), lambda n_frames: None)
     filler.sync(places)

@@ -10,7 +10,7 @@ import numpy as np
 from qfbm_fast import _specs
 from qfbm_fast._version import __version__
 from qfbm_fast.noise.seeds import seed_text
-from qfbm_fast.sphere.grids import stored
+from qfbm_fast.sphere.grids import Healpix, ReducedGaussian, stored
 from qfbm_fast.stores.run import Run
 from qfbm_fast.stores.stored_spec import store_spec
 
@@ -19,6 +19,7 @@ Region = tuple[slice, ...]
 
 SOFTWARE = "qfbm_fast"
 FORMAT_VERSION = 2  # that of new stores
+AREAS = "cell_area"  # a variable that came with release 2.0
 
 _FBM_LAW = "fractional_brownian"
 _PIECE_ROWS = 2**16  # of a variable, that are made and stored at a time
@@ -105,9 +106,7 @@ class Contents:
             "time_first": int(run.labels.time_first),
             **self.description,
         }
-        for name, variable in self.others.items():
-            if not set(variable.dimensions) <= set(self.field.dimensions):
-                self._hide_from_cdo(name)
+        self._suit_cdo()
 
     def _holds(self, name: str, array: Array) -> bool:
         """Say whether a variable of this name has an array's values anyway."""
@@ -117,10 +116,30 @@ class Contents:
             and np.array_equal(self.others[name].whole().ravel(), array.ravel())
         )
 
-    def _hide_from_cdo(self, name: str) -> None:
-        """CDO would take a variable for a constant field, and abort on its lack of a grid."""
-        variable = self.others[name]
-        self.others[name] = replace(variable, attributes=variable.attributes | {"cdi": "ignore"})
+    def _suit_cdo(self) -> None:
+        """Add what CDO needs to weigh the points rightly, and to remap them."""
+        grid, about = self.run.frames.grid, self.field.attributes
+        # CDO would take these for constant fields, and abort on their lack of a grid.
+        hidden = [
+            name
+            for name, variable in self.others.items()
+            if not set(variable.dimensions) <= set(self.field.dimensions)
+        ]
+        if "cell" in self.others and "lat" in self.others:  # or it would take members for latitudes
+            about["CDI_grid_type"] = "unstructured"
+        if isinstance(grid, ReducedGaussian):  # or its means would be unweighted
+            name = f"{AREAS}s" if self.name.casefold() == AREAS else AREAS
+            self.others[name] = Variable(*stored.cell_areas(grid))
+            about["cell_measures"] = f"area: {name}"
+        if isinstance(grid, Healpix) and "crs" in self.others and self.run.labels.time_first:
+            mapping = self.others["crs"].attributes
+            mapping |= {"healpix_nside": grid.nside, "healpix_order": "nest" if grid.nested else "ring"}
+            # A field that names its coordinates is on scattered points. xarray looks here too.
+            self.attributes["coordinates"] = about.pop("coordinates")
+            hidden += ["lat", "lon"]
+        for name in hidden:
+            variable = self.others[name]
+            self.others[name] = replace(variable, attributes=variable.attributes | {"cdi": "ignore"})
 
     @property
     def variables(self) -> dict[str, Variable]:

@@ -18,7 +18,7 @@ from qfbm_fast.noise.seeds import SeedLike
 from qfbm_fast.sampling.fields import Process
 from qfbm_fast.sphere.grids import Grid
 from qfbm_fast.stores.chunking import Chunking, ChunkMaker
-from qfbm_fast.stores.contents import Array, Contents
+from qfbm_fast.stores.contents import AREAS, Array, Contents
 from qfbm_fast.stores.labels import TIME_UNITS, Epoch, Labels
 from qfbm_fast.stores.run import Run
 
@@ -71,7 +71,7 @@ def as_users_see_it(dataset: Any, name: str) -> Any:
         field = dataset.variables[name].transpose("member", "time", ...)
         field.encoding = {k: v for k, v in field.encoding.items() if k not in _LAYOUT_HINTS}
         dataset[name] = field
-    for coordinate in {"vectors", "cell_area"} - {name}:  # CF does not let the store say so
+    for coordinate in {"vectors", AREAS} - {name}:  # CF does not let the store say so
         if coordinate in dataset:
             dataset.coords[coordinate] = dataset.variables[coordinate]
     return dataset

@@ -71,6 +71,8 @@ def _encoded(attributes: Mapping[str, Any]) -> dict[str, Any]:
     """Return attributes with their text as NC_CHAR, the only kind that C, Fortran and NCO read."""
 
     def encode(value: Any) -> Any:
+        if isinstance(value, int) and value < 2**31:
+            return np.int32(value)  # CDO 2.1 does not see a longer one
         if not isinstance(value, str):
             return value
         return np.array(value.encode(), _h5py().string_dtype("utf-8", len(value.encode())))

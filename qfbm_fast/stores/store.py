@@ -11,7 +11,7 @@ import numpy as np
 
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import Grid
-from qfbm_fast.stores.contents import FORMAT_VERSION, SOFTWARE, Array, Contents, Region, Variable
+from qfbm_fast.stores.contents import AREAS, FORMAT_VERSION, SOFTWARE, Array, Contents, Region, Variable
 from qfbm_fast.stores.errors import Altered, LostParameters, NotAStore
 from qfbm_fast.stores.labels import SPEC_PREFIX
 from qfbm_fast.stores.run import Run
@@ -142,7 +142,7 @@ class Store(ABC):
         return {
             name: variable
             for name, variable in self.contents.others.items()
-            if self.attributes_of(name) or not name.startswith((SPEC_PREFIX, "cell_area"))
+            if self.attributes_of(name) or not name.startswith((SPEC_PREFIX, AREAS))
         }
 
     def check_has_all_variables(self) -> None:

@@ -27,6 +27,7 @@ Read = Callable[[str], Array]  # returns the whole of a variable, by name
 # These may differ between a run and the store that it resumes, since the sample does not.
 _NO_MATTER = ("time_given_by", "planner")
 _LENGTHS_OF_TIME = ("t_max", "dt")  # of which either may have been given
+_REMADE_COPIES = 3  # of an array of the spec: as it is read, in the run, and in a longer run
 
 
 class AlteredArray(ValueError):
@@ -101,6 +102,15 @@ def stored_run(attributes: Mapping[str, Any], read: Read) -> Run:
 
     plain_text = json.dumps(json.loads(attributes["spec"], object_hook=fetch))
     return restore_run(_specs.from_json(plain_text, arrays))
+
+
+def remaking_bytes(variables: Mapping[str, Any]) -> int:
+    """Return the memory that remaking a run takes, given the shape and dtype of each variable."""
+    return _REMADE_COPIES * sum(
+        math.prod(variable.shape) * np.dtype(variable.dtype).itemsize
+        for name, variable in variables.items()
+        if name.startswith(SPEC_PREFIX)
+    )
 
 
 def _run_of_format_1(attributes: Mapping[str, Any], read: Read) -> Run:

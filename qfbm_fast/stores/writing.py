@@ -28,7 +28,7 @@ from qfbm_fast.stores.outputs import Output, check_may_replace, checked_suffix, 
 from qfbm_fast.stores.progress import progress_bar
 from qfbm_fast.stores.reading import open_store
 from qfbm_fast.stores.run import Run
-from qfbm_fast.stores.stored_spec import differences, different_parameters
+from qfbm_fast.stores.stored_spec import differences, different_parameters, remaking_bytes
 from qfbm_fast.stores.zarr_store import GROWING_AXES, ZarrStore, is_half_removed
 
 Part = tuple[int, int]
@@ -245,6 +245,7 @@ def extend(
         )
     with store.folder.locked(shared=False):
         store = ZarrStore(store.folder)  # as the last writer has left it
+        workers.make_room_for_run_of(store)
         _check_can_grow(store)
         filler = Filler(store, store.run.grown(n_members, n_steps))
         # What a stopped call has written beyond the store's shape need not be written again.
@@ -301,6 +302,17 @@ class _Workers:
         self.budget = _memory.parse_size("max_memory", max_memory)
         self.progress = _checks.flag("progress", progress)
         self.cluster = None if client is None else Cluster(client, self.threads, self.budget)
+        self.held = 0  # bytes of the budget
+
+    def make_room_for_run_of(self, store: ZarrStore) -> None:
+        """Count the arrays of a store's run, such as a long history, before they are read."""
+        self.held = remaking_bytes(store.arrays)
+        if self.held > self.budget:
+            raise MemoryError(
+                f"Remaking the run of {store.folder} from its arrays needs "
+                f"{_memory.size_text(self.held)} of memory, and its maps some more. Raise "
+                "`max_memory`."
+            )
 
 
 def _write_file(output: Output, run: Run, workers: _Workers) -> None:
@@ -454,7 +466,7 @@ def _fill(
     absent = _mask(chunking.counts, filler.lacking(marked(mine), size_of, read=False))
     unsound = _mask(chunking.counts, filler.lacking(marked(mine & ~absent), size_of, read=True))
     missing = absent | unsound
-    maker = ChunkMaker(chunking, workers.threads, workers.budget)
+    maker = ChunkMaker(chunking, workers.threads, workers.budget, workers.held)
     if missing.any():
         maker.check_budget() if workers.cluster else maker.prepare()
         folder.check_room(disk_bytes(chunking, int(absent.sum())))

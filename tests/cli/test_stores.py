@@ -94,3 +94,23 @@ def test_info_gives_the_spectrum_of_a_process_that_has_one(info):
     qf.write("sum.zarr", process + process, qf.LatLon(3, 4))
     assert info("one.zarr")["spectrum"] == repr(process.spectrum)
     assert "spectrum" not in info("sum.zarr")
+
+
+def test_parts_in_flags(qfbm, info):
+    command = f"{SAMPLE} --members 2 --grid 361x720 -o a.zarr"
+    assert "--part needs --seed" in qfbm(f"{command} --part 0/2", 2)
+    for part, message in ("2/2", "counted from 0"), ("/2", "like 3/50"), ("1", "like 3/50"):
+        assert message in qfbm(f"{command} --seed 1 --part {part}", 2)
+    assert "Wrote part 1/2 of a.zarr" in qfbm(f"{command} --seed 1 --part 1/2")
+    assert "holds 6 of 12 maps" in info("a.zarr")["state"]
+    qfbm(f"{command} --seed 1 --part 0/2")
+    assert info("a.zarr")["state"] == "complete"
+
+
+def test_a_stream_is_of_one_member_of_the_ensemble(qfbm):
+    qfbm(f"{SAMPLE} --seed 1 --members 3 --dtype float64 -o a.zarr")
+    qfbm(f"{SAMPLE} --seed 1 --member 2 -o a.stream")
+    assert_equal(list(qf.Stream.load("a.stream")), qf.load("a.zarr").field[2])
+    assert "--member must be" in qfbm(f"{SAMPLE} --member -1 -o b.stream", 2)
+    assert "is for a .stream" in qfbm(f"{SAMPLE} --member 2 -o b.zarr", 2)
+    assert "--part is for stores" in qfbm(f"{SAMPLE} --seed 1 --part 0/2 -o b.stream", 2)

@@ -1,8 +1,10 @@
 """Runs on a cluster that are stopped or fail. Its worker is a thread, which tests can hold up."""
 
+import os
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import dask
 import distributed
@@ -124,6 +126,36 @@ def test_a_cancelled_task_does_not_count_as_done(client, tmp_path, monkeypatch):
     with pytest.raises(RuntimeError, match=r"cancelled.*extend it again"):
         qf.extend(path, n_steps=3, client=client)
     assert np.array_equal(field(path), before)
+
+
+def test_a_cluster_writes_to_a_network_file_system(client, tmp_path, monkeypatch):
+    """NFS remembers a machine's failed look-up, and SMB lets nobody read a locked file."""
+    hidden, stat, listdir, read_bytes = set(), os.stat, os.listdir, Path.read_bytes
+
+    def on_the_client(file):
+        is_a_chunk = f"{tmp_path}/a.zarr/field/c/" in str(file)
+        return is_a_chunk and threading.current_thread() is threading.main_thread()
+
+    def remembering_stat(file, **options):
+        if on_the_client(file) and (str(file) in hidden or not os.access(file, os.F_OK)):
+            hidden.add(str(file))
+            raise FileNotFoundError(file)
+        return stat(file, **options)
+
+    def refreshing_listdir(folder):
+        hidden.difference_update([file for file in hidden if Path(file).parent == Path(folder)])
+        return listdir(folder)
+
+    def read_unless_locked(file):
+        if ".lock." in file.name:
+            raise PermissionError(file)
+        return read_bytes(file)
+
+    monkeypatch.setattr(os, "stat", remembering_stat)
+    monkeypatch.setattr(os, "listdir", refreshing_listdir)
+    monkeypatch.setattr(Path, "read_bytes", read_unless_locked)
+    qf.write(tmp_path / "a.zarr", PROCESS, GRID, client=client, **OPTIONS)
+    assert_equal(field(tmp_path / "a.zarr"), PROCESS.sample(GRID, **OPTIONS), 1e-7)
 
 
 def test_a_workers_own_error_comes_through(client, tmp_path, monkeypatch):

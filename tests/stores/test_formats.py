@@ -135,7 +135,10 @@ def test_the_manual_names_every_entry_and_kind_in_the_fixtures():
     for file in (ROOT / "tests/sampling/stream_format_1").iterdir():
         content = file.read_bytes()
         header_size = int.from_bytes(content[32:40], "little")
-        json.loads(content[40 : 40 + header_size], object_hook=note)
+        header = json.loads(content[40 : 40 + header_size])
+        for checkpoint in filter(None, header["stream"]["checkpoints"]):
+            checkpoint.update(by_path=None, shared=None)  # which are each release's own
+        json.loads(json.dumps(header), object_hook=note)
     for fixture in FORMAT_2.iterdir():
         attributes = open_store(fixture).attributes
         note(attributes)

@@ -140,6 +140,33 @@ def test_cdo_and_nco_read_an_ensemble(tmp_path):
     assert_equal(chosen, expected[2:4, 1:2], 1e-6)
 
 
+def cdo_values(operator, path):
+    """Return what CDO makes of the last map of each member."""
+    return np.array(tool("cdo", "-s", "outputf,%.9g", f"-{operator}", "-seltimestep,5", path).split(), float)
+
+
+@pytest.mark.parametrize("n_members", [None, 2])
+def test_cdo_weighs_the_points_of_a_reduced_grid(tmp_path, n_members):
+    path, options = tmp_path / "a.nc", {"n_members": n_members, "seed": 1}
+    qf.write(path, PROCESS, qf.ReducedGaussian.octahedral(8), time_first=True, **options, **DATED)
+    means = PROCESS.coefficients(**options)[..., -1, 0] / np.sqrt(4 * np.pi)
+    assert_equal(cdo_values("fldmean", path), means.ravel(), 1e-5)
+
+
+@pytest.mark.parametrize("nested", [False, True])
+def test_cdo_remaps_healpix(tmp_path, nested):
+    path, options, grid = tmp_path / "a.nc", {"n_members": 2, "seed": 1}, qf.Healpix(4, nested=nested)
+    qf.write(path, PROCESS, grid, time_first=True, **options, **DATED)
+    with qf.load(path) as data:
+        assert qf.grid_of(data.field) == grid
+        pixel = data.field.isel(time=-1, cell=50).load()
+    # Older versions of CDO cannot interpolate on HEALPix.
+    interpolates = "hpdegrade" in tool("cdo", "--operators")
+    for method in ["remapnn", "remapbil"] if interpolates else ["remapnn"]:
+        operator = f"{method},lon={float(pixel.lon)}_lat={float(pixel.lat)}"
+        assert_equal(cdo_values(operator, path), pixel, 1e-5)
+
+
 def test_cdo_passes_over_the_arrays_of_a_spec(tmp_path):
     process = (PROCESS + PROCESS).correlated([[1, 0.5], [0.5, 1]])
     qf.write(path := tmp_path / "a.nc", process, GRID, **DATED)

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -210,3 +211,29 @@ def test_the_size_in_a_refusal_for_memory_is_enough(tmp_path):
     with pytest.raises(MemoryError):
         qf.write(tmp_path / "a.zarr", process, grid, max_memory=int(0.98 * parse_size("", needed)))
     qf.write(tmp_path / "a.npy", process, grid, max_memory=needed)
+
+
+def peak_of(call):
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("suffix", [".zarr", ".nc"])
+def test_a_long_history_is_not_copied_past_max_memory(tmp_path, suffix):
+    process = qf.QFBM(qf.Spectrum.power_law(3, 31), 2004, 0.7, dt=1, method=qf.Cholesky())
+    history, budget = process.coefficients(seed=1)[:2000], 10**7
+    future, path = process.given(history, increments=False), tmp_path / f"a{suffix}"
+    assert history.nbytes > 1.5 * budget
+    qf.write(tmp_path / f"first{suffix}", future, GRID)  # which imports and compiles
+    options = {"n_members": 2, "seed": 2, "max_memory": budget}
+    assert peak_of(lambda: qf.write(path, future, GRID, **options)) < budget
+    assert_equal(field(path), future.sample(GRID, n_members=2, seed=2), 1e-7)
+    if suffix == ".zarr":
+        assert peak_of(lambda: qf.write(path, future, GRID, part=(1, 2), **options)) < budget
+        with pytest.raises(MemoryError, match="Remaking the run"):
+            qf.extend(path, n_steps=2006, max_memory=budget)
+        assert peak_of(lambda: qf.extend(path, n_steps=2006, max_memory=6 * budget)) < 6 * budget

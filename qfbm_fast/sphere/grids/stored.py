@@ -18,6 +18,7 @@ from qfbm_fast.sphere.grids import (
 
 LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
 LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
+_EARTH_RADIUS = 6371e3  # metres, as CDO has it for the grids whose areas it computes
 
 
 class Coordinate(NamedTuple):
@@ -85,6 +86,20 @@ def field_attributes(grid: Grid) -> dict[str, str]:
     if _healpix_mapping(grid):
         return {"coordinates": "lat lon", "grid_mapping": "crs"}
     return {"coordinates": "lat lon"}
+
+
+def cell_areas(grid: ReducedGaussian) -> Coordinate:
+    """Return the areas on the Earth for which the points stand in the grid's quadrature."""
+    from scipy.special import roots_legendre
+
+    counts = np.array(grid.points_per_ring)
+
+    def areas(cells: slice) -> Any:
+        rings = np.searchsorted(counts.cumsum(), np.arange(*cells.indices(grid.n_points)), "right")
+        return (2 * np.pi * _EARTH_RADIUS**2 * roots_legendre(len(counts))[1] / counts)[rings]
+
+    about = {"standard_name": "cell_area", "units": "m2"}
+    return Coordinate(("cell",), (grid.n_points,), float, about, areas)
 
 
 def root_attributes(grid: Grid) -> dict[str, int | str]:
