@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import time
 
 import distributed
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 import qfbm_fast as qf
 from benchmarks.cases import HURST
+from qfbm_fast.stores.filling import Filler
 
 GRID = qf.LatLon(721, 1440)
 sizes = pytest.mark.sizes("n_steps", [100], [2])
@@ -76,3 +78,55 @@ def test_workers(measure, tmp_path, tidy, n_members, n_steps):
             baseline=lambda: write(one),
             tidy=tidy,
         )
+
+
+def processor_seconds(call):
+    start = time.process_time()
+    call()
+    return time.process_time() - start
+
+
+@sizes
+@pytest.mark.sizes("n_parts", [2, 8], [2])
+def test_parts(benchmark, tmp_path, tidy, n_parts, n_steps):
+    sampler, options = process(127, n_steps // 2), {"n_members": 8, "seed": 1}
+    wholes, slowest_parts = [], []
+
+    def write(part=None):
+        return processor_seconds(
+            lambda: qf.write(tmp_path / "a.zarr", sampler, GRID, part=part, **options)
+        )
+
+    def whole_and_parts():
+        tidy()
+        wholes.append(write())
+        tidy()
+        slowest_parts.append(max(write((number, n_parts)) for number in range(n_parts)))
+
+    benchmark.pedantic(whole_and_parts, rounds=3, warmup_rounds=1)
+    row = f"processor time of the slowest of {n_parts} parts ÷ (the whole's / {n_parts}), 8 members"
+    share = np.median(n_parts * np.divide(slowest_parts, wholes)[1:])
+    benchmark.extra_info.update(table="parts", row=row, column="", text=f"{share:.2f}")
+
+
+@pytest.mark.sizes("n_chunks", [10**5], [200])
+def test_the_start_of_a_part(benchmark, tmp_path, tidy, monkeypatch, n_chunks):
+    """All the other parts are done, so the store is as full as it can be."""
+    monkeypatch.setattr("qfbm_fast.stores.chunking.CHUNK_BYTES", 1)
+    sampler, n_parts = process(3, n_chunks // 50 - 1), 50
+    run = tmp_path / "a.zarr", sampler, qf.LatLon(4, 8)
+    for number in range(1, n_parts):
+        qf.write(*run, n_members=n_parts, seed=1, part=(number, n_parts))
+
+    def stop(filler, chunk):
+        raise InterruptedError
+
+    def start():
+        with pytest.raises(InterruptedError):
+            qf.write(*run, n_members=n_parts, seed=1, part=(0, n_parts))
+
+    monkeypatch.setattr(Filler, "put", stop)
+    benchmark.pedantic(start, rounds=5)
+    row = f"time until a part has its first chunk, in a store of {n_chunks} chunks"
+    seconds = benchmark.stats.stats.median
+    benchmark.extra_info.update(table="parts", row=row, column="", text=f"{seconds:.3f} s")

@@ -46,6 +46,7 @@ SECTIONS = [
     ("Transforms: time ÷ ducc0's time", "syntheses", "", with_rate),
     ("The sphere", "sphere", "lmax", with_rate),
     ("Stores on 721 × 1440 points", "stores", "", with_rate),
+    ("Parts of a store", "parts", "", lambda cell: cell["text"]),
     ("Fitting and continuing a long record", "records", "", as_ratio),
     ("A fit's growth with the length and the number of series", "fit", "", per_point),
 ]

@@ -12,10 +12,10 @@ import numpy as np
 from qfbm_fast._extras import import_extra
 from qfbm_fast.stores.chunking import Chunking, ChunkMaker, Mask, Place, marked, share
 from qfbm_fast.stores.contents import Contents
-from qfbm_fast.stores.stored_spec import remaking_bytes
 from qfbm_fast.stores.errors import ClusterError
 from qfbm_fast.stores.filling import Filler
 from qfbm_fast.stores.folders import Folder
+from qfbm_fast.stores.stored_spec import remaking_bytes
 from qfbm_fast.stores.zarr_store import METADATA, ZarrStore
 
 _MOST_TASKS = 4096

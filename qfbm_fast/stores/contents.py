@@ -133,13 +133,18 @@ class Contents:
             about["cell_measures"] = f"area: {name}"
         if isinstance(grid, Healpix) and "crs" in self.others and self.run.labels.time_first:
             mapping = self.others["crs"].attributes
-            mapping |= {"healpix_nside": grid.nside, "healpix_order": "nest" if grid.nested else "ring"}
+            mapping |= {
+                "healpix_nside": grid.nside,
+                "healpix_order": "nest" if grid.nested else "ring",
+            }
             # A field that names its coordinates is on scattered points. xarray looks here too.
             self.attributes["coordinates"] = about.pop("coordinates")
             hidden += ["lat", "lon"]
         for name in hidden:
             variable = self.others[name]
-            self.others[name] = replace(variable, attributes=variable.attributes | {"cdi": "ignore"})
+            self.others[name] = replace(
+                variable, attributes=variable.attributes | {"cdi": "ignore"}
+            )
 
     @property
     def variables(self) -> dict[str, Variable]:

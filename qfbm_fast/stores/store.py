@@ -11,7 +11,15 @@ import numpy as np
 
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import Grid
-from qfbm_fast.stores.contents import AREAS, FORMAT_VERSION, SOFTWARE, Array, Contents, Region, Variable
+from qfbm_fast.stores.contents import (
+    AREAS,
+    FORMAT_VERSION,
+    SOFTWARE,
+    Array,
+    Contents,
+    Region,
+    Variable,
+)
 from qfbm_fast.stores.errors import Altered, LostParameters, NotAStore
 from qfbm_fast.stores.labels import SPEC_PREFIX
 from qfbm_fast.stores.run import Run

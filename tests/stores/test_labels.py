@@ -142,7 +142,9 @@ def test_cdo_and_nco_read_an_ensemble(tmp_path):
 
 def cdo_values(operator, path):
     """Return what CDO makes of the last map of each member."""
-    return np.array(tool("cdo", "-s", "outputf,%.9g", f"-{operator}", "-seltimestep,5", path).split(), float)
+    return np.array(
+        tool("cdo", "-s", "outputf,%.9g", f"-{operator}", "-seltimestep,5", path).split(), float
+    )
 
 
 @pytest.mark.parametrize("n_members", [None, 2])
@@ -155,7 +157,11 @@ def test_cdo_weighs_the_points_of_a_reduced_grid(tmp_path, n_members):
 
 @pytest.mark.parametrize("nested", [False, True])
 def test_cdo_remaps_healpix(tmp_path, nested):
-    path, options, grid = tmp_path / "a.nc", {"n_members": 2, "seed": 1}, qf.Healpix(4, nested=nested)
+    path, options, grid = (
+        tmp_path / "a.nc",
+        {"n_members": 2, "seed": 1},
+        qf.Healpix(4, nested=nested),
+    )
     qf.write(path, PROCESS, grid, time_first=True, **options, **DATED)
     with qf.load(path) as data:
         assert qf.grid_of(data.field) == grid
