@@ -3,7 +3,11 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from qfbm_fast._kernels.arrays import Doubles
 
 GAP = re.compile(
     r"[-\N{EN DASH}\N{EM DASH}.?*]*|[+-]?nan|#?n[/.]?a\.?|<na>|n\.?d\.?|null|none|nil|missing"
@@ -47,6 +51,15 @@ def to_number(cell: str, point: str) -> float:
         return float(_FORTRAN.sub(r"\1e", text))
     except ValueError:
         return math.nan
+
+
+def to_numbers(cells: Sequence[str], point: str) -> Doubles:
+    """Return `to_number` of each cell. A plain column takes one call, which is much faster."""
+    plain = cells if point == "." else [cell.replace(".", "?").replace(",", ".") for cell in cells]
+    try:
+        return np.array(plain, dtype=float)
+    except ValueError:
+        return np.array([to_number(cell, point) for cell in cells])
 
 
 def decimal_points(cell: str) -> list[str]:

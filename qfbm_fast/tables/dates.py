@@ -28,7 +28,10 @@ def _parsed(texts: Any, form: str) -> NDArray[Any]:
     """Return the moments that texts are in a format, in UTC, with NaT where it does not fit."""
     if re.search("%[VWU]", form) and not re.search("%[aAuw]", form):  # a week needs its day
         texts, form = [f"{text} 1" for text in texts], f"{form} %u"
-    moments = pandas.to_datetime(list(texts), format=form, errors="coerce", utc=True)
+    try:
+        moments = pandas.to_datetime(list(texts), format=form, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise ValueError(f"`date_format` {form!r} is no format like %d.%m.%Y ({error}).") from None
     return moments.tz_localize(None).to_numpy("datetime64[us]")
 
 

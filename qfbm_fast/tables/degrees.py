@@ -41,7 +41,7 @@ def _is_spectrum(column: Column, is_chosen: bool) -> bool:
     # A name may come from a title such as "Cl binned", and a choice may be made without a look.
     changes, spacings = np.diff(values), np.diff(np.unique(values[np.isfinite(values)]))
     rises = np.sum(changes > 0) > 2 * np.sum(changes < 0)
-    is_even = spacings.size > 2 and np.isclose(*np.percentile(spacings, [20, 80]), 0.1, 0)
+    is_even = spacings.size > 2 and np.percentile(spacings, 80) < 1.1 * np.percentile(spacings, 20)
     return not (np.all(values % 1 == 0) or rises or is_even)
 
 

@@ -1,6 +1,5 @@
 """What every file is read into. Errors that a table raises leave out the file's name."""
 
-import contextlib
 import itertools
 import re
 from collections.abc import Sequence
@@ -10,7 +9,7 @@ import numpy as np
 
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast._reuse import cached_property
-from qfbm_fast.tables.cells import GAP, decimal_points, shown_point, to_number
+from qfbm_fast.tables.cells import GAP, decimal_points, shown_point, to_numbers
 
 SAMPLE_ROWS = 400  # the form of a table is judged by its first rows
 _NAMES_SHOWN = 20
@@ -72,10 +71,7 @@ class Column:
         if isinstance(self.cells, np.ndarray):
             return self.cells
         point = shown_point(self.cells[:SAMPLE_ROWS]) or self._unshown_point()
-        if point == ".":
-            with contextlib.suppress(ValueError):  # unless a cell is not so plain
-                return np.array(self.cells, dtype=float)
-        return np.array([to_number(cell, point) for cell in self.cells])
+        return to_numbers(self.cells, point)
 
     def _unshown_point(self) -> str:
         """Go by the rest of the file, but refuse a 1,200 that it leaves open, or 1.157 by 935."""

@@ -18,7 +18,7 @@ def test_sampling_loads_no_extra_but_those_that_pyfftw_does():
         def sample(method):
             qf.QFBM(qf.Spectrum([1]), 1, 0.6, method=method).sample(qf.Healpix(1))
         def print_extras():
-            extras = {"astropy", "dask", "h5py", "matplotlib", "typer", "xarray", "zarr"}
+            extras = {"astropy", "dask", "h5py", "matplotlib", "pandas", "typer", "xarray", "zarr"}
             print(sorted(extras.intersection(sys.modules)))
         sample(qf.CRMD(2)), sample(qf.Cholesky()), print_extras()
         import pyfftw

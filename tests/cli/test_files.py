@@ -10,11 +10,11 @@ def test_a_grid_of_one_variable_or_of_two_names(qfbm, tmp_path):
     north = {"units": "degrees_north"}
     fields = {"t": (("y", "lon"), np.zeros((2, 3))), "v": (("yv", "lon"), np.zeros((1, 3)))}
     coords = {"y": ("y", [10, 20], north), "yv": ("yv", [15], north), "lon": [0, 5, 10]}
-    xarray.Dataset(fields, coords).to_netcdf("a:b.nc", engine="scipy")
-    sample = "sample --alpha 3 --lmax 2 --hurst 0.5 --steps 1 --seed 1 --overwrite --grid a:b.nc"
+    xarray.Dataset(fields, coords).to_netcdf("model.nc", engine="scipy")
+    sample = "sample --alpha 3 --lmax 2 --hurst 0.5 --steps 1 --seed 1 --overwrite --grid model.nc"
     assert "--grid FILE:sst" in qfbm(f"{sample} -o a.npy", 2)
     assert "only ['t', 'v']" in qfbm(f"{sample}:u -o a.npy", 2)
-    assert "is an input" in qfbm(f"{sample}:t -o a:b.nc", 2)
+    assert "is an input" in qfbm(f"{sample}:t -o model.nc", 2)
     qfbm(f"{sample}:v -o a.npy")
     qfbm(f"{sample}:yv,lon -o b.npy")
     assert np.load("a.npy").shape == (2, 1, 3)

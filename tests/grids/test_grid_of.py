@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 import xarray
@@ -44,7 +46,8 @@ def test_a_dataset_and_its_variable():
 )
 def test_files_are_known_by_their_content(tmp_path, save):
     save(tmp_path / "model")
-    assert qf.grid_of((tmp_path / "model").rename(tmp_path / "a::b.dat")) == GRID
+    name = "a.dat" if os.name == "nt" else "a::b.dat"  # which fsspec would take for a URL
+    assert qf.grid_of((tmp_path / "model").rename(tmp_path / name)) == GRID
 
 
 def test_a_cdf_5_file_needs_the_package_netcdf4(tmp_path, monkeypatch):

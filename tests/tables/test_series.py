@@ -167,6 +167,8 @@ def test_dates_that_can_be_read_in_two_ways(read):
         read(text)
     assert read(text, date_format="%d/%m/%Y").timeline.step == "1 month"
     assert read(text, date_format="%m/%d/%Y").timeline.step == "1 day"
+    with pytest.raises(ValueError, match="'%d/%d' is no format"):
+        read(text, date_format="%d/%d")
 
 
 def test_each_of_two_codes_for_gaps_must_be_named(read):
