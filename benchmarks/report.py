@@ -40,6 +40,13 @@ SECTIONS = [
     ("Time ÷ time of NumPy's `standard_normal` for as many numbers", "white", "", as_ratio),
     ("Time of CRMD ÷ time of the circulant method", "crossover", "μ", as_ratio),
     ("The laws of the Cholesky method", "laws", "", as_ratio),
+    (
+        "Loops of single paths of 200 steps, for each path",
+        "calls",
+        "",
+        lambda cell: duration(cell["seconds"] / cell["points"]),
+    ),
+    ("For solvers", "solvers", "", as_ratio),
     ("Ratios of times", "options", "", as_ratio),
     ("Time to a first path", "latency", "", lambda cell: duration(cell["seconds"])),
     ("Peak memory, in lengths of the path", "memory", "", lambda cell: f"{cell['lengths']:.2f}"),

@@ -49,3 +49,9 @@ NEW = {
 def test_new_pickles_name_only_public_names(name):
     value = NEW[name]()
     assert repr(PublicOnly(io.BytesIO(pickle.dumps(value))).load()) == repr(value)
+
+
+def test_an_unpickled_sampler_still_checks_a_history():
+    sampler = pickle.loads(pickle.dumps(qf.FBM(550, 0.7)))
+    with pytest.raises(ValueError, match="cannot have made"):
+        sampler.given(qf.fbm(500, 0.7, dt=1, seed=1), increments=False)

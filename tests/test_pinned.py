@@ -79,6 +79,12 @@ PINS = {
         lambda: qf.FOU(20, 0.3, 6, driver=True).sample(seed=1)[[0, 0, 1], [1, 20, 20]],
         [-0.1356030309673, -0.2444949443307, -2.151040526843],
     ),
+    "Stationary, with an embedding that has grown": (
+        lambda: qf.Stationary(37, lambda lag: (1 + lag / 9) * np.exp(-lag / 9), dt=1).sample(
+            seed=1
+        )[::18],
+        [-2.029679450489, -1.621548407752, 0.5289732911201],
+    ),
     "QFOU by degree": (
         lambda: qf.QFOU(qf.Spectrum([1, 1, 1]), 4, [0.2, 0.5, 0.8], [0, 2, 6]).coefficients(seed=1)[
             -1, :5:2

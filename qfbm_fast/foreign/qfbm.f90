@@ -74,6 +74,7 @@ contains
   end function
 
   ! Save the stream at its position, for qfbm_open to go on from. Gives 0, or -1 on failure.
+  ! It replaces only a file of the same stream.
   integer function qfbm_save(stream, path) result(status)
     type(c_ptr), intent(in) :: stream
     character(*), intent(in) :: path

@@ -31,7 +31,7 @@ int qfbm_next(qfbm_stream *stream, double *out, int64_t size);
 int qfbm_next_shaped(qfbm_stream *stream, double *out, int rank, const int64_t *shape);
 
 /* Save the stream at its position, for qfbm_open to go on from. Returns 0, or -1 on failure.
- * The file appears whole or not at all, and replaces nothing but a stream file. */
+ * The file appears whole or not at all, and replaces only a file of the same stream. */
 int qfbm_save(qfbm_stream *stream, const char *path);
 
 /* Free a stream. For NULL, this does nothing. */

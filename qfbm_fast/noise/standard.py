@@ -1,13 +1,14 @@
 """The addressed normals themselves, as an array."""
 
+from __future__ import annotations  # so that help() shows the types' short names
+
 import numpy as np
 
 from qfbm_fast import _checks, _memory
-from qfbm_fast._kernels.arrays import Floats, Output, Row
+from qfbm_fast._kernels.arrays import Floats, Output, Row, aligned_zeros
 from qfbm_fast._kernels.jit import kernel
 from qfbm_fast._kernels.simd import LANES
 from qfbm_fast._kernels.threads import per_call, pieces
-from qfbm_fast._memory import Buffer
 from qfbm_fast._reuse import Pool
 from qfbm_fast.noise import source
 from qfbm_fast.noise.seeds import SeedLike, path_key
@@ -45,7 +46,7 @@ def _fill(noise: Noise, offset: int, scratch: Row, out: Output) -> None:
 
 def fill_normals(key: np.uint64, paths: range, out: Floats) -> None:
     """Fill each row of out with the first normals of a path."""
-    n, scratch = out.shape[1], _SCRATCH.take(Buffer((_BLOCK,)).zeros)
+    n, scratch = out.shape[1], _SCRATCH.take(lambda: aligned_zeros(_BLOCK))
     most_rows = per_call(_NANOSECONDS * n)
     for rows in pieces(len(paths), most_rows):
         noise = source.addressed(key, source.path_numbers(paths[rows]))
@@ -104,8 +105,7 @@ def normals(
     n = _checks.integer("n", n, 0, 2**49)
     batch, paths = source.check_paths(n_paths, first_path)
     if out is None:
-        result = Buffer((*batch, n)).need("the result", "Draw fewer normals at a time.")
-        _memory.require_all("This batch", [result])
+        _memory.require(8 * len(paths) * n, "This batch", "Draw fewer normals at a time.")
         out = np.empty((*batch, n))
     key, rows = path_key(seed), np.atleast_2d(_checks.output(out, (*batch, n)))
     if n > 0:

@@ -40,7 +40,9 @@ class Reading(NamedTuple):
 
     def nbytes(self, n_paths: int, n_cursors: int = 1) -> int:
         """Return the memory of some cursors that each read so many paths."""
-        n_walkers = n_cursors * (self.walks + self.keeps_states)  # a state is as large as a walker
+        n_walkers = n_cursors if self.walks else 0
+        if self.keeps_states:
+            n_walkers *= 2  # a state is as large as a walker
         outer, inner = self.block_shape(n_paths)
         batch = 8 * (3 + n_cursors) * n_paths  # numbers, variants, scales, and scales in units
         engine = self.engine.nbytes(Use(n_paths, self.threads, n_walkers, self.time_major))

@@ -5,8 +5,7 @@ coefficients, and the transform turns a batch of those into maps.
 """
 
 import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -18,29 +17,13 @@ from qfbm_fast._kernels.threads import chunks
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.noise import source as noise
 from qfbm_fast.noise.seeds import SeedLike, parse_seed, resolve_seed, seed_text
-from qfbm_fast.paths.method import GRAIN, Use
-from qfbm_fast.sampling.cursor import Reading
+from qfbm_fast.paths.method import Use
 from qfbm_fast.sampling.terms import Term, TermPaths, check_dtype, term_key
+from qfbm_fast.sampling.ways import Way, choose_way, members_together
 from qfbm_fast.sphere.grids import check_grid
 from qfbm_fast.sphere.harmonics import natural_slots
-from qfbm_fast.sphere.transforms.choose import transforms_for
-from qfbm_fast.sphere.transforms.transform import Identity, Transform
 
-_BLOCK_BYTES = 2**24  # of coefficients that wait for their transform
-_MOST_BLOCK_STEPS = 256
-_GROUP_BYTES = 2**24  # members are read together while they all fit in this
-_SMALL_MIX = 2**16  # coefficients; with fewer in a call, Python's own time would show
-_ARRAYS_BY_SLOT = 7  # that a term holds, or makes for a moment: modes, degrees, scales and so on
-_CURSOR_BYTES = 2**12  # of the Python objects of a cursor and its walker
-
-
-class _Way(NamedTuple):
-    """One way to make frames. No map's bits depend on anything but the transform."""
-
-    transform: Transform
-    block_steps: int  # of the terms that stream
-    batch_times: int  # that the transform should get at once
-    mixed_times: int  # the most whose coefficients are copied at once
+_SMALL_GROUP = 2**16  # coefficients of several members that from_normals makes in one call
 
 
 @_specs.part("frame_stream")
@@ -51,10 +34,9 @@ class Frames:
     Reading forward is quick, with or without jumps: the paths of the times that are jumped over are
     made, but not their maps. One thread at a time may read it.
 
-    A `budget` in bytes makes it take the fastest way that fits, or else the leanest. Without one,
-    the way depends on neither the threads nor the free memory, so a stream goes on bit for bit.
-    With `coefficients`, the grid is None and the frames are the coefficients themselves. With
-    `whole`, every read is of all the times, so that none is made ahead.
+    A `budget` in bytes makes it take the fastest way that fits, or else the leanest. With
+    `coefficients`, the grid is None and the frames are the coefficients themselves. With `whole`,
+    every read is of all the times, so that none is made ahead.
     """
 
     def __init__(
@@ -91,6 +73,7 @@ class Frames:
         self.n_times = self.engine.count_times(self.increments)
         starts_at_zero = all(term.engine.starts_at_zero for term in self.terms)
         self._n_zeros = self.n_times - self.engine.n_steps if starts_at_zero else 0  # of frames
+        self.n_made = self.n_times - self._n_zeros
 
         #: The axes of a frame that come before those of its maps, with their lengths.
         self.frame_axes: dict[str, int] = {}
@@ -99,20 +82,23 @@ class Frames:
         if self.derivatives:
             self.frame_axes["component"] = 2
         map_shape = (self.n_modes,) if coefficients else grid.shape
+        self._map_shape = (2, *map_shape) if self.derivatives else map_shape  # a transform's
         self.frame_shape = (*self.frame_axes.values(), *map_shape)
         self.frame_size = math.prod(self.frame_shape)
-        self._n_levels = self.frame_axes.get("level", 1)
+        self.n_levels = self.frame_axes.get("level", 1)
         #: Whether the paths are the coefficients, so that there is nothing to mix.
         self.is_plain = len(self.terms) == 1 and "level" not in self.frame_axes
 
         self._leading, self.members = noise.check_members(n_members, first_member)
-        self._most_members = len(self.members)
+        self.most_members = len(self.members)
         self.shape = (*self._leading, *self.frame_shape)  # of all members at one time
         self._take_dtype(_checks.float_dtype(dtype))
-        self._threads, self._budget, self._is_whole = _checks.threads(threads), budget, whole
+        self.threads, self._budget, self.is_whole = _checks.threads(threads), budget, whole
         self.seed = resolve_seed(seed)
-        self._is_open = self._may_be_saved = False
+        self._is_open = self.may_be_saved = False
         self._ahead_positions = range(0)
+        #: Whether the paths can be written straight into the caller's array.
+        self.needs_no_block = coefficients and whole and self.is_plain and self.most_members == 1
 
     def _take_dtype(self, dtype: np.dtype[Any]) -> None:
         check_dtype(self.terms, dtype, "coefficients" if self.grid is None else "maps")
@@ -122,99 +108,18 @@ class Frames:
         """Return the times of the frames first, ..., stop - 1. An increment has its end's."""
         return self.engine.times(self.increments, first, stop)
 
-    # How to make the frames, and in how much memory
-
-    def _transforms(self, n_members: int) -> list[Transform]:
-        if self.grid is None:
-            return [Identity(self.n_modes)]
-        n_maps = n_members * self._n_levels * (self.n_times - self._n_zeros)
-        copied = not self._is_whole  # maps that are made ahead are copied out when they are read
-        return transforms_for(self.grid, self.lmax, n_maps, self.derivatives, copied=copied)
-
     def members_together(self, n_members: int) -> int:
-        """Return how many of some members to read at once, so that none costs a call of its own."""
-        if n_members == 1:
-            return 1
-        n_made = self.n_times - self._n_zeros
-        streams = all(term.engine.streams for term in self.terms)
-        n_held = min(n_made, _MOST_BLOCK_STEPS) if streams else n_made
-        n_coefficients = self._n_levels * len(self.terms) * self.n_modes
-        fitting = _GROUP_BYTES // (8 * n_held * (n_coefficients + self.frame_size))
-        # Members with few times must come together if they are to fill the transform's batch.
-        batch_maps = self._transforms(n_members)[0].batch_maps
-        return min(n_members, max(1, fitting, batch_maps // (self._n_levels * n_made)))
-
-    def _ways(self) -> Iterator[_Way]:
-        """Yield the ways to make the frames, from the fastest to the leanest."""
-        maps_per_time = self._most_members * self._n_levels
-        step_bytes = 8 * maps_per_time * len(self.terms) * self.n_modes
-        n_grains = max(1, min(_BLOCK_BYTES // step_bytes, _MOST_BLOCK_STEPS) // GRAIN)
-        n_made = self.n_times - self._n_zeros
-        for transform in self._transforms(self._most_members):
-            batch_times = math.ceil(transform.batch_maps / maps_per_time)
-            if transform.batch_maps > 1:
-                # If maps are small, each thread needs a batch of its own to be worth starting.
-                one_batch = self.dtype.itemsize * batch_times * self._most_members * self.frame_size
-                batch_times *= max(1, min(self._threads, _GROUP_BYTES // one_batch))
-            n_batches = max(1, _SMALL_MIX // (batch_times * maps_per_time * transform.n_slots))
-            times = min(batch_times, n_made), min(n_batches * batch_times, n_made)
-            for halvings in range(n_grains.bit_length()):
-                yield _Way(transform, GRAIN * (n_grains >> halvings), *times)
+        """Return how many of some members one `Frames` should read at once."""
+        return members_together(self, n_members)
 
     @cached_property
-    def _way(self) -> _Way:
-        ways = []
-        for way in self._ways():
-            if self._budget is None or self._bytes_for(way) <= self._budget:
-                return way
-            ways.append(way)
-        return min(ways, key=self._bytes_for)
-
-    def _reading(self, term: Term, way: _Way) -> Reading:
-        return Reading(term.engine, way.block_steps, True, self._threads, self._may_be_saved)
-
-    @property
-    def _is_one_series(self) -> bool:
-        """Whether a cursor's block can go to the transform as it is."""
-        return self.is_plain and self._most_members == 1
-
-    @property
-    def _needs_no_block(self) -> bool:
-        """Whether the paths can be written straight into the caller's array."""
-        return self._is_one_series and self._is_whole and self.grid is None
-
-    def _mixing_shape(self, way: _Way) -> tuple[int, int]:
-        """Return the shape of the buffer with a row for each wind, and one for a term's levels."""
-        if self._is_one_series or (self.is_plain and way.mixed_times == 1):
-            return 0, 0
-        has_copies = any(term.level_factors is not None for term in self.terms)
-        n_maps = self._most_members * way.mixed_times * self._n_levels
-        return max(1, len(self.derivatives)) + has_copies, n_maps * way.transform.n_slots
-
-    def _ahead_shape(self, way: _Way) -> tuple[int, ...]:
-        """Return the shape of the frames that are made early, to fill the transform's batch."""
-        n_times = 0 if self._is_whole or way.batch_times == 1 else way.batch_times
-        return self._most_members, n_times, *self.frame_shape
-
-    def _bytes_for(self, way: _Way) -> int:
-        n_bytes = way.transform.nbytes(self._threads)
-        for term in self.terms:
-            n_slots = term.spectrum.n_modes + way.transform.n_slots - self.n_modes  # at most
-            n_bytes += 8 * _ARRAYS_BY_SLOT * n_slots + _CURSOR_BYTES * term.n_copies
-            if self._needs_no_block:
-                return n_bytes + term.engine.nbytes(Use(n_slots, self._threads, 0, True))
-            n_bytes += self._reading(term, way).nbytes(self._most_members * n_slots, term.n_copies)
-        n_rows, length = self._mixing_shape(way)
-        n_bytes += 8 * (n_rows * length + length // self._n_levels)  # and the slots' degrees
-        n_values = math.prod(self._ahead_shape(way))
-        if self._most_members > 1 and way.mixed_times * self._n_levels > 1:
-            n_values += self._most_members * way.mixed_times * self.frame_size  # see `_make`
-        return n_bytes + self.dtype.itemsize * n_values
+    def _way(self) -> Way:
+        return choose_way(self, self._budget)
 
     @property
     def nbytes(self) -> int:
         """The memory that reading takes, without the arrays that it is asked to fill."""
-        return self._bytes_for(self._way)
+        return self._way.nbytes
 
     @property
     def way_out(self) -> str:
@@ -234,11 +139,11 @@ class Frames:
 
     @cached_property
     def _mixing(self) -> Doubles:
-        return aligned_empty(*self._mixing_shape(self._way))
+        return aligned_empty(*self._way.mixing_shape)
 
     @cached_property
     def _ahead(self) -> Floats:
-        return aligned_empty(*self._ahead_shape(self._way), dtype=self.dtype)
+        return aligned_empty(*self._way.ahead_shape, dtype=self.dtype)
 
     def prepare(self) -> None:
         """Build the tables for the paths now, so that whatever can be refused is."""
@@ -256,17 +161,17 @@ class Frames:
         if not self._is_open:
             for number, paths in enumerate(self._paths):
                 keys = [term_key(self.seed, number, copy) for copy in range(paths.term.n_copies)]
-                reading = self._reading(paths.term, self._way)
+                reading = self._way.readings[number]
                 paths.open(reading, paths.batches(keys, self.members, self.increments))
             self._is_open = True
         return self._paths
 
     def read(self, position: int, out: Floats) -> None:
         """Fill out (members, n, *frame_shape) with the frames from a position on."""
-        if self._needs_no_block:
+        if self.needs_no_block:
             keys = [term_key(self.seed, 0, 0)]
             (batch,) = self._paths[0].batches(keys, self.members, self.increments)
-            self.engine.sample(batch, out[0].T, self._threads)
+            self.engine.sample(batch, out[0].T, self.threads)
             return
         while out.shape[1]:
             if position < self._n_zeros:
@@ -282,7 +187,8 @@ class Frames:
     def _make_some(self, position: int, out: Floats) -> int:
         """Fill the first frames of out and return their number, or else make a batch ahead."""
         way = self._way
-        most = self.n_times if self._is_one_series else way.mixed_times
+        needs_no_copy = self.is_plain and len(out) == 1
+        most = self.n_times if needs_no_copy else way.mixed_times
         ready = min(paths.count_ready(position, most) for paths in self._opened())
         count = min(ready, out.shape[1])
         if count < ready and self._ahead.size:
@@ -299,14 +205,14 @@ class Frames:
     def _make(self, position: int, out: Floats) -> None:
         """Fill out with some ready frames. The transform takes one flat list of maps."""
         n_members, count = out.shape[:2]
-        n_maps = n_members * count * self._n_levels
+        n_maps = n_members * count * self.n_levels
         slots = self._slots(position, n_members, count).reshape(
             n_maps, -1, self._way.transform.n_slots
         )
-        is_flat = n_maps in (n_members, count, self._n_levels) or out.flags.c_contiguous
+        is_flat = n_maps in (n_members, count, self.n_levels) or out.flags.c_contiguous
         target = out if is_flat else np.empty(out.shape, out.dtype)
-        maps = target.reshape(n_maps, *self.frame_shape["level" in self.frame_axes :])
-        self._way.transform.fill(slots if self.derivatives else slots[:, 0], maps, self._threads)
+        maps = target.reshape(n_maps, *self._map_shape)
+        self._way.transform.fill(slots if self.derivatives else slots[:, 0], maps, self.threads)
         if not is_flat:
             out[...] = target
 
@@ -315,7 +221,7 @@ class Frames:
         if self.is_plain and 1 in (n_members, count):
             return self._paths[0].values(position, count, self._mixing)[:, :, :, None]
         winds: tuple[str | None, ...] = self.derivatives or (None,)
-        shape = n_members, count, self._n_levels, len(winds), self._way.transform.n_slots
+        shape = n_members, count, self.n_levels, len(winds), self._way.transform.n_slots
         total = self._mixing.reshape(-1)[: math.prod(shape)].reshape(shape)
         if len(self.terms) == 1:
             total[:, :, :, 0] = self._paths[0].values(position, count, self._mixing[-1])
@@ -358,9 +264,9 @@ class Frames:
         self._target = None if out is None else _checks.output(out, self.shape)
         if self._target is not None:
             self._take_dtype(self._target.dtype)
-        self._threads, self._may_be_saved = _checks.threads(threads), True
+        self.threads, self.may_be_saved = _checks.threads(threads), True
         n_bytes = self.nbytes + self.dtype.itemsize * math.prod(self.shape)
-        fewer = " Or lower `n_members`." if self._most_members > 1 else ""
+        fewer = " Or lower `n_members`." if self.most_members > 1 else ""
         _memory.require(n_bytes, "This stream", self.way_out + fewer)
 
     def read_one(self, position: int, out: Floats) -> None:
@@ -446,7 +352,7 @@ def coefficients_from_normals(term: Term, z: ArrayLike, increments: bool) -> Dou
         )
     n_members, n_times = math.prod(array.shape[:-2]), engine.count_times(increments)
     member_size = n_times * engine.n_series * n_modes
-    together = max(1, min(n_members, _SMALL_MIX // member_size))
+    together = max(1, min(n_members, _SMALL_GROUP // member_size))
     n_bytes = engine.nbytes(Use(together * n_modes, time_major=True))
     n_bytes += 8 * (n_members + together) * member_size + _checks.conversion_bytes(array)
     _memory.require(n_bytes, "This sample", "Pass less of `z` at a time.")

@@ -1,5 +1,7 @@
 """What all samplers share, of paths and of fields."""
 
+import weakref
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,16 +19,21 @@ class Sampler:
 
     _engine: Engine  # of its paths, or of those of its first term
 
-    # Release 1.1 pickled a future as its sampler and a call of `given`. That call must not be
-    # refused now, so a sampler from such a pickle checks no history.
-    _may_check = True
+    _unpickler: Callable[[], object] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_spec": _specs.describe(self), "_may_check": self._may_check}
+        return {"_spec": _specs.describe(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_may_check": False, **state})
-        vars(self).update(vars(catalogue.restore(vars(self).pop("_spec"))))
+        vars(self).update({name: value for name, value in state.items() if name != "_spec"})
+        vars(self).update(vars(catalogue.restore(state["_spec"])))
+        state["mark"] = set()  # an unpickler holds on to the state until it has finished
+        self._unpickler = weakref.ref(state["mark"])
+
+    @property
+    def _may_check(self) -> bool:
+        """Whether a history may be refused. Release 1.1 pickled a future as a call of `given`."""
+        return self._unpickler is None or self._unpickler() is None
 
     @property
     def n_steps(self) -> int:

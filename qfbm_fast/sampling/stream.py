@@ -6,6 +6,8 @@ A stream is a position in some `Blocks` of paths or `Frames` of a field, which d
 from __future__ import annotations  # so that help() shows the types' short names
 
 import os
+import threading
+import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
     from qfbm_fast.sampling.frames import Frames
 
 T = TypeVar("T")
+
+_WAIT_SECONDS = 0.001
 
 
 @_specs.public
@@ -56,27 +60,33 @@ class Stream:
         self._items, self._threads = source, threads
         self._closed = False
         self._is_busy = False
+        self._saver: threading.Thread | None = None  # the thread that is copying the state
 
     def __repr__(self) -> str:
         place = "closed" if self._closed else f"at {self._position} of {self._items.n_times}"
         return f"<Stream of {self._items}, {place}>"
 
-    def _alone(self, work: Callable[[], T]) -> T:
+    def _alone(self, work: Callable[[], T], saves: bool = False) -> T:
         """Do some work, unless another thread or a signal's handler has cut into a call.
+
+        A call waits for another thread's `save`, so that checkpoints never stop the reader.
 
         Python neither switches threads nor looks for signals between the test of the flag and its
         setting. A lock would not do: on Python 3.14, Ctrl-C can end a ``with`` and leave it held.
         """
+        thread = threading.current_thread()
+        while (saver := self._saver) is not None and saver is not thread and saver.is_alive():
+            time.sleep(_WAIT_SECONDS)
         if self._is_busy:
             raise ValueError(
                 "This stream is in the middle of another call. Give each thread a stream of its "
                 "own, and let a signal's handler only set a flag."
             )
         try:
-            self._is_busy = True
+            self._is_busy, self._saver = True, thread if saves else None
             return work()
         finally:
-            self._is_busy = False
+            self._is_busy, self._saver = False, None
 
     def _check_open(self) -> None:
         if self._closed:
@@ -187,7 +197,7 @@ class Stream:
             If the name is taken by anything but a stream file or, without ``overwrite``, by that
             of another stream.
         ValueError
-            If the stream is closed.
+            If the stream is closed, or another thread is reading it at this moment.
 
         Examples
         --------
@@ -199,7 +209,7 @@ class Stream:
         100
         """
         file, overwrite = resolve_file(path), _checks.flag("overwrite", overwrite)
-        stream_file.write(file, self._alone(self._content), overwrite)
+        stream_file.write(file, self._alone(self._content, saves=True), overwrite)
 
     @classmethod
     def load(
@@ -260,7 +270,7 @@ class Stream:
             raise stream_file.invalid(name, error) from None
 
     def __getstate__(self) -> dict[str, Any]:
-        parts = stream_file.encode(self._alone(self._content))
+        parts = stream_file.encode(self._alone(self._content, saves=True))
         return {"file": b"".join(parts), "threads": self._threads}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

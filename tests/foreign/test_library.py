@@ -210,6 +210,16 @@ def test_paths_are_read_one_time_at_a_time_or_refused(library):
         bridge._OpenStream("blocks.stream")
 
 
+def test_members_are_read_together(library):
+    compile_c(library, EXAMPLE / "model.c")
+    process, grid = small_process(), qf.LatLon(3, 4)
+    process.frames(grid, seed=1, n_members=3).save("members.stream")
+    run_program("members.stream", 2, "restart.stream", "first.raw")
+    found = np.append(np.fromfile("first.raw"), values_in("restart.stream"))
+    expected = process.sample(grid, seed=1, n_members=3).swapaxes(0, 1)
+    np.testing.assert_allclose(found, expected.ravel(), atol=1e-12)
+
+
 def test_an_environment_that_has_gone_is_reported_without_a_word_of_our_own(
     library, tmp_path, monkeypatch
 ):

@@ -82,7 +82,7 @@ def test_every_cut_and_every_changed_byte_is_refused(file):
         (b'"spec_version": 1', b'"spec_version": 9', "version 9.*Upgrade"),
         (b'"position": 100', b'"position": -10', "`position` must be"),
         (b'"dtype": "<i8"', b'"dtype": "|O8"', "dtype"),
-        (b'"shape": [2]', b'"shape": [1]', "does not fit"),
+        (b'"steps_done": 96', b'"steps_done": 97', "does not fit"),
     ],
 )
 def test_a_whole_file_that_this_version_cannot_use(file, old, new, message):

@@ -1,6 +1,6 @@
-"""Stream files of format 1 load for good.
+"""Stream files of every format load for good.
 
-The files in stream_format_1/ stand for what users have on their disks, and must never be made anew.
+The files in stream_format_*/ stand for what users have on their disks, and must never be made anew.
 Each was saved from the stream of its name here, after the first item.
 """
 
@@ -12,7 +12,7 @@ import pytest
 import qfbm_fast as qf
 from tests.helpers import assert_equal
 
-FOLDER = Path(__file__).with_name("stream_format_1")
+HERE = Path(__file__).parent
 SPECTRUM = qf.Spectrum([1, 0.5])
 TIMES = np.arange(101) ** 1.5
 # So many paths that a stream makes only 16 steps ahead, which keeps the files small.
@@ -46,6 +46,8 @@ STREAMS = {
     ),
     "winds": lambda: combination().curl().frames(qf.LatLon(3, 4), seed=1, member=2, start=500),
     "field_future": lambda: continued_field().coefficient_frames(seed=1, start=500),
+    "members": lambda: combination().frames(qf.LatLon(3, 4), seed=1, n_members=2, start=500),
+    "stationary": lambda: two_of(qf.Stationary(100, lambda lag: 0.5**lag).stream(**MANY)),
 }
 
 
@@ -54,9 +56,11 @@ def rest_of(stream):
     return np.concatenate([np.ravel(array) for arrays in parts for array in arrays])
 
 
-@pytest.mark.parametrize("name", STREAMS)
-def test_a_stream_file_of_format_1_goes_on(name):
-    stream, loaded = STREAMS[name](), qf.Stream.load(FOLDER / f"{name}.stream")
+@pytest.mark.parametrize(
+    "file", sorted(HERE.glob("stream_format_*/*.stream")), ids=lambda file: file.stem
+)
+def test_a_stream_file_goes_on(file):
+    stream, loaded = STREAMS[file.stem](), qf.Stream.load(file)
     next(stream)
     assert loaded.position == stream.position
     assert_equal(rest_of(loaded), rest_of(stream), 1e-10)

@@ -4,6 +4,7 @@ import copy
 import itertools
 import pickle
 import threading
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qfbm_fast as qf
+from qfbm_fast.sampling.blocks import Blocks
 from tests.helpers import assert_equal, interrupt_at, python
 
 SPECTRUM = qf.Spectrum.power_law(2, 5)
@@ -226,6 +228,87 @@ def test_two_threads_cannot_be_in_one_stream(monkeypatch):
     monkeypatch.setattr(source, "fill", fill_with_company)
     assert next(stream).size == 101
     assert len(errors) == 1
+
+
+def test_a_reader_waits_for_another_threads_save(file, monkeypatch):
+    sampler, blocks = qf.FBM(300, 0.7, method=qf.Cholesky()), []
+    stream = sampler.stream(2000, seed=1, start=100, block_steps=7)
+    reader, progress = threading.Thread(target=blocks.extend, args=(stream,)), Blocks.progress
+
+    def progress_with_company(*given):
+        reader.start()
+        reader.join(0.1)
+        return progress(*given)
+
+    monkeypatch.setattr(Blocks, "progress", progress_with_company)
+    stream.save(file, overwrite=True)
+    reader.join()
+    assert_equal(np.hstack(blocks), sampler.sample(2000, seed=1)[:, 100:])
+    assert np.array_equal(next(qf.Stream.load(file)), blocks[0])
+
+
+def test_dropping_paths_copies_no_whole_paths():
+    """Or else a `keep` after each block would take a time that is quadratic in the steps."""
+    stream = qf.FBM(20_000, 0.7).stream(50, seed=1, block_steps=64)
+    next(stream)
+    tracemalloc.start()
+    stream.keep(np.arange(49))
+    block = next(stream)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5 * block.nbytes
+
+
+@pytest.mark.parametrize("increments", [False, True])
+@pytest.mark.parametrize("block_steps", [1, 32, 45])
+def test_a_block_with_a_driver_is_shaped_like_a_sample(file, increments, block_steps):
+    sampler, options = qf.RiemannLiouville(100, 0.1), {"seed": 1, "increments": increments}
+    v, dw = sampler.sample(3000, driver=True, **options)
+    stream, first = sampler.stream(3000, driver=True, block_steps=block_steps, **options), 0
+    while (pair := next(stream, None)) is not None:
+        stop = first + pair[1].shape[1]
+        assert_equal(pair[0], v[:, first : stop if increments else stop + 1])
+        assert_equal(pair[1], dw[:, first:stop])
+        if first < 48 <= stop:
+            stream.save(file, overwrite=True)
+            stream = qf.Stream.load(file)
+        first = stop
+    assert first == 100
+
+
+@pytest.mark.parametrize("method", [qf.Cholesky(), qf.Circulant()])
+def test_blocks_fill_the_callers_array(file, method):
+    sampler, out = qf.FBM(99, 0.7, method=method), np.empty((40, 3000), np.float32).T
+    expected = sampler.sample(3000, seed=1, dtype=np.float32)
+    assert_equal(np.hstack(list(sampler.stream(3000, seed=1, dtype="f4"))), expected, 1e-7)
+    stream = sampler.stream(3000, seed=1, block_steps=40, out=out)
+    assert next(stream) is out
+    assert_equal(out, expected[:, :40], 1e-7)
+    stream.keep([7, 2])
+    stream.save(file, overwrite=True)
+    assert next(qf.Stream.load(file)).dtype == np.float32
+    for source in stream, qf.Stream.load(file, out=out[:2]):
+        for block, first in zip(source, (40, 80), strict=True):
+            assert np.shares_memory(block, out)
+            assert_equal(block, expected[[7, 2], first : first + 40], 1e-7)
+
+
+@pytest.mark.parametrize("grid", [None, qf.LatLon(3, 5), qf.GaussLegendre(71)])
+@pytest.mark.parametrize(
+    ("n_members", "combined"), [(1, False), (5, False), (17, False), (3, True)]
+)
+def test_a_stream_of_members_is_their_sample(file, grid, n_members, combined):
+    process = qf.QFOU(qf.Spectrum.power_law(2, 70), 40, 0.7, 1.0, stationary=True)
+    if combined:
+        process = (process + qf.QFBM(SPECTRUM, 40, 0.2)).correlated([[1, 0.5], [0.5, 2]])
+    options = {"seed": 3, "first_member": 7, "n_members": n_members}
+    whole = process.coefficients(**options) if grid is None else process.sample(grid, **options)
+    stream = frames(process, grid, n_members=n_members)
+    early = [next(stream) for _ in range(35)]
+    stream.save(file, overwrite=True)
+    late = list(stream)
+    assert_equal(np.stack(early + late, axis=1), whole, 1e-11)
+    assert np.array_equal(list(qf.Stream.load(file)), late)
 
 
 def paths():
