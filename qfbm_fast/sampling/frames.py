@@ -97,8 +97,6 @@ class Frames:
         self.seed = resolve_seed(seed)
         self._is_open = self.may_be_saved = False
         self._ahead_positions = range(0)
-        #: Whether the paths can be written straight into the caller's array.
-        self.needs_no_block = coefficients and whole and self.is_plain and self.most_members == 1
 
     def _take_dtype(self, dtype: np.dtype[Any]) -> None:
         check_dtype(self.terms, dtype, "coefficients" if self.grid is None else "maps")
@@ -168,10 +166,8 @@ class Frames:
 
     def read(self, position: int, out: Floats) -> None:
         """Fill out (members, n, *frame_shape) with the frames from a position on."""
-        if self.needs_no_block:
-            keys = [term_key(self.seed, 0, 0)]
-            (batch,) = self._paths[0].batches(keys, self.members, self.increments)
-            self.engine.sample(batch, out[0].T, self.threads)
+        if self._way.skips_blocks and self.grid is None:
+            self._sample_paths(out)
             return
         while out.shape[1]:
             if position < self._n_zeros:
@@ -187,6 +183,9 @@ class Frames:
     def _make_some(self, position: int, out: Floats) -> int:
         """Fill the first frames of out and return their number, or else make a batch ahead."""
         way = self._way
+        if way.skips_blocks:
+            self._make(position, out)
+            return out.shape[1]
         needs_no_copy = self.is_plain and len(out) == 1
         most = self.n_times if needs_no_copy else way.mixed_times
         ready = min(paths.count_ready(position, most) for paths in self._opened())
@@ -218,11 +217,14 @@ class Frames:
 
     def _slots(self, position: int, n_members: int, count: int) -> Doubles:
         """Return the sum of the terms at some ready times, as (member, time, level, wind, slot)."""
-        if self.is_plain and 1 in (n_members, count):
+        if self.is_plain and 1 in (n_members, count) and not self._way.skips_blocks:
             return self._paths[0].values(position, count, self._mixing)[:, :, :, None]
         winds: tuple[str | None, ...] = self.derivatives or (None,)
         shape = n_members, count, self.n_levels, len(winds), self._way.transform.n_slots
         total = self._mixing.reshape(-1)[: math.prod(shape)].reshape(shape)
+        if self._way.skips_blocks:
+            self._sample_paths(total[:, :, 0, 0])
+            return total
         if len(self.terms) == 1:
             total[:, :, :, 0] = self._paths[0].values(position, count, self._mixing[-1])
             return total
@@ -231,6 +233,13 @@ class Frames:
             own = total[:, :, :, winds.index(paths.term.derivative)]
             own[..., paths.places] += paths.values(position, count, self._mixing[-1])
         return total
+
+    def _sample_paths(self, out: Floats) -> None:
+        """Fill out (member, time, slot) with a plain field's whole paths, without a cursor."""
+        keys = [term_key(self.seed, 0, 0)]
+        for row, slots in enumerate(out):
+            (batch,) = self._paths[0].batches(keys, self.members[row : row + 1], self.increments)
+            self.engine.sample(batch, slots.T, self.threads)
 
     # What a `Stream` asks
 

@@ -16,6 +16,7 @@ _BLOCK_BYTES = 2**24  # of coefficients that wait for their transform
 _MOST_BLOCK_STEPS = 256
 _GROUP_BYTES = 2**24  # members are read together while they all fit in this
 _SMALL_MIX = 2**16  # coefficients; with fewer in a call, Python's own time would show
+_LARGE_MEMBER = 2**14  # coefficients; such a member is worth calls of its own
 _ARRAYS_BY_SLOT = 7  # that a term holds, or makes for a moment: modes, degrees, scales and so on
 _CURSOR_BYTES = 2**12  # of the Python objects of a cursor and its walker
 
@@ -29,6 +30,7 @@ class Way(NamedTuple):
     mixed_times: int  # the most whose coefficients are copied at once
     mixing_shape: tuple[int, int]  # of the buffer with a row for each wind, and one for levels
     ahead_shape: tuple[int, ...]  # of the frames that are made early, to fill a batch
+    skips_blocks: bool  # each member's whole paths go straight to where they are wanted
     nbytes: int
 
 
@@ -57,7 +59,7 @@ def members_together(frames: "Frames", n_members: int) -> int:
     # Members with few times must come together if they are to fill the transform's batch.
     batch_maps = _transforms(frames, n_members)[0].batch_maps
     to_fill_a_batch = batch_maps // (frames.n_levels * frames.n_made)
-    if n_coefficients >= _SMALL_MIX // 4:  # each is worth its calls, and more would leave the cache
+    if n_coefficients >= _LARGE_MEMBER:
         return min(n_members, max(1, to_fill_a_batch))
     return min(n_members, max(1, _GROUP_BYTES // member_bytes, to_fill_a_batch))
 
@@ -94,8 +96,15 @@ def _way(frames: "Frames", transform: Transform, block_steps: int) -> Way:
     if n_members > 1 and mixed_times * frames.n_levels > 1:
         n_bytes += mixed_times * time_bytes  # for maps that do not lie in one list in the output
 
+    if frames.grid is None:
+        fits_at_once = n_members == 1  # in the result itself
+    else:
+        fits_at_once = n_members > 1 and mixed_times == frames.n_made
+        fits_at_once &= frames.n_modes >= _LARGE_MEMBER
+    skips_blocks = frames.is_whole and frames.is_plain and fits_at_once
+
     n_rows = length = 0
-    if not (frames.is_plain and 1 in (n_members, mixed_times)):
+    if not frames.is_plain or (n_members > 1 and (mixed_times > 1 or skips_blocks)):
         n_rows, length = max(1, len(frames.derivatives)), mixed_times * slots_per_time
         if any(term.level_factors is not None for term in terms):
             n_rows += 1
@@ -108,11 +117,18 @@ def _way(frames: "Frames", transform: Transform, block_steps: int) -> Way:
     for term, reading in zip(terms, readings, strict=True):
         n_slots = term.spectrum.n_modes + transform.n_slots - frames.n_modes  # at most
         n_bytes += 8 * _ARRAYS_BY_SLOT * n_slots + _CURSOR_BYTES * term.n_copies
-        if frames.needs_no_block:
+        if skips_blocks:
             n_bytes += term.engine.nbytes(Use(n_slots, threads, time_major=True))
         else:
             n_bytes += reading.nbytes(n_members * n_slots, term.n_copies)
     ahead_shape = n_members, ahead_times, *frames.frame_shape
     return Way(
-        transform, readings, batch_times, mixed_times, (n_rows, length), ahead_shape, n_bytes
+        transform,
+        readings,
+        batch_times,
+        mixed_times,
+        (n_rows, length),
+        ahead_shape,
+        skips_blocks,
+        n_bytes,
     )

@@ -79,6 +79,15 @@ def test_out_may_have_any_strides(method, dtype, n_members):
         assert np.all(around[[0, -1]] == 7)
 
 
+@pytest.mark.parametrize("n_steps", [1, 3])
+@pytest.mark.parametrize("stationary", [False, True])
+def test_large_members_with_few_times_share_a_transform(n_steps, stationary):
+    process = qf.QFOU(qf.Spectrum.power_law(2, 127), n_steps, 0.7, 1.0, stationary=stationary)
+    grid, options = qf.GaussLegendre(128), {"n_members": 17, "seed": 1, "first_member": 3}
+    expected = qf.synthesize(process.coefficients(**options), grid)
+    assert_equal(process.sample(grid, **options), expected, 1e-11)
+
+
 def test_grf_has_the_covariance_and_is_independent_of_the_process():
     process, options = (
         qf.QFBM(SPECTRUM, 1, 0.5, method=qf.CRMD(1)),
