@@ -60,7 +60,7 @@ class StationaryLaw:
             if self._function is None:
                 row = given[: half + 1].copy()
             else:
-                row = _evaluated(self._function, dt * np.arange(half + 1)).copy()
+                row = _evaluated(self._function, dt * np.arange(half + 1, dtype=np.float64)).copy()
             if row[0] <= 0:
                 raise ValueError(f"`covariance` must be positive at the lag 0, got {row[0]}.")
             correlations = row / row[0]  # whose sums cannot overflow
