@@ -10,7 +10,7 @@ os.environ["MPLBACKEND"] = "agg"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # Many tests compare bits, and ducc0's AVX-512 build does not always repeat its own. This picks its
-# AVX2 build, as docs/transforms.md advises.
+# AVX2 build, as docs/conventions.md advises.
 os.environ.setdefault("DUCC0_MAX_PSABI_LEVEL", "3")
 
 # Container images often set this. Each new interpreter would then compile the whole package again.
