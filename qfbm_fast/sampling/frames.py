@@ -187,8 +187,10 @@ class Frames:
             self._make(position, out)
             return out.shape[1]
         needs_no_copy = self.is_plain and len(out) == 1
-        most = self.n_times if needs_no_copy else way.mixed_times
-        ready = min(paths.count_ready(position, most) for paths in self._opened())
+        ready = self.n_times if needs_no_copy else way.mixed_times
+        for paths in self._opened():
+            for cursor in paths.cursors:  # this makes its block, of which `_make` takes the values
+                ready = cursor.values(position, ready).shape[1]
         count = min(ready, out.shape[1])
         if count < ready and self._ahead.size:
             count -= count % way.batch_times  # the rest will be part of a full batch

@@ -172,10 +172,6 @@ class TermPaths:
         self._n_members = len(batches[0].scales) // self._modes.size
         self.cursors = [Cursor(reading, batch) for batch in batches]
 
-    def count_ready(self, position: int, most: int) -> int:
-        """Make the paths at a position, and return how many of so many times are held with it."""
-        return min(cursor.values(position, most).shape[1] for cursor in self.cursors)
-
     def values(self, position: int, count: int, spare: Doubles) -> Doubles:
         """Return some ready times as (member, time, level, slot). Levels are mixed in `spare`."""
         shape = self._n_members, self._modes.size, self.term.engine.n_series, count
