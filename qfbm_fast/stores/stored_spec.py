@@ -185,16 +185,15 @@ def _spec_differences(name: str, new: Any, old: Any) -> Iterator[tuple[str, str]
         for new_item, old_item in zip(new, old, strict=True):
             yield from _spec_differences(name, new_item, old_item)
     elif any(isinstance(value, np.ndarray | list | dict) for value in (new, old)):
-        if not _same_array(new, old):
-            yield name, f"the {name} has other values than the store's"
+        if not _same_array(name, new, old):
+            yield name, f"the store has other values for the {name}"
     elif new != old:
         yield name, _unequal(name, new, old)
 
 
-def _same_array(new: Any, old: Any) -> bool:
-    return (
-        isinstance(new, np.ndarray)
-        and isinstance(old, np.ndarray)
-        and new.shape == old.shape
-        and np.allclose(new, old, rtol=1e-12, atol=0, equal_nan=True)
-    )
+def _same_array(name: str, new: Any, old: Any) -> bool:
+    if not (isinstance(new, np.ndarray) and isinstance(old, np.ndarray) and new.shape == old.shape):
+        return False
+    # A future's history is often a sample, which a seed promises only to 1e-9 of its largest value.
+    largest = np.nanmax(abs(old), initial=0) if name == "coefficients" else 0
+    return np.allclose(new, old, rtol=1e-12, atol=1e-9 * largest, equal_nan=True)
