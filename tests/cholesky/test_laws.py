@@ -93,7 +93,9 @@ def test_the_driver_comes_from_the_same_normals_every_way(dtype):
     assert v.dtype == dw.dtype == dtype
     assert_equal(dw, z[:, ::2] * np.diff(sampler.times) ** 0.5, 4 * np.finfo(dtype).eps)
     stream = sampler.stream(7, seed=1, first_path=3, block_steps=77, driver=True)
-    for others in sampler.from_normals(z, driver=True), map(np.hstack, zip(*stream, strict=True)):
+    values, steps = zip(*stream, strict=True)  # each block of values begins with the last one's end
+    joined = np.hstack([values[0], *(block[:, 1:] for block in values[1:])]), np.hstack(steps)
+    for others in sampler.from_normals(z, driver=True), joined:
         for ours, other in zip((v, dw), others, strict=True):
             assert np.array_equal(ours, other.astype(dtype))
 

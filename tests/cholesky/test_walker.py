@@ -99,6 +99,33 @@ def test_stops_states_and_dropped_rows_change_no_bit(source, n_rows, monkeypatch
         assert np.array_equal(read(again, kept.size, N_STEPS - 352), expected[kept, 352:])
 
 
+BRIEF_LAWS = {
+    "fBm": FractionalBrownian(0.3),
+    "variants": MIXED,
+    "two normals": RiemannLiouvilleLaw(0.1),
+    "two series": FractionalOrnsteinUhlenbeck([0.2, 0.8], [3, 700], True, True, driver=True),
+}
+
+
+@pytest.mark.parametrize("law", BRIEF_LAWS.values(), ids=BRIEF_LAWS)
+@pytest.mark.parametrize("n_steps", [1, 2, 15])
+@pytest.mark.parametrize("increments", [False, True])
+def test_a_brief_run_begins_a_long_one_whatever_its_batch(law, n_steps, increments):
+    def sample(n_steps, paths=slice(None), order="C", threads=1):
+        engine = engine_for(law, EqualSteps(n_steps, dt=0.1), qf.Cholesky())
+        batch = batch_of(engine, 20_003 if threads > 1 else 37, increments).part(paths)
+        shape = engine.n_series * len(batch.scales), engine.count_times(increments)
+        out = np.empty(shape, order=order)
+        engine.sample(batch, out, threads)
+        return out.reshape(-1, engine.n_series, shape[1])
+
+    brief = sample(n_steps)
+    assert_equal(brief, sample(40)[..., : brief.shape[-1]], 1e-10)
+    assert np.array_equal(sample(n_steps, order="F"), brief)
+    assert np.array_equal(sample(n_steps, threads=2)[:37], brief)
+    assert np.array_equal(sample(n_steps, slice(35, 36)), brief[35:36])
+
+
 def state_after_a_block(source, batch):
     walker = source.walk(batch, False, 1, None)
     walker.skip(16)

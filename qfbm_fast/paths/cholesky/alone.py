@@ -171,17 +171,17 @@ def _fill_results(
 def walk_alone(
     gains: SchurGains, paths: Paths, task: Task, tables: Tables, scratch: Scratch, out: Output
 ) -> None:
-    """Take a batch's one path through as many steps as out has columns for, and fill in its row."""
-    n_steps, scale = out.shape[1] - task.first_column, task.scales[0]
+    """Take a batch's one path through as many steps as out has columns, and fill in its row."""
+    n_steps, scale = out.shape[1], task.scales[0]
     for start in range(0, n_steps, TILE):
         first, length = task.first_normal + start, min(TILE, n_steps - start)
         results = scratch.results[: (length + BLOCK - 1) // BLOCK * BLOCK]
         pitch = draw(task.noise, paths.rows, first, results.size, scratch)
         if task.opens and start == 0:
-            open_paths(task, paths, (0, 1), paths.memory, scratch.normals, pitch, out)
+            open_paths(task, paths, 0, 1, scratch.normals, pitch)
         _fill_results(gains, paths, task.increments, scratch.normals[first % 2 :], results)
         if out.shape[0]:
-            target = out[0, task.first_column + start :]
+            target = out[0, start:]
             in_vectors = length // HALF * HALF if out.strides[1] == out.itemsize else 0
             for k in range(0, in_vectors, HALF):
                 store(target, k, load_half(results, k) * scale)

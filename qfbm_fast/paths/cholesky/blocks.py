@@ -38,7 +38,7 @@ def _four_from(first: int, count: int) -> _Four:
 def _add_product(
     sums: _Sums, four: _Four, rows: Row, pitch: int, count: int, matrix: Row, at: int, width: int
 ) -> _Sums:
-    """Add four rows times a matrix's columns, one in each lane. `count` is rounded up to HALF."""
+    """Add four rows times a matrix's columns, one in each lane. `count` is a multiple of HALF."""
     a, b, c, d = sums
     at_a, at_b, at_c, at_d = four[0] * pitch, four[1] * pitch, four[2] * pitch, four[3] * pitch
     for first in range(0, count, HALF):
@@ -54,16 +54,9 @@ def _add_product(
 
 @inline
 def fill_results(
-    table: Table,
-    series: int,
-    n_steps: int,
-    memory: Row,
-    values: Row,
-    normals: Row,
-    pitch: int,
-    results: Row,
+    table: Table, series: int, memory: Row, values: Row, normals: Row, pitch: int, results: Row
 ) -> None:
-    """Fill in one series' results. Only those of the first n_steps are right."""
+    """Fill in one series' results."""
     n_modes, per_step = table.fades.size, count_normals(table) // BLOCK
     from_state, from_normals = table.from_state[series], table.from_normals[series]
     for first in range(0, values.size, TOGETHER):
@@ -76,10 +69,9 @@ def fill_results(
                 line * load_one(values, c),
                 line * load_one(values, d),
             )
-            if step < n_steps:
-                sums = _add_product(sums, four, memory, n_modes, n_modes, from_state, step, BLOCK)
-                known = per_step * min(step + WIDE, n_steps)  # later normals add nothing here
-                sums = _add_product(sums, four, normals, pitch, known, from_normals, step, BLOCK)
+            sums = _add_product(sums, four, memory, n_modes, n_modes, from_state, step, BLOCK)
+            known = per_step * (step + WIDE)  # later normals add nothing here
+            sums = _add_product(sums, four, normals, pitch, known, from_normals, step, BLOCK)
             store(results, a * BLOCK + step, sums[0])
             store(results, b * BLOCK + step, sums[1])
             store(results, c * BLOCK + step, sums[2])

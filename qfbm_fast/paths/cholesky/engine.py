@@ -5,12 +5,16 @@ from typing import Any
 import numpy as np
 
 from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._kernels.simd import LANES
 from qfbm_fast._reuse import cached_property
+from qfbm_fast.noise import source as noise
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.cholesky import modes
+from qfbm_fast.paths.cholesky.brief import apply_factors
 from qfbm_fast.paths.cholesky.driver import DriverGains
 from qfbm_fast.paths.cholesky.schur import SchurGains
 from qfbm_fast.paths.cholesky.stepwise import FilterGains
+from qfbm_fast.paths.cholesky.table import BLOCK
 from qfbm_fast.paths.cholesky.volterra import VolterraGains
 from qfbm_fast.paths.cholesky.walker import CholeskyWalker, Course, walker_bytes
 from qfbm_fast.paths.laws import Driven, FractionalBrownian, Law, RiemannLiouvilleLaw
@@ -20,6 +24,7 @@ _HURST_MARGIN = 1e-12  # at H = 0 or 1 the covariance is singular, and rounding 
 _FASTEST = 1e50  # rate * t_max. The gains hold its fourth power, which must stay an ordinary float.
 # Over the last time. A step this short after a long one leaves V an error of up to 5e-11.
 _SHORTEST_VOLTERRA_STEP = 2.0**-40
+_MOST_BRIEF_VARIANTS = 4096  # with more, each has so few paths that its matrix does not pay
 
 
 class CholeskyEngine(Engine):
@@ -59,6 +64,8 @@ class CholeskyEngine(Engine):
         self._sizes = self._recursion.sizes(self.rule.n_modes)
         self.n_series = self._sizes.n_series
         self.n_normals = self.driven.stationary + self._sizes.normals_per_step * axis.n_steps
+        self._is_brief = self.n_steps < BLOCK and self.n_variants <= _MOST_BRIEF_VARIANTS
+        self._factors: dict[bool, Doubles] = {}  # of a brief run, by whether they make increments
 
     def lengths(self, first: int, stop: int) -> Doubles:
         """Return the lengths of some of the axis's steps, in the recursion's unit of time."""
@@ -78,23 +85,46 @@ class CholeskyEngine(Engine):
     def nbytes(self, use: Use) -> int:
         sizes, n_listed = self._sizes, self.n_steps if self.axis.dt is None else 1
         n_numbers = self.n_variants * (sizes.n_numbers + 3 * sizes.n_modes) + 2 * n_listed
-        return 8 * n_numbers + walker_bytes(sizes, self.n_steps, self.n_variants, use)
+        if self._is_brief:  # the factors, twice, the unit normals and their paths
+            n_numbers += (self.n_variants * 6 + LANES * use.threads) * (self.n_normals + 2) ** 2
+            use = Use(self.n_variants * self.n_normals)
+        return 8 * n_numbers + walker_bytes(sizes, self.n_variants, use)
 
     def prepare(self) -> None:
         _ = self._course
 
     def fill(self, batch: Batch, out: Floats, threads: int) -> None:
-        self._walker(batch, threads).fill(out, with_start=False)
-
-    def sample(self, batch: Batch, out: Floats, threads: int) -> None:
-        # The kernel writes the start too, since it has the normal at hand.
-        self._walker(batch, threads).fill(out, with_start=out.shape[1] > self.n_steps)
+        self._walker(batch, threads).fill(out)
 
     def start(self, batch: Batch) -> Doubles:
-        values = np.empty((self.n_series * len(batch.scales), 1))
-        no_steps = self._course._replace(n_steps=0)
-        CholeskyWalker(no_steps, batch.scaled(self.units), 1).fill(values, with_start=True)
-        return values[:, 0]
+        factors = (self._course.origin.values * self.units[:, None])[:, :, None]
+        out = np.empty((self.n_series * len(batch.scales), 1))
+        apply_factors(
+            factors, np.ones(1, np.int64), batch.noise, batch.scales, batch.variants, out, 1
+        )
+        return out[:, 0]
+
+    def sample(self, batch: Batch, out: Floats, threads: int) -> None:
+        if not self._is_brief:
+            super().sample(batch, out, threads)
+            return
+        later_steps = np.arange(out.shape[1] - 1, -1, -1)
+        counts = self.n_normals - self._sizes.normals_per_step * later_steps
+        factors = self._brief_factors(batch.increments)
+        apply_factors(factors, counts, batch.noise, batch.scales, batch.variants, out, threads)
+
+    def _brief_factors(self, increments: bool) -> Doubles:
+        """Return each variant's matrix, whose columns are the paths that unit normals give."""
+        if increments not in self._factors:
+            n_variants, n_normals = self.n_variants, self.n_normals
+            normals = noise.given(np.tile(np.eye(n_normals), (n_variants, 1)))
+            variants = np.repeat(np.arange(n_variants), n_normals)
+            paths = np.empty((variants.size * self.n_series, self.count_times(increments)))
+            super().sample(Batch(normals, np.ones(variants.size), increments, variants), paths, 1)
+            by_normal = paths.reshape(n_variants, n_normals, self.n_series, -1)
+            by_time = np.ascontiguousarray(by_normal.transpose(0, 3, 2, 1))
+            self._factors[increments] = by_time.reshape(n_variants, -1, n_normals)
+        return self._factors[increments]
 
     def walk(
         self, batch: Batch, time_major: bool, threads: int, state: WalkState | None

@@ -52,6 +52,7 @@ class ContinuedPaths(CholeskyEngine):
         are_variants = ((variants >= 0) & (variants < law.n_variants)).all()
         if self.n_steps < 1 or variants.shape != (self.n_variants,) or not are_variants:
             raise ValueError("The histories do not fit the law and its times.")
+        self._is_brief = False  # its paths do not start from zero, so they are no mere matrix
         self._history = History(self, histories, variants, increments, noise, scales)
         self._histories, self._law_variants, self._scales = histories, variants, scales
         self.only_increments, self._noise = increments, noise
@@ -83,7 +84,7 @@ class ContinuedPaths(CholeskyEngine):
         if not self._history.is_plain:  # then a future of increments may need a longer copy
             n_bytes, sizes = 2 * n_bytes, FilterGains.sizes(self.rule.n_modes + HALF)
         n_bytes += 8 * self.n_variants + (16 * self.n_steps if self.axis.dt is None else 0)
-        return n_bytes + walker_bytes(sizes, self.n_steps, self.law.n_variants, use)
+        return n_bytes + walker_bytes(sizes, self.law.n_variants, use)
 
     def prepare(self) -> None:
         require_compiler()

@@ -161,7 +161,7 @@ def _walk_brownian(
     gains: VolterraGains, paths: Paths, task: Task, tables: Tables, scratch: Scratch, out: Output
 ) -> None:
     """Do for H = 1/2 what the blocks would. Step k is √Δ times normal 2k, which needs no matrix."""
-    stretch, n_steps, values = TILE // 2, out.shape[1] - task.first_column, paths.values[0]
+    stretch, n_steps, values = TILE // 2, out.shape[1], paths.values[0]
     roots, results = scratch.results[:stretch], scratch.results[stretch:]
     for start in range(0, n_steps, stretch):
         length = min(stretch, n_steps - start)
@@ -176,9 +176,7 @@ def _walk_brownian(
                     results[k] = values[i]
             if not out.shape[0]:
                 continue  # the steps are only passed over
-            if task.first_column:
-                out[row[0], 0] = 0.0
-            target, scale = out[row[0], task.first_column + start :], task.scales[row[0]]
+            target, scale = out[row[0], start:], task.scales[row[0]]
             if task.increments:  # straight from the normals, which is faster than by `results`
                 for k in range(length):
                     target[k] = scale * (roots[k] * load_one(scratch.normals, 2 * k))

@@ -37,7 +37,7 @@ from qfbm_fast.paths.cholesky.table import BLOCK, Table, Tables, count_normals
 
 STRETCH = 8 * BLOCK  # the most steps whose tables are kept at once; they stay in the L2 cache
 TILE = 2 * TOGETHER * STRETCH  # paths times steps of a tile, whose normals stay in the L1 cache
-TILE_PATHS = TILE // BLOCK  # at most
+_TILE_PATHS = TILE // BLOCK  # at most
 
 
 class Paths(NamedTuple):
@@ -45,7 +45,7 @@ class Paths(NamedTuple):
 
     rows: Indices  # their numbers in the batch
     bounds: Indices  # the k-th variant of the gains has the paths from bounds[k] to bounds[k + 1]
-    memory: Row  # K numbers for each path. In a run of under one block, all tiles use the first's.
+    memory: Row  # K numbers for each path
     values: Rows  # (series, paths), before they are scaled
 
 
@@ -62,7 +62,6 @@ class Task(NamedTuple):
     first_memory: Rows  # as in `Origin`
     first_values: Rows
     stationary: bool
-    first_column: int  # of out, for the first step. It is 1 if the first values go before it.
 
 
 class Scratch(NamedTuple):
@@ -79,8 +78,8 @@ def workspace_shapes(sizes: Sizes) -> list[tuple[tuple[int, ...], type]]:
     """Return the shape and dtype of each array of a thread's `Tables`, and then its `Scratch`."""
     n_modes, n_normals, n_blocks = sizes.n_modes, sizes.normals_per_step * BLOCK, STRETCH // BLOCK
     n_unsteady = 1 if sizes.steady else n_blocks
-    # A path may draw one more pair, and the last vector and the last block reach past the end.
-    n_pairs = sizes.normals_per_step * TILE // 2 + TILE_PATHS + 2 * LANES
+    # A path may draw one more pair, and the last vector reaches past the end.
+    n_pairs = sizes.normals_per_step * TILE // 2 + _TILE_PATHS + LANES
     return [
         ((n_unsteady, sizes.n_series, (n_modes + 1) * BLOCK), np.float64),
         ((n_blocks, sizes.n_series, (n_normals + 1) * BLOCK), np.float64),
@@ -134,23 +133,17 @@ def draw(noise: Noise, rows: Indices, first: int, count: int, scratch: Scratch) 
 
 
 @helper
-def open_paths(
-    task: Task, paths: Paths, tile: tuple[int, int], memory: Row, z: Row, pitch: int, out: Output
-) -> None:
-    """Give a tile's paths their first state. If they are stationary, z has their normals 0."""
-    n_modes, n_series = task.first_memory.shape[1], task.first_values.shape[1]
-    for i in range(tile[1] - tile[0]):
-        row = load_one(paths.rows, tile[0] + i)
-        variant = load_one(task.variants, row)
-        factor = load_one(z, i * pitch) if task.stationary else 1.0
+def open_paths(task: Task, paths: Paths, first: int, stop: int, z: Row, pitch: int) -> None:
+    """Give some paths their first state. If they are stationary, z has their normals 0."""
+    n_modes = task.first_memory.shape[1]
+    for i in range(first, stop):
+        variant = load_one(task.variants, load_one(paths.rows, i))
+        factor = load_one(z, (i - first) * pitch) if task.stationary else 1.0
         for j in range(0, n_modes, HALF):
-            first_memory = load_half(task.first_memory, variant * n_modes + j)
-            store(memory, i * n_modes + j, first_memory * factor)
-        for series in range(n_series):
-            value = load_one(task.first_values, variant * n_series + series) * factor
-            paths.values[series, tile[0] + i] = value
-            if task.first_column:
-                out[n_series * row + series, 0] = load_one(task.scales, row) * value
+            memory = load_half(task.first_memory, variant * n_modes + j)
+            store(paths.memory, i * n_modes + j, memory * factor)
+        for series in range(paths.values.shape[0]):
+            paths.values[series, i] = task.first_values[variant, series] * factor
 
 
 @inline
@@ -192,27 +185,26 @@ def _table_at(tables: Tables, slot: int) -> Table:
 def _walk(
     gains: Gains, paths: Paths, task: Task, tables: Tables, scratch: Scratch, out: Output
 ) -> None:
-    """Take paths through as many steps as out has columns for, and fill in their rows of it.
+    """Take paths through as many steps as out has columns, and fill in their rows of it.
 
-    If out has no rows, the steps are only passed over. Only a run's last block may be cut short.
+    If out has no rows, the steps are only passed over.
     """
-    n_steps, first_table = out.shape[1] - task.first_column, _table_at(tables, 0)
+    n_steps, first_table = out.shape[1], _table_at(tables, 0)
     n_modes, n_series = tables.fades.shape[1], paths.values.shape[0]
     per_step, results = count_normals(first_table) // BLOCK, scratch.results
     for variant in range(paths.bounds.size - 1):
         first_path, stop_path = paths.bounds[variant], paths.bounds[variant + 1]
         begin_variant(gains, variant, task.increments, scratch.spare, first_table)
-        for start in range(0, max(n_steps, 1), STRETCH):  # even without a step, the paths open
-            length, first = min(STRETCH, n_steps - start), task.first_normal + per_step * start
-            n_blocks = (length + BLOCK - 1) // BLOCK
-            tile_paths = TILE_PATHS // (max(n_blocks, 1) * TOGETHER) * TOGETHER
+        for start in range(0, n_steps, STRETCH):
+            n_blocks = (min(STRETCH, n_steps - start) + BLOCK - 1) // BLOCK
+            tile_paths = _TILE_PATHS // (n_blocks * TOGETHER) * TOGETHER
+            first = task.first_normal + per_step * start
             for tile in range(first_path, stop_path, tile_paths):
                 end = min(tile + tile_paths, stop_path)
-                rows, is_brief = paths.rows[tile:end], task.opens and n_steps < BLOCK
-                memory = paths.memory[0 if is_brief else tile * n_modes :]
-                pitch = draw(task.noise, rows, first, per_step * length, scratch)
+                rows, memory = paths.rows[tile:end], paths.memory[tile * n_modes :]
+                pitch = draw(task.noise, rows, first, per_step * n_blocks * BLOCK, scratch)
                 if task.opens and start == 0:
-                    open_paths(task, paths, (tile, end), memory, scratch.normals, pitch, out)
+                    open_paths(task, paths, tile, end, scratch.normals, pitch)
                 for number in range(n_blocks):
                     step = start + number * BLOCK
                     # A tile that is alone needs each table just once, so they share a slot.
@@ -221,14 +213,11 @@ def _walk(
                         steps = task.steps[min(step, task.steps.size - 1) :]
                         fill_block(gains, variant, steps, task.increments, scratch.spare, table)
                     z = scratch.normals[first % 2 + per_step * number * BLOCK :]
-                    left = n_steps - step
                     for series in range(n_series):
                         values = paths.values[series, tile:end]
-                        fill_results(table, series, left, memory, values, z, pitch, results)
-                        target = out[series::n_series, task.first_column + step :]
-                        _emit_tile(task, rows, values, results, target)
-                    if left >= BLOCK:
-                        move_memory(table, end - tile, memory, z, pitch)
+                        fill_results(table, series, memory, values, z, pitch, results)
+                        _emit_tile(task, rows, values, results, out[series::n_series, step:])
+                    move_memory(table, end - tile, memory, z, pitch)
 
 
 def walk_kernel(gains_class: type) -> Callable[..., None]:

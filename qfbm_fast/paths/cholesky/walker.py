@@ -21,7 +21,6 @@ from qfbm_fast.paths.cholesky.schur import SchurGains
 from qfbm_fast.paths.cholesky.table import BLOCK, Tables
 from qfbm_fast.paths.cholesky.walk import (
     STRETCH,
-    TILE_PATHS,
     Paths,
     Scratch,
     Task,
@@ -30,7 +29,6 @@ from qfbm_fast.paths.cholesky.walk import (
 from qfbm_fast.paths.method import Batch, Use, Walker, WalkState
 
 _MOST_PATHS = 4096  # of a group, so that their memory stays in the L2 cache
-_MOST_BRIEF_PATHS = 2**16  # in a run of under one block, whose paths keep no memory
 _GROUPS_PER_THREAD = 4  # so that a thread that is held up leaves some of its share to the others
 _PATHS_OVER_TABLES = 16  # more groups than threads are made only if their paths cost this much more
 _LONG = 1024  # steps. Up to here, a kernel for one path would save less than the call itself costs.
@@ -58,16 +56,16 @@ def _path_nanoseconds(sizes: Sizes) -> float:
     return sizes.normals_per_step * (5 + sizes.n_modes / 10)
 
 
-def _group_size(sizes: Sizes, n_steps: int, n_paths: int, n_variants: int, threads: int) -> int:
+def _group_size(sizes: Sizes, n_paths: int, n_variants: int, threads: int) -> int:
     """Return how many paths a group should have."""
     size = n_paths / threads
     if threads > 1:
         worthwhile = _PATHS_OVER_TABLES * sizes.step_nanoseconds / _path_nanoseconds(sizes)
         size /= min(_GROUPS_PER_THREAD, max(1, size // worthwhile))
-    most = _MOST_BRIEF_PATHS if n_steps < BLOCK else _MOST_PATHS
+    most = _MOST_PATHS
     most_variants = per_call(BLOCK * sizes.step_nanoseconds)  # a call takes at least one block
-    if n_variants > min(most_variants, _MOST_PATHS):
-        most = min(most_variants, _MOST_PATHS)
+    if n_variants > most_variants:
+        most = min(most, most_variants)
     if size > TOGETHER:
         size = TOGETHER * math.ceil(size / TOGETHER)
     return max(1, min(most, math.ceil(size)))
@@ -78,17 +76,16 @@ def _workspace_bytes(sizes: Sizes) -> int:
     return 8 * sum(math.prod(shape) for shape, _ in workspace_shapes(sizes))
 
 
-def walker_bytes(sizes: Sizes, n_steps: int, n_variants: int, use: Use) -> int:
+def walker_bytes(sizes: Sizes, n_variants: int, use: Use) -> int:
     """Return the memory of the walkers of a use."""
-    size = _group_size(sizes, n_steps, use.n_paths, n_variants, use.threads)
+    size = _group_size(sizes, use.n_paths, n_variants, use.threads)
     n_groups = math.ceil(use.n_paths / size)
     n_threads = min(use.threads, n_groups)
     # A walker holds all of its groups. To fill, each thread holds one at a time.
     n_held = n_groups if use.n_walkers else n_threads
     n_paths = min(use.n_paths, n_held * size)
-    n_memories = min(n_paths, n_held * TILE_PATHS) if n_steps < BLOCK else n_paths
     n_gains = min(n_paths, n_variants + n_held - 1)  # neighbouring groups may share a variant
-    n_numbers = n_memories * sizes.n_modes + n_paths * sizes.n_series + n_gains * sizes.n_numbers
+    n_numbers = n_paths * (sizes.n_modes + sizes.n_series) + n_gains * sizes.n_numbers
     n_numbers += 2 * use.n_paths  # the order of the paths, and their scales
     return 8 * n_numbers * max(1, use.n_walkers) + n_threads * _workspace_bytes(sizes)
 
@@ -125,13 +122,13 @@ class CholeskyWalker(Walker):
         self._groups: list[_Group] = []  # they are made for the first step
         self._steps_done = 0
 
-    def fill(self, out: Floats, with_start: bool) -> None:
-        """Fill out with all steps, after the start if asked. No state is kept."""
+    def fill(self, out: Floats) -> None:
+        """Fill out with all steps, holding one group at a time in each thread."""
         parts = self._split()
 
         def fill_groups(numbers: slice) -> None:
             for rows in parts[numbers]:
-                self._move(self._new_group(rows, self._gains, self._all_variants), out, with_start)
+                self._move(self._new_group(rows, self._gains, self._all_variants), out)
 
         spread(fill_groups, len(parts), self._threads, most=1)
         _workspaces(self._sizes).trim()
@@ -143,7 +140,7 @@ class CholeskyWalker(Walker):
 
         def move(numbers: slice) -> None:
             for group in self._groups[numbers]:
-                self._move(group, out, False)
+                self._move(group, out)
 
         spread(move, len(self._groups), self._threads, most=1)
         self._steps_done += out.shape[1]
@@ -159,8 +156,8 @@ class CholeskyWalker(Walker):
 
     def state(self) -> WalkState:
         """Return each path's memory and value, and the gains of the variants that have paths."""
-        if self._steps_done < BLOCK:  # a block is made again in no time
-            return WalkState(self._steps_done, {}, {})
+        if not self._steps_done:
+            return WalkState(0, {}, {})
         by_path = {name: np.empty(shape) for name, shape in self._path_shapes().items()}
         for (rows, _, memory, values), _, _ in self._groups:
             by_path["memory"][rows] = memory.reshape(rows.size, self._sizes.n_modes)
@@ -227,7 +224,7 @@ class CholeskyWalker(Walker):
         else:  # NumPy sorts small integers by radix, which is ten times faster
             small = self._gains_rows(slice(None)).astype(np.min_scalar_type(n_variants))
             order = np.argsort(small, kind="stable")
-        size = _group_size(self._sizes, self._course.n_steps, n_paths, n_variants, self._threads)
+        size = _group_size(self._sizes, n_paths, n_variants, self._threads)
         return [order[part] for part in chunks(n_paths, size)]
 
     def _new_group(self, rows: Indices, gains: Gains, known: Indices) -> _Group:
@@ -240,12 +237,11 @@ class CholeskyWalker(Walker):
             variants, bounds = of_rows[firsts], np.append(firsts, rows.size)
         places = known.searchsorted(variants)
         own_gains = type(gains)(*[_aligned_rows(array, places) for array in gains])
-        n_memories = min(rows.size, TILE_PATHS) if self._course.n_steps < BLOCK else rows.size
-        memory = aligned_empty(n_memories * self._sizes.n_modes)
+        memory = aligned_empty(rows.size * self._sizes.n_modes)
         paths = Paths(rows, bounds, memory, np.zeros((self._sizes.n_series, rows.size)))
         return _Group(paths, variants, own_gains)
 
-    def _move(self, group: _Group, out: Floats, with_start: bool) -> None:
+    def _move(self, group: _Group, out: Floats) -> None:
         """Fill the group's rows of out with their next steps, in short calls."""
         course, batch, sizes, walk = self._course, self._batch, self._sizes, type(group.gains).walk
         if self._alone and course.n_steps > _LONG and isinstance(group.gains, SchurGains):
@@ -257,8 +253,8 @@ class CholeskyWalker(Walker):
 
         pool = _workspaces(sizes)
         workspace = pool.take(lambda: _new_workspace(sizes))
-        for part in pieces(max(out.shape[1] - with_start, with_start), steps_per_call):
-            step, first_column = self._steps_done + part.start, int(with_start and not part.start)
+        for part in pieces(out.shape[1], steps_per_call):
+            step = self._steps_done + part.start
             task = Task(
                 noise=batch.noise,
                 scales=batch.scales,
@@ -270,10 +266,8 @@ class CholeskyWalker(Walker):
                 first_memory=course.origin.memory,
                 first_values=course.origin.values,
                 stationary=course.stationary,
-                first_column=first_column,
             )
-            columns = slice(part.start + with_start - first_column, part.stop + with_start)
-            walk(group.gains, group.paths, task, *workspace, out[:, columns])
+            walk(group.gains, group.paths, task, *workspace, out[:, part])
             # The caller's own normals may overflow, and the caller then says so.
             if not batch.noise.given.size and not np.isfinite(group.paths.values).all():
                 raise ValueError(
