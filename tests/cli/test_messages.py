@@ -48,7 +48,7 @@ COMMANDS = typer.main.get_command(app).commands
         (f"{SAMPLE} --overwrite --resume -o a.zarr", "--overwrite or --resume"),
         (f"{SAMPLE} --steps 100000000 -o a.zarr", "--max-memory"),
         (f"{SAMPLE} -o max_memory.txt", "got 'max_memory.txt'"),
-        (f"{SAMPLE} -o s3://bucket/a.zarr", "is a URL"),
+        (f"{SAMPLE} -o memory://bucket/a.nc", "written to a URL"),
         (f"{SAMPLE} --members 2 -o a.stream", "--members is for stores"),
         (f"{SAMPLE} --units K -o a.stream", "--units is for stores"),
         (SAMPLE, "--output"),
