@@ -8,6 +8,7 @@ import textwrap
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import qfbm_fast as qf
 
@@ -73,6 +74,8 @@ def python(code, **options):
 
 def peak_bytes(code, setup=""):
     """Return the peak resident memory of a new process after its set-up, and after some code."""
+    if sys.platform != "linux":
+        pytest.skip("the peak is read from Linux's /proc")
     peak = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     lines = ["import qfbm_fast as qf", textwrap.dedent(setup), peak, textwrap.dedent(code), peak]
     return [1024 * int(word) for word in python("\n".join(lines)).split()]

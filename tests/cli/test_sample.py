@@ -2,13 +2,14 @@
 
 import re
 
-import healpy
 import numpy as np
 import pytest
 import xarray
 
 import qfbm_fast as qf
 from tests.helpers import ROOT, assert_equal
+
+healpy = pytest.importorskip("healpy", reason="healpy has no build for Windows")
 
 SAMPLE = "sample --alpha 3 --lmax 4 --hurst 0.7 --steps 5"
 SPECTRUM = qf.Spectrum.power_law(3, 4)

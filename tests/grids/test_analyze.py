@@ -1,5 +1,4 @@
 import ducc0
-import healpy
 import numpy as np
 import pytest
 import xarray
@@ -10,6 +9,8 @@ from qfbm_fast.sphere.transforms.transform import TABLES
 from tests import twins
 from tests.grids.cases import GLOBAL_AXES, LAT, LON, RECTILINEAR, REGIONAL_AXES
 from tests.helpers import assert_equal
+
+healpy = pytest.importorskip("healpy", reason="healpy has no build for Windows")
 
 LIMITS = {
     "GaussLegendre": (qf.GaussLegendre(17, 33), 16),

@@ -1,11 +1,12 @@
 import pickle
 
-import healpy
 import numpy as np
 import pytest
 
 import qfbm_fast as qf
 from tests.helpers import assert_equal
+
+healpy = pytest.importorskip("healpy", reason="healpy has no build for Windows")
 
 
 def test_gauss_legendre_has_numpys_nodes_and_weights():

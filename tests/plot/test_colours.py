@@ -1,7 +1,6 @@
 """The colour scale, missing values and labels, in still maps and in films."""
 
 import astropy.units as u
-import healpy
 import numpy as np
 import pint
 import pytest
@@ -13,6 +12,8 @@ import qfbm_fast as qf
 from qfbm_fast import plot
 from qfbm_fast.plot.gif import GifWriter
 from tests.helpers import assert_equal
+
+healpy = pytest.importorskip("healpy", reason="healpy has no build for Windows")
 
 GRID = qf.Rectilinear(lat=[0, 10], lon=[0, 10])
 VALUES = np.array([[1.0, 2], [3, 4]])

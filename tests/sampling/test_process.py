@@ -1,12 +1,13 @@
 import pickle
 
-import healpy
 import numpy as np
 import pytest
 
 import qfbm_fast as qf
 from tests import twins
 from tests.helpers import METHODS, assert_equal, exact_methods
+
+healpy = pytest.importorskip("healpy", reason="healpy has no build for Windows")
 
 SPECTRUM = qf.Spectrum([0.5, 1, 0.3, 0.2])
 POINTS = qf.Points(lat=[90, 0, 0, 35], lon=[0, 0, 100, 200])

@@ -1,6 +1,5 @@
 """What a spectrum's columns mean: its degrees, its values and their convention."""
 
-import healpy
 import numpy as np
 import pandas
 import pytest
@@ -8,6 +7,8 @@ from astropy.table import Table
 
 import qfbm_fast as qf
 from tests.helpers import assert_equal
+
+healpy = pytest.importorskip("healpy", reason="healpy has no build for Windows")
 
 DL = np.array([1200.5, 1010.25, 930.0, 880.75])
 EXPECTED = np.array([0, 0, *(2 * np.pi * DL / [6, 12, 20, 30])])

@@ -4,12 +4,13 @@ import errno
 import os
 
 import ducc0
-import healpy
 import numpy as np
 import pytest
 
 import qfbm_fast as qf
 from tests.helpers import assert_equal
+
+healpy = pytest.importorskip("healpy", reason="healpy has no build for Windows")
 
 GRID = qf.GaussLegendre(24)
 SPECTRUM = qf.Spectrum.power_law(3, 23)
