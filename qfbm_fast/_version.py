@@ -1,3 +1,3 @@
 """The package's version, for the build and for stores."""
 
-__version__ = "1.1.0"
+__version__ = "2.0.0"
