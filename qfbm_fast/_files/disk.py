@@ -76,8 +76,9 @@ def begin_sync(descriptor: int) -> None:
 
 def sync(location: Path | str) -> None:
     """Wait until a file's bytes, or a folder's list of names, are on the disk."""
-    # Windows syncs only what is open for writing, and in text mode would cut off a last byte 0x1A.
-    flags = os.O_RDWR | os.O_BINARY if sys.platform == "win32" else os.O_RDONLY
+    flags = os.O_RDONLY
+    if sys.platform == "win32":  # which syncs only what is open for writing
+        flags = os.O_RDWR | os.O_BINARY  # text mode would cut off a last byte 0x1A
     try:
         descriptor = os.open(location, flags)
     except PermissionError:

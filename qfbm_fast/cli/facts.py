@@ -16,8 +16,9 @@ Facts = Iterator[tuple[str, Any]]
 
 def of_store(file: str) -> Facts:
     store = open_store(file)
-    store.check_unchanged()
     shortfall, process = store.shortfall(), store.run.frames.process
+    if shortfall is None:
+        store.check_unchanged()
     yield "store", without_secrets(file)
     yield "state", f"it {shortfall}" if shortfall else "complete"
     axes = ", ".join(f"{name} {size}" for name, size in store.sizes.items())

@@ -128,8 +128,8 @@ def draw_store(file: str, name: str, flags: MapFlags, overwrite: bool) -> str:
     from matplotlib.figure import Figure
 
     output, store = Output(name, (".png", ".gif"), overwrite), open_store(file)
-    store.check_unchanged()
     store.check_whole()
+    store.check_unchanged()
     projection = flags.projection or best_projection(store.grid)
     if projection not in _STILLS:
         raise ValueError(f"--projection must be mollweide, globe or region, got {projection!r}.")

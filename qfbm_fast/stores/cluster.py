@@ -107,7 +107,10 @@ class Cluster:
         task = functools.partial(_try_out, chunking, self._means, replaced)
         self._run({task: 0}, lambda n_frames: None, "Nothing was changed.")
 
-    def fill(self, filler: Filler, missing: Mask, done: Callable[[int], None]) -> None:
+    def fill(
+        self, filler: Filler, absent: Mask, unsound: Mask, done: Callable[[int], None]
+    ) -> None:
+        """Put some chunks that are not there and some that are unsound, and see that all arrive."""
         store, chunking = filler.store, filler.chunking
         again = "extend it again" if filler.is_growing else "run the same write with `resume=True`"
         way_out = f"What was written to {store.folder} is kept: {again}."
@@ -116,11 +119,17 @@ class Cluster:
         totals = chunking.run.n_members, chunking.run.axis.n_steps
         common = store.folder, store.attributes.get("spec"), totals, self._means
         tasks = {}
-        for places in split_tasks(missing, slots):
+        for places in split_tasks(absent | unsound, slots):
             # Bound to the function, the arguments are not searched for Dask's own keys.
             task = functools.partial(_write_chunks, *common, places)
             tasks[task] = sum(math.prod(map(len, chunking.covered(place))) for place in places)
         self._run(tasks, done, way_out)
+        size_of = store.folder.listing()
+        lost = filler.lacking(absent, size_of, read=False) | filler.lacking(
+            unsound, size_of, read=True
+        )
+        if lost.any():
+            raise _failure("chunks that its workers have written did not arrive here", way_out)
 
     def _run(self, tasks: dict[Any, int], done: Callable[[int], None], way_out: str) -> None:
         """Run some tasks to their end, and count the frames of each."""

@@ -6,9 +6,11 @@ The root changes once more, when all is on the disk. Until then readers see a ne
 unfinished, and a growing one whole at its old size.
 """
 
+import copy
+import itertools
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -29,12 +31,6 @@ from qfbm_fast.stores.zarr_store import (
 )
 
 _ROOM_TO_GROW = 512  # values in a chunk of `time` or `member`, whose shape `extend` cannot change
-_FOLDER_BYTES = 4096
-
-
-def disk_bytes(chunking: Chunking, n_chunks: int) -> int:
-    """Return the space that some chunks take, with a folder for each axis."""
-    return n_chunks * (chunking.chunk_bytes + len(chunking.stored_shape) * _FOLDER_BYTES)
 
 
 def _text(document: Document) -> bytes:
@@ -47,6 +43,7 @@ def _group(attributes: dict[str, Any]) -> Document:
 
 def _array_metadata(variable: Variable, chunk_shape: tuple[int, ...]) -> Document:
     import zarr  # here, since it is slow to import and most commands do without
+    from zarr.codecs import Crc32cCodec
 
     files: dict[str, Any] = {}
     zarr.create_array(
@@ -54,7 +51,7 @@ def _array_metadata(variable: Variable, chunk_shape: tuple[int, ...]) -> Documen
         shape=variable.shape,
         dtype=variable.dtype,
         chunks=chunk_shape,
-        compressors=zarr.codecs.Crc32cCodec(),
+        compressors=Crc32cCodec(),
         fill_value=np.nan if np.dtype(variable.dtype).kind == "f" else 0,
         dimension_names=variable.dimensions or None,
         attributes=variable.attributes,
@@ -95,12 +92,9 @@ class Filler:
         self._contents = Contents(run) if self.is_growing else store.contents
         self._old_chunking = store.chunking
         self.chunking = replace(self._old_chunking, run=run)
-        self._others = {
-            array.name: StoredArray(
-                self._folder, array.name, self._resized(array.name, array.document)
-            )
-            for array in store.ours
-        }
+        self._names = [array.name for array in store.ours]
+        resized = {name: self._resized(name, store.documents[name]) for name in self._names}
+        self._others = {name: StoredArray(self._folder, name, resized[name]) for name in resized}
         self._field = self._others.pop(store.name)
 
     def _resized(self, name: str, document: Document) -> Document:
@@ -108,45 +102,44 @@ class Filler:
         shape = list(self._contents.variables[name].shape)
         if document["shape"] == shape:
             return document
-        description = self._description() if name == self.store.name else {}
-        return document | {"shape": shape, "attributes": document["attributes"] | description}
-
-    def _description(self) -> dict[str, Any]:
-        if self.is_growing:
-            return self._contents.description
-        return {key: self.store.attributes[key] for key in self._contents.description}
+        attributes = document["attributes"]
+        if name == self.store.name:
+            ours = self._contents.description if self.is_growing else self.store.attributes
+            attributes = attributes | {key: ours[key] for key in self._contents.description}
+        return document | {"shape": shape, "attributes": attributes}
 
     def new_chunks(self) -> Mask:
         """Return the chunks that have frames beyond the store's present size."""
         mask = np.zeros(self.chunking.counts, bool)
-        (old_members, old_times), (n_members, n_times) = (
-            self.store.run.extent,
-            self.chunking.run.extent,
-        )
+        old_members, old_times = self.store.run.extent
+        n_members, n_times = self.chunking.run.extent
         if n_members > old_members:
             mask[old_members // self.chunking.members :] = True
         if n_times > old_times:
             mask[:, old_times // self.chunking.times :] = True
         return mask
 
-    def lacking(self, places: Iterable[Place], size_of: Listing, *, read: bool) -> Iterator[Place]:
-        """Yield those of some chunks that are missing, or that have no or not all their frames."""
-        for place in places:
-            index = self.chunking.stored_index(place)
-            is_there = self._field.state(index, size_of) is State.SOUND
-            if not is_there or (read and not self._has_all_frames(place)):
-                yield place
+    def _is_there(self, place: Place, size_of: Listing) -> bool:
+        return self._field.state(self.chunking.stored_index(place), size_of) is State.SOUND
+
+    def lacking(self, among: Mask, size_of: Listing, *, read: bool) -> Mask:
+        """Return those of some chunks that are not there, or if read lack some of their frames."""
+        mask = among.copy()
+        for place in marked(among):
+            if self._is_there(place, size_of):
+                mask[place] = read and not self._has_all_frames(place)
+        return mask
 
     def _has_all_frames(self, place: Place) -> bool:
         values = self._field.read(self._field.region(self.chunking.stored_index(place)))
         # A chunk that was written for a smaller run has NaN where that one ended.
         return values is not None and not (self.is_growing and math.isnan(values.flat[-1]))
 
-    def _check_still_there(self) -> ZarrStore | None:
+    def _check_still_there(self) -> None:
         """Stop if the store has become another run's. Not every place has locks to prevent that."""
         content = self._folder.get(METADATA)
         if content == self._last_root:
-            return None
+            return
         now = None if content is None else ZarrStore(self._folder)
         if now is None or now.attributes.get("spec") != self.store.attributes.get("spec"):
             raise FileExistsError(
@@ -154,11 +147,10 @@ class Filler:
                 "stopped."
             )
         self._last_root = now.root_bytes
-        return now
 
     def put_variables(self, size_of: Listing, *, read: bool) -> None:
         """Put what is lacking of the arrays' own metadata, and of every variable but the field."""
-        for name in (*self._others, self.store.name):
+        for name in self._names:
             if name not in self.store.own:
                 self._check_still_there()
                 self._folder.put(f"{name}/{METADATA}", _text(self.store.documents[name]))
@@ -192,40 +184,38 @@ class Filler:
         self._folder.sync(self._field.key(self.chunking.stored_index(place)) for place in places)
 
     def has_every_chunk(self) -> bool:
-        """Say whether all the parts are done. One that is not lacks the end of some row."""
+        """Say whether all the parts are done. The rows' ends tell soonest that they are not."""
         size_of, (n_rows, n_columns) = self._folder.listing(), self.chunking.counts
         ends = ((row, n_columns - 1) for row in reversed(range(n_rows)))
-        everything = marked(np.ones(self.chunking.counts, bool))
-        return not any(any(self.lacking(some, size_of, read=False)) for some in (ends, everything))
+        places = itertools.chain(ends, np.ndindex(n_rows, n_columns))
+        return all(self._is_there(place, size_of) for place in places)
 
     def finish(self) -> None:
         """Mark the store complete, at its new size. The field's chunks must be on the disk."""
         self._folder.remove_drafts()
-        self._folder.sync(f"{name}/{METADATA}" for name in (*self._others, self.store.name))
+        self._folder.sync(f"{name}/{METADATA}" for name in self._names)
         self._folder.sync(array.key(i) for array in self._others.values() for i in array.indices())
         self._check_still_there()
         now = ZarrStore(self._folder)  # with the attributes that a user has added meanwhile
-        now.contents = self.store.contents
-        names = [*self._others, self.store.name]
+        now.adopt(self.store.contents)
+        # This one step decides. If a kill follows it, the next writer updates the other copies.
+        self._update(METADATA, now.root, self._finished_root(now))
+        for name in self._names:
+            self._update(f"{name}/{METADATA}", now.own[name], self._resized(name, now.own[name]))
+
+    def _update(self, key: str, old: Document, new: Document) -> None:
+        if new != old:
+            self._folder.put(key, _text(new), durable=True)
+
+    def _finished_root(self, now: ZarrStore) -> Document:
         attributes = now.attributes | {"complete": 1}
         if now.was_emptied:
             attributes = self._contents.attributes | attributes
         if self.is_growing:
             attributes |= self._contents.parameters | self._contents.description
-        root = now.root | {"attributes": attributes}
-        if now.consolidated:
-            copies = {
-                name: self._resized(
-                    name, (now.own if now.has_damaged_copy(name) else now.documents)[name]
-                )
-                for name in names
-            }
-            inline = root["consolidated_metadata"]
-            root["consolidated_metadata"] = inline | {"metadata": inline["metadata"] | copies}
-        # This one step decides. If a kill follows it, the next writer updates the other copies.
-        if root != now.root:
-            self._folder.put(METADATA, _text(root), durable=True)
-        for name in names:
-            document = self._resized(name, now.own[name])
-            if document != now.own[name]:
-                self._folder.put(f"{name}/{METADATA}", _text(document), durable=True)
+        root = copy.deepcopy(now.root)
+        root["attributes"] = attributes
+        for name in now.consolidated.keys() & self._names:
+            document = now.own[name] if now.has_damaged_copy(name) else now.consolidated[name]
+            root["consolidated_metadata"]["metadata"][name] = self._resized(name, document)
+        return root

@@ -201,7 +201,8 @@ class Bucket:
         try:
             yield
         except Exception as error:
-            kind, way_out = OSError, "Check the URL, the credentials and `storage_options`."
+            kind: type[Exception] = OSError
+            way_out = "Check the URL, the credentials and `storage_options`."
             if isinstance(error, ImportError):
                 kind, way_out = ImportError, "That package is not part of qfbm_fast."
             elif isinstance(error, PermissionError):

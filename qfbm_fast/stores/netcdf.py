@@ -4,7 +4,7 @@ import contextlib
 import io
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -201,13 +201,11 @@ class NetcdfStore(Store):
         with self._opened() as arrays:
             return _read(arrays[name], region)
 
-    def states(self, advance: Callable[[int], None]) -> Iterator[State]:
+    def states(self, *, read: bool) -> Iterator[State]:
         with self._opened() as arrays:
-            for name, array in arrays.items():
+            for array in arrays.values():
                 for region in _regions(array):
-                    values = _read(array, region)
-                    advance(values.nbytes if name == self.name and values is not None else 0)
-                    yield State.DAMAGED if values is None else State.SOUND
+                    yield State.DAMAGED if read and _read(array, region) is None else State.SOUND
 
     def shortfall(self) -> str | None:
         if self.is_complete:

@@ -191,12 +191,14 @@ def verify(
     (False, 1, 0)
     """
     progress = _checks.flag("progress", progress)
-    store, n_bytes = open_store(path, storage_options), 0
+    store, states = open_store(path, storage_options), Counter[State]()
     with contextlib.suppress(LostParameters):  # which its chunks will show
         store.check_has_all_variables()
-        n_bytes = store.run.field_bytes
-    with progress_bar(progress, "bytes", n_bytes) as done:
-        states = Counter(store.states(done))
+    total = sum(1 for _ in store.states(read=False)) if progress else 0
+    with progress_bar(progress, "chunks", total) as done:
+        for state in store.states(read=True):
+            states[state] += 1
+            done(1)
     n_chunks, missing, damaged = states.total(), states[State.MISSING], states[State.DAMAGED]
     if missing or damaged or not store.is_complete:
         summary = (

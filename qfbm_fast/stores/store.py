@@ -3,7 +3,7 @@
 import datetime
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from enum import Enum
 from typing import Any
 
@@ -81,8 +81,8 @@ class Store(ABC):
         """Return part of a variable, or None if that is damaged."""
 
     @abstractmethod
-    def states(self, advance: Callable[[int], None]) -> Iterator[State]:
-        """Read every chunk of the run's variables, yield its state, and count the field's bytes."""
+    def states(self, *, read: bool) -> Iterator[State]:
+        """Yield the state of every chunk of the run's variables, at a glance or having read it."""
 
     @abstractmethod
     def shortfall(self) -> str | None:
@@ -123,15 +123,16 @@ class Store(ABC):
             if "Upgrade" in str(error):
                 raise  # a later version has written a part that this one does not know
             raise Altered(self.location, "its attributes no longer describe a run") from error
-        self.check_describes(contents)
+        self.adopt(contents)
         return contents
 
-    def check_describes(self, contents: Contents) -> None:
-        """Refuse a store whose parameters or field contradict its spec."""
+    def adopt(self, contents: Contents) -> None:
+        """Take the contents of the store's spec, unless its parameters or field contradict them."""
         for name, value in contents.parameters.items():
             if self.attributes.get(name, value) != value:
                 raise Altered(self.location, f"its attribute {name} no longer describes it")
         self._check_fits(contents.name, contents.field)
+        self.contents = contents
 
     def _check_fits(self, name: str, variable: Variable) -> None:
         if not self.attributes_of(name):
@@ -185,11 +186,10 @@ class Store(ABC):
                     yield f"the attribute {key} of {self.name} is not the root's"
 
     def check_unchanged(self) -> None:
-        """Refuse a copy that was cut or sorted, as far as the start of each coordinate shows."""
+        """Refuse a whole store that was sorted, as far as the start of each coordinate shows."""
         self.check_has_all_variables()
-        if self.shortfall() is None:
-            for detail in self.changed_values(n_pieces=1):
-                raise Altered(self.location, detail)
+        for detail in self.changed_values(n_pieces=1):
+            raise Altered(self.location, detail)
 
     def check_is_ours(self) -> None:
         """Refuse a store whose metadata shows that it was derived from ours, or added to."""

@@ -1,39 +1,29 @@
-"""`write` and `extend`: check everything first, and then compute the chunks that are lacking."""
+"""`write` and `extend`, with the checks of their arguments, and the writing of single files."""
 
-import contextlib
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from qfbm_fast import _checks, _memory
+from qfbm_fast import _checks
 from qfbm_fast._files.file_names import FileName
-from qfbm_fast.noise.seeds import SeedLike, parse_seed
+from qfbm_fast.noise.seeds import SeedLike
 from qfbm_fast.sampling.fields import Process
 from qfbm_fast.sphere.grids import Grid
-from qfbm_fast.stores import filling
-from qfbm_fast.stores.chunking import Chunk, ChunkMaker, Mask, marked, share
-from qfbm_fast.stores.cluster import Cluster
-from qfbm_fast.stores.contents import Contents, parameters
-from qfbm_fast.stores.errors import Altered, LostParameters
-from qfbm_fast.stores.filling import Filler, disk_bytes
-from qfbm_fast.stores.folders import Bucket, Folder, LocalFolder, locate
+from qfbm_fast.stores.chunking import Chunk, ChunkMaker
+from qfbm_fast.stores.contents import Contents
+from qfbm_fast.stores.folders import Bucket, LocalFolder, locate
 from qfbm_fast.stores.labels import Epoch, Labels
 from qfbm_fast.stores.netcdf import netcdf_bytes, write_netcdf
-from qfbm_fast.stores.outputs import Output, check_may_replace, checked_suffix, write_npy
+from qfbm_fast.stores.outputs import Output, checked_suffix, write_npy
 from qfbm_fast.stores.progress import progress_bar
 from qfbm_fast.stores.reading import open_store
 from qfbm_fast.stores.run import Run
-from qfbm_fast.stores.stored_spec import differences, different_parameters, remaking_bytes
-from qfbm_fast.stores.zarr_store import GROWING_AXES, ZarrStore, is_half_removed
-
-Part = tuple[int, int]
-
-_BOOKKEEPING_BYTES = 200  # for each chunk: its flags, and its name in a listing
+from qfbm_fast.stores.zarr_store import ZarrStore
+from qfbm_fast.stores.zarr_writing import Part, Workers, extend_store, resume_store, write_store
 
 
 def write(
@@ -158,16 +148,16 @@ def write(
         raise ValueError("Pass `overwrite=True` or `resume=True`, not both.")
     if suffix != ".zarr":
         _check_file_can(location, labels, resume, part, client)
-    workers = _Workers(threads, max_memory, progress, client)
+    workers = Workers(threads, max_memory, progress, client)
     run = Run.checked(process, grid, n_members, seed, increments, dtype, labels)
     if isinstance(location, Path) and suffix != ".zarr":
         _write_file(Output(location, (suffix,), overwrite), run, workers)
     else:
         folder = LocalFolder(location) if isinstance(location, Path) else location
-        with folder.locked(shared=part is not None):
-            store = _store_of(folder, run, workers, overwrite, resume, part, seed is None)
-            run = store.run
-            _fill(Filler(store, run), workers, part)
+        if resume or part is not None:
+            run = resume_store(folder, run, workers, part, takes_seed=seed is None)
+        else:
+            write_store(folder, run, workers, overwrite)
     return run.seed if len(run.seed) > 1 else run.seed[0]
 
 
@@ -233,7 +223,7 @@ def extend(
     ...     print(qf.load(f"{folder}/a.zarr").field.shape)
     (3, 21, 48)
     """
-    workers = _Workers(threads, max_memory, progress, client)
+    workers = Workers(threads, max_memory, progress, client)
     if n_members is None and n_steps is None:
         raise ValueError("Give the new total: `n_members`, `n_steps` or both.")
     store = open_store(path, storage_options)
@@ -243,15 +233,7 @@ def extend(
             f"larger run under another name with `seed={store.attributes.get('seed')}`, and it has "
             "the members of this one."
         )
-    with store.folder.locked(shared=False):
-        store = ZarrStore(store.folder)  # as the last writer has left it
-        workers.make_room_for_run_of(store)
-        _check_can_grow(store)
-        filler = Filler(store, store.run.grown(n_members, n_steps))
-        # What a stopped call has written beyond the store's shape need not be written again.
-        needed = disk_bytes(filler.chunking, math.prod(filler.chunking.counts))
-        store.folder.check_room(needed - sum(store.folder.files().values()))
-        _fill(filler, workers, only_new=True)
+    extend_store(store.folder, n_members, n_steps, workers)
 
 
 def _checked_part(part: Any, seed: SeedLike, overwrite: bool) -> Part:
@@ -294,28 +276,7 @@ def _check_file_can(
         )
 
 
-class _Workers:
-    """The checked arguments that say with what means to compute."""
-
-    def __init__(self, threads: Any, max_memory: Any, progress: Any, client: Any) -> None:
-        self.threads = _checks.threads(threads)
-        self.budget = _memory.parse_size("max_memory", max_memory)
-        self.progress = _checks.flag("progress", progress)
-        self.cluster = None if client is None else Cluster(client, self.threads, self.budget)
-        self.held = 0  # bytes of the budget
-
-    def make_room_for_run_of(self, store: ZarrStore) -> None:
-        """Count the arrays of a store's run, such as a long history, before they are read."""
-        self.held = remaking_bytes(store.arrays)
-        if self.held > self.budget:
-            raise MemoryError(
-                f"Remaking the run of {store.folder} from its arrays needs "
-                f"{_memory.size_text(self.held)} of memory, and its maps some more. Raise "
-                "`max_memory`."
-            )
-
-
-def _write_file(output: Output, run: Run, workers: _Workers) -> None:
+def _write_file(output: Output, run: Run, workers: Workers) -> None:
     maker = ChunkMaker.choosing_chunks(run, workers.threads, workers.budget)
     maker.check_budget()
     contents = Contents(run) if output.suffix == ".nc" else None
@@ -337,162 +298,3 @@ def _write_file(output: Output, run: Run, workers: _Workers) -> None:
             write_npy(draft, shape, run.dtype, (chunk.frames for chunk in chunks(done)))
         else:
             write_netcdf(draft, contents, maker.chunking, chunks(done))
-
-
-def _store_of(
-    folder: Folder,
-    run: Run,
-    workers: _Workers,
-    overwrite: bool,
-    resume: bool,
-    part: Part | None,
-    keeps_seed: bool,
-) -> ZarrStore:
-    """Return the store that a run is to fill: the one that is there, or else a new one."""
-    resume = resume or part is not None
-    is_taken = folder.is_taken()
-    replacing = is_taken and part is None and is_half_removed(folder)
-    if is_taken and not replacing and not resume:
-        check_may_replace(folder, lambda: ZarrStore(folder), overwrite)
-        folder.check_unprotected()
-        replacing = True
-    if replacing or not is_taken:
-        contents = Contents(run)
-        if _begin(folder, contents, workers, replacing):
-            store = ZarrStore(folder)
-            if store.attributes.get("spec") == contents.description["spec"]:
-                store.contents = contents
-                return store
-        if not resume:
-            raise FileExistsError(f"Another writer has just begun {folder}. Choose another name.")
-    store = ZarrStore(folder)
-    with contextlib.suppress(KeyError):
-        run = replace(run, seed=parse_seed(store.attributes["seed"])) if keeps_seed else run
-    _check_same_run(store, run)
-    return store
-
-
-def _begin(folder: Folder, contents: Contents, workers: _Workers, replacing: bool) -> bool:
-    """Begin a store, unless its run cannot be done or another writer is quicker."""
-    maker = ChunkMaker.choosing_chunks(contents.run, workers.threads, workers.budget)
-    maker.check_budget()
-    n_chunks = math.prod(maker.chunking.counts)
-    needed = disk_bytes(maker.chunking, n_chunks) + contents.other_bytes
-    folder.check_room(needed, freed=sum(folder.files().values()) if replacing else 0)
-    _check_can_count(n_chunks)
-    # An older store goes now, and not when this one is finished, so make sure of the first map.
-    if workers.cluster is None:
-        maker.prepare(rehearse=replacing)
-    else:
-        workers.cluster.try_out(maker.chunking, folder if replacing else None)
-    return filling.begin(folder, contents, maker.chunking, replacing=replacing)
-
-
-def _check_can_count(n_chunks: int) -> None:
-    what = f"Keeping track of {n_chunks} chunks"
-    _memory.require(n_chunks * _BOOKKEEPING_BYTES, what, "Lower `n_members` or `n_steps`.")
-
-
-def _check_same_run(store: ZarrStore, run: Run) -> None:
-    """Refuse to go on with a store of another run."""
-    contents = Contents(run)
-    if store.attributes.get("spec") == contents.description["spec"]:
-        # The caller's arrays are the store's, which so need not be read, and may be lost.
-        store.check_describes(contents)
-        store.contents = contents
-        return
-    found = different_parameters(parameters(run), store.attributes)
-    try:
-        found = differences(run, store.run) | different_parameters(
-            contents.parameters, store.contents.parameters
-        )
-    except LostParameters:
-        found = found or {
-            "": "the store's own arrays cannot be read, to show that they are this run's"
-        }
-    if found:
-        way_out = "Pass the store's, or choose another name."
-        if found.keys() <= {"n_members", "n_steps", "t_max"} and store.has_checksums:
-            way_out += " To make a store larger, use extend."
-        raise ValueError(
-            f"Cannot go on with {store.folder} with other parameters: "
-            f"{'; '.join(found.values())}. {way_out}"
-        )
-
-
-def _check_can_grow(store: ZarrStore) -> None:
-    store.check_has_all_variables()
-    shortfall = store.shortfall()
-    if shortfall is not None:
-        raise ValueError(
-            f"{store.folder} {shortfall} Then extend it. But if you have set the lacking maps to "
-            "NaN yourself, that would sample them again: extend a store without the mask."
-        )
-    for detail in store.changed_values():
-        raise Altered(store.folder, detail)
-    if not store.consolidated.keys() >= {array.name for array in store.ours}:
-        raise ValueError(
-            f"{store.folder} has lost its consolidated metadata, through which all its arrays grow "
-            "in one step. Zarr drops that in some edits. Call zarr.consolidate_metadata on the "
-            "store, and then extend it."
-        )
-    for name, document in store.documents.items():
-        axes = set(document.get("dimension_names") or ())
-        if name not in store.contents.variables and axes.intersection(GROWING_AXES):
-            raise ValueError(
-                f"{store.folder} holds {name}, which we did not write, and which would no longer "
-                "fit the store's axes. Move it to a store of its own."
-            )
-
-
-def _mask(counts: tuple[int, int], places: Iterator[tuple[int, int]]) -> Mask:
-    mask = np.zeros(counts, bool)
-    for place in places:
-        mask[place] = True
-    return mask
-
-
-def _fill(
-    filler: Filler, workers: _Workers, part: Part | None = None, *, only_new: bool = False
-) -> None:
-    """Put what is lacking of a writer's share, and finish the store if that makes it whole."""
-    chunking, folder = filler.chunking, filler.store.folder
-    _check_can_count(math.prod(chunking.counts))
-    number, n_parts = part or (0, 1)
-    mine = filler.new_chunks() if only_new else np.zeros(chunking.counts, bool)
-    if not only_new:
-        mine[share(chunking.counts, number, n_parts)] = True
-    size_of = folder.listing()
-    absent = _mask(chunking.counts, filler.lacking(marked(mine), size_of, read=False))
-    unsound = _mask(chunking.counts, filler.lacking(marked(mine & ~absent), size_of, read=True))
-    missing = absent | unsound
-    maker = ChunkMaker(chunking, workers.threads, workers.budget, workers.held)
-    if missing.any():
-        maker.check_budget() if workers.cluster else maker.prepare()
-        folder.check_room(disk_bytes(chunking, int(absent.sum())))
-    filler.put_variables(size_of, read=number == 0)
-    if missing.any():
-        n_frames, n_done = chunking.count_frames(mine), chunking.count_frames(mine & ~missing)
-        with progress_bar(workers.progress, "maps", n_frames, n_done) as done:
-            if workers.cluster is None:
-                filler.fill(maker, marked(missing), done)
-            else:
-                workers.cluster.fill(filler, missing, done)
-                _check_arrived(filler, absent, unsound)
-    filler.sync(marked(mine))
-    if n_parts > 1 and not filler.store.is_complete:
-        if not filler.has_every_chunk():
-            return
-        filler.sync(marked(~mine))  # a part that was killed has not synced its own
-    filler.finish()
-
-
-def _check_arrived(filler: Filler, absent: Mask, unsound: Mask) -> None:
-    """Look at the chunks that a cluster says it has written."""
-    size_of = filler.store.folder.listing()
-    for mask, read in (absent, False), (unsound, True):
-        if any(filler.lacking(marked(mask), size_of, read=read)):
-            raise OSError(
-                f"{filler.store.folder} lacks chunks, though the cluster has written all. Do its "
-                "workers share this file system? What is there is kept."
-            )

@@ -5,14 +5,14 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import google_crc32c
 import numpy as np
 
 from qfbm_fast._reuse import cached_property
-from qfbm_fast.stores.chunking import Chunking, Mask, ceil_divide
+from qfbm_fast.stores.chunking import Chunking, ceil_divide
 from qfbm_fast.stores.contents import FORMAT_VERSION, SOFTWARE, Array, Region, Variable
 from qfbm_fast.stores.errors import Altered, LostParameters
 from qfbm_fast.stores.folders import DRAFT, Folder, Listing
@@ -264,16 +264,14 @@ class ZarrStore(Store):
             state = array.state(index, size_of, read=read)
             yield State.SOUND if is_zero and state is State.MISSING else state
 
-    def states(self, advance: Callable[[int], None]) -> Iterator[State]:
+    def states(self, *, read: bool) -> Iterator[State]:
         size_of = self.folder.listing()
         try:
             arrays = self.ours
         except LostParameters:  # without its run, a store can still be held against its metadata
             arrays = list(self.arrays.values())
         for array in arrays:
-            for state in self._states(array, size_of, read=True):
-                advance(array.chunk_bytes if array.name == self.name else 0)
-                yield state
+            yield from self._states(array, size_of, read)
 
     def has_damaged_copy(self, name: str) -> bool:
         """Say whether only the root's copy contradicts the spec, which no edit brings about."""
@@ -281,20 +279,13 @@ class ZarrStore(Store):
         contradictions = [contradicted(copy, variable) for copy in self.attributes_of(name)]
         return [bool(keys) for keys in contradictions] == [True, False]
 
-    def sound_by_size(self, chunking: Chunking, size_of: Listing) -> Mask:
-        field = self.arrays[self.name]
-        sound = np.zeros(chunking.counts, bool)
-        for place in np.ndindex(*chunking.counts):
-            sound[place] = field.state(chunking.stored_index(place), size_of) is State.SOUND
-        return sound
-
     def shortfall(self) -> str | None:
-        return self._shortfall
-
-    @cached_property
-    def _shortfall(self) -> str | None:
-        chunking, size_of = self.chunking, self.folder.listing()
-        done = chunking.count_frames(self.sound_by_size(chunking, size_of))
+        chunking, size_of, field = self.chunking, self.folder.listing(), self.arrays[self.name]
+        sound = np.zeros(chunking.counts, bool)
+        for row, column in np.ndindex(*chunking.counts):
+            index = chunking.stored_index((row, column))
+            sound[row, column] = field.state(index, size_of) is State.SOUND
+        done = chunking.count_frames(sound)
         total = math.prod(chunking.run.extent)
         lacking = [
             array.name
