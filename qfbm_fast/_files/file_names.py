@@ -51,6 +51,6 @@ def resolve_file(path: FileName, argument: str = "path") -> Path:
     if scheme and not os.path.isdir(scheme[0]):
         raise ValueError(
             f"{argument} must be a path in a file system, but {without_secrets(name)!r} is a URL. "
-            "Only a .zarr store may have one, given as text. Else work on a local copy."
+            "Only write, extend, load and verify take one, as text. Else work on a local copy."
         )
     return Path(os.path.expanduser(name)).absolute()

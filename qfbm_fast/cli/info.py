@@ -1,19 +1,67 @@
 """`qfbm info`: describe a store, a stream file, or how a table would be read."""
 
-from typing import Annotated
+import math
+from collections.abc import Iterator
+from typing import Annotated, Any
 
 from typer import Argument
 
-from qfbm_fast._files.file_names import is_url, resolve_file
+from qfbm_fast._files.file_names import is_url, resolve_file, without_secrets
 from qfbm_fast.cli import options
 from qfbm_fast.cli.exits import ending_quietly_on_a_closed_pipe
-from qfbm_fast.cli.messages import show
+from qfbm_fast.cli.messages import shape_text, show
 
 EXAMPLES = options.examples(
     "qfbm info field.zarr",
     "qfbm info noise.stream",
     "qfbm info camb_lensedCls.dat --column EE --convention dl",
 )
+
+Facts = Iterator[tuple[str, Any]]
+
+
+def _of_store(file: str) -> Facts:
+    from qfbm_fast._memory import size_text
+    from qfbm_fast.stores.reading import open_store
+
+    store = open_store(file)
+    shortfall, process = store.shortfall(), store.run.frames.process
+    if shortfall is None:
+        store.check_unchanged()
+    yield "store", without_secrets(file)
+    yield "state", f"it {shortfall}" if shortfall else "complete"
+    axes = ", ".join(f"{name} {size}" for name, size in store.sizes.items())
+    yield "field", f"{axes}; {size_text(store.run.field_bytes)}"
+    yield "name", store.name
+    if store.units:
+        yield "units", store.units
+    if store.date(0) is not None:
+        yield "dates", f"{store.date(0)} to {store.date(-1)}"
+    yield "process", process
+    if hasattr(process, "spectrum"):  # a combination has one for each term
+        yield "spectrum", process.spectrum
+    yield from store.contents.parameters.items()
+    yield "written by", f"qfbm_fast {store.attributes.get('software_version')}"
+    yield "format_version", store.attributes["format_version"]
+
+
+def _of_stream(file: str) -> Facts:
+    from qfbm_fast.sampling import catalogue, stream_file
+    from qfbm_fast.sampling.stream import Stream
+
+    with Stream.load(file) as stream:
+        feed, position = stream._items, stream.position
+        shape, n_times = feed.shape, feed.n_times
+    content = stream_file.read(resolve_file(file))
+    yield "stream file", file
+    yield "position", f"{position}, with {n_times - position} of {n_times} frames to come"
+    yield "frame", f"shape {shape_text(shape or [1])}, size {math.prod(shape)}"
+    for name, value in content["feed"].items():
+        if name == "sources":
+            yield "paths", catalogue.restore(value[0])
+        elif name != "kind" and value is not None:
+            yield name, catalogue.restore(value)
+    yield "written by", f"qfbm_fast {content['software_version']}"
 
 
 def run(
@@ -29,7 +77,6 @@ def run(
     For a store: how it was made, and whether it is finished. For a stream file: the shape of its
     frames, and where it stands. For a spectrum, a series or points: how they would be read.
     """
-    from qfbm_fast.cli import facts
     from qfbm_fast.sampling.stream_file import is_stream_file
     from qfbm_fast.stores.reading import is_store
     from qfbm_fast.tables.describe import describe_table
@@ -44,7 +91,7 @@ def run(
             convention=convention,
             clip_negative=clip_negative,
         )
-        found = facts.of_stream(file) if is_stream else facts.of_store(file)
+        found = _of_stream(file) if is_stream else _of_store(file)
     else:
         found = describe_table(file, options.given_column(column), convention, lmax, clip_negative)
     lines = [f"{name + ':':15} {value}" for name, value in found]

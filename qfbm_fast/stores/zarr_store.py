@@ -252,6 +252,7 @@ class ZarrStore(Store):
             array, size_of = self.arrays[name], self.folder.listing()
             if any(array.state(index, size_of) is State.MISSING for index in array.indices()):
                 raise self.lost(name)
+            return super().read_whole(name)  # another part may have put it just now
         return values
 
     def _states(self, array: StoredArray, size_of: Listing, read: bool) -> Iterator[State]:

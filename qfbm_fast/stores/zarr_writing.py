@@ -175,6 +175,8 @@ def _fill(
     absent = filler.lacking(wanted, size_of, read=False)
     unsound = filler.lacking(wanted & ~absent, size_of, read=True)
     missing = absent | unsound
+    if absent.any() and filler.store.is_complete and not filler.is_growing:
+        _check_not_masked(filler.store)
     maker = ChunkMaker(chunking, workers.threads, workers.budget, held)
     if missing.any():
         maker.check_budget()
@@ -189,3 +191,10 @@ def _fill(
         elif missing.any():
             workers.cluster.fill(filler, absent, unsound, done)
     filler.sync(marked(wanted))
+
+
+def _check_not_masked(store: ZarrStore) -> None:
+    """Refuse to fill the gaps of a field that xarray has saved, which its attribute shows."""
+    if any("_FillValue" in attributes for attributes in store.attributes_of(store.name)):
+        detail = "xarray has saved it with gaps, which may be maps that were set to NaN"
+        raise Altered(store.folder, detail)

@@ -104,7 +104,9 @@ def test_a_new_store_has_what_a_fixture_has_and_may_replace_it(tmp_path, fixture
     path = copy_fixture(fixture, tmp_path)
     qf.write(path, process, grid, overwrite=True, **options, **labels)
     with qf.load(fixture) as old, qf.load(path) as new:
-        xarray.testing.assert_allclose(new, old, rtol=0, atol=1e-6)
+        xarray.testing.assert_allclose(
+            new.drop_vars("cell_area", errors="ignore"), old, rtol=0, atol=1e-6
+        )
         for name in old.attrs.keys() - {"format_version", "software_version"}:
             assert new.attrs[name] == old.attrs[name]
 

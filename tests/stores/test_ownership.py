@@ -201,6 +201,17 @@ def test_a_copy_with_our_encoding_loads(tmp_path):
     assert qf.verify(copy).whole
 
 
+def test_the_mask_of_a_copy_is_not_resumed_away(tmp_path):
+    qf.write(path := tmp_path / "a.zarr", PROCESS, GRID)
+    masked = qf.load(path).load()
+    masked.field[...] = np.nan
+    masked.to_zarr(copy := tmp_path / "copy.zarr")
+    before = snapshot(copy)
+    with pytest.raises(ValueError, match="may be maps that were set to NaN"):
+        resumer(path)(copy)
+    assert snapshot(copy) == before
+
+
 def test_resume_and_extend_do_not_undo_changed_values(tmp_path):
     path = our_store(tmp_path, ".zarr", 2)
     scale_last_value(zarr.open_group(path, mode="r+"))

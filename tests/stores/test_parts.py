@@ -18,6 +18,7 @@ from qfbm_fast._files import disk
 from qfbm_fast.sampling.frames import Frames
 from qfbm_fast.stores.chunking import share
 from qfbm_fast.stores.filling import Filler
+from qfbm_fast.stores.folders import LocalFolder
 from tests.stores.helpers import GRID, PROCESS, SPECTRUM, chunks_of_bytes, files, snapshot
 
 pytestmark = [
@@ -192,6 +193,21 @@ def test_a_bad_part_is_refused_and_changes_nothing(tmp_path, name, options, mess
     with pytest.raises((TypeError, ValueError), match=message):
         qf.write(tmp_path / name, PROCESS, GRID, **{"part": (1, 2), **OPTIONS, **options})
     assert snapshot(tmp_path) == before
+
+
+def test_a_part_reads_an_array_that_another_is_just_putting(tmp_path, monkeypatch):
+    qf.write(path := tmp_path / "a.zarr", PROCESS, GRID, part=(0, 2), **OPTIONS)
+    (path / "spectrum/c/0").rename(draft := tmp_path / "on its way")
+    listing = LocalFolder.listing
+
+    def arrive_and_list(folder):
+        if draft.exists():
+            draft.rename(path / "spectrum/c/0")
+        return listing(folder)
+
+    monkeypatch.setattr(LocalFolder, "listing", arrive_and_list)
+    with pytest.raises(ValueError, match="`seed` is 2, but the store has 1"):
+        qf.write(path, PROCESS, GRID, part=(1, 2), n_members=5, seed=2)
 
 
 def test_a_part_on_a_machine_that_rounds_differently_takes_the_stores_run(tmp_path, whole):

@@ -46,6 +46,7 @@ def access():
             patch.setenv(name, value)
         yield {"endpoint_url": endpoint, "key": KEY, "secret": SECRET}
     server.stop()
+    fsspec.get_filesystem_class("s3").clear_instance_cache()
 
 
 class Remote:
