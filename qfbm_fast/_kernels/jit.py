@@ -53,12 +53,13 @@ def summing(function: F) -> F:
     return _for_kernels(function, fastmath={"reassoc", "contract"})
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **other_types: Any) -> F:
     """Compile a function on its first call from Python, for the types in its annotations.
 
-    A last argument annotated as `Output` may be float32 or float64.
+    A last argument annotated as `Output` may be float32 or float64. `other_types` replace
+    annotations. Where an argument is None, Numba leaves out the branches that need it.
     """
-    hints = typing.get_type_hints(function, include_extras=True)
+    hints = typing.get_type_hints(function, include_extras=True) | other_types
     del hints["return"]
     last = list(hints.values())[-1]
     generic = typing.get_origin(last) is typing.Annotated and last.__metadata__[0].dtype is None
@@ -90,6 +91,8 @@ def _numba_type(hint: Any, output_dtype: np.dtype[Any] | None) -> Any:
         layout: Layout = hint.__metadata__[0]
         element = numba.from_dtype(np.dtype(layout.dtype or output_dtype))
         return numba.types.Array(element, layout.ndim, layout.order, readonly=layout.readonly)
+    if hint is None:
+        return numba.none
     if hint in _SCALARS:
         return _SCALARS[hint]
     fields = typing.get_type_hints(hint, include_extras=True).values()  # of a NamedTuple

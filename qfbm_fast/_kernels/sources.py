@@ -60,7 +60,7 @@ def _read(module: str) -> bytes:
 
 
 def modules_with_kernels() -> list[str]:
-    defines_one = re.compile(rb"\n@kernel|\n\w+ = \w*kernel\(")
+    defines_one = re.compile(rb"\n@kernel|\n[\w, ]+ = \w*kernel\(")
     return sorted(module for module in _MODULES if defines_one.search(_read(module)))
 
 

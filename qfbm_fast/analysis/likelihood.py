@@ -5,7 +5,7 @@ that is needed then, since the best mean and scale for a given H and noise are i
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,8 +65,7 @@ class _Work(NamedTuple):
     seen: Row
 
 
-@kernel
-def _go_on(layout: Layout, trials: _Trials, work: _Work, surprises: Sheets) -> bool:
+def _go_on(layout: Layout, lengths: Row, trials: _Trials, work: _Work, surprises: Sheets) -> bool:
     """Work on the trials' sums for a short while, and say whether any work is left.
 
     Unless it is empty, `surprises` gets those of each value and of its trend, over their deviation.
@@ -95,8 +94,11 @@ def _go_on(layout: Layout, trials: _Trials, work: _Work, surprises: Sheets) -> b
             work.noises[k] = GAP_NOISE if math.isnan(seen[k * n_paths + 1]) else noise
         if steps_done == 0:
             begin_fbm(state, noise)
-        lengths, noises = layout.lengths[first:], work.noises[:n_steps]
-        whiten_in_kernel(state, lengths, noises, seen, work.memory, levels, work.variances)
+        noises, memory, variances = work.noises[:n_steps], work.memory, work.variances
+        if lengths is None:
+            whiten_in_kernel(state, None, noises, seen, memory, levels, variances)
+        else:
+            whiten_in_kernel(state, lengths[first:], noises, seen, memory, levels, variances)
 
         count, product, data_data, data_trend, trend_trend = 0, 1.0, 0.0, 0.0, 0.0
         for k in range(n_steps):
@@ -129,6 +131,10 @@ def _go_on(layout: Layout, trials: _Trials, work: _Work, surprises: Sheets) -> b
     return trial < trials.groups.size
 
 
+# Most records need only Schur's form, and a first fit is a fifth quicker without the other.
+_go_on_in_any_form, _go_on_by_schur = kernel(_go_on), kernel(_go_on, lengths=None)
+
+
 class Likelihood:
     """The likelihood of each group of some records. One thread may use it at a time.
 
@@ -141,6 +147,9 @@ class Likelihood:
         self._layout = layout._replace(stop_columns=stops)
         self._sees_values = not records.increments
         n_modes, n_generators = records.rule.n_modes, int(layout.n_generators.max(initial=0))
+        by_schur = layout.n_generators.all()
+        self._go_on: Any = _go_on_by_schur if by_schur else _go_on_in_any_form
+        self._lengths = None if by_schur else layout.lengths
         self._work = _Work(
             place=np.zeros(3, np.int64),
             matrix=aligned_empty(max(n_modes, n_generators), n_modes),
@@ -169,7 +178,7 @@ class Likelihood:
             filters = describe(modes, self._sees_values)
             trials = _Trials(groups[part], noises[part], *filters, sums[part])
             self._work.place[:] = 0
-            while _go_on(self._layout, trials, self._work, surprises):
+            while self._go_on(self._layout, self._lengths, trials, self._work, surprises):
                 pass
         count, log_variances, data_data, data_trend, trend_trend = sums.T
         n_free = count - 1  # the mean takes one

@@ -156,8 +156,10 @@ def test_a_long_series_is_the_same_in_many_short_calls(monkeypatch):
     # With so many gaps, 100,000 steps take several of the kernel's calls for each trial.
     series = record(100_000, 0.7, increments=True)
     series[1::3] = np.nan
-    calls, kernel = [], likelihood._go_on
-    monkeypatch.setattr(likelihood, "_go_on", lambda *given: calls.append(1) or kernel(*given))
+    calls, kernel = [], likelihood._go_on_in_any_form
+    monkeypatch.setattr(
+        likelihood, "_go_on_in_any_form", lambda *given: calls.append(1) or kernel(*given)
+    )
     forward = qf.fit(series, increments=True, hurst=0.7)
     assert len(calls) >= 4
     # The law is the same backward in time, where the calls end at other values.

@@ -172,7 +172,7 @@ def begin_fbm(state: Filter, noise: float) -> None:
     for i in range(generators.shape[0]):
         generators[i, STRENGTH] = 0.0
     if generators.size:
-        numbers[VARIANCE] = numbers[INPUT_VARIANCE] + level_variance
+        numbers[VARIANCE] = numbers[LEVEL_GAIN] = numbers[INPUT_VARIANCE] + level_variance
         generators[0, STRENGTH] = -1 / (numbers[VARIANCE] + noise)
         generators[0, OUTPUT] = dot(vectors[WRITES], vectors[READS]) - level_variance
 
@@ -197,12 +197,8 @@ def _set_length(numbers: Row, vectors: Rows, length: float) -> None:
 
 @inline
 def predict(state: Filter, length: float) -> None:
-    """Have the coming step's losses, reads, gains and variance ready."""
+    """Have the coming step's losses, reads, gains and variance ready, in the dense form."""
     numbers, vectors = state.numbers, state.vectors
-    if state.generators.size:
-        # If increments are seen, this form's level does not fade, and so never matters.
-        numbers[LEVEL_GAIN] = numbers[VARIANCE]
-        return
     if length != numbers[LENGTH]:
         _set_length(numbers, vectors, length)
     gains, links = vectors[GAINS], vectors[LINKS]
@@ -225,10 +221,7 @@ def predict(state: Filter, length: float) -> None:
 
 @inline
 def observe(state: Filter, noise: float) -> None:
-    """Finish a step, whose observation has this variance of noise."""
-    if state.generators.size:
-        _observe_by_schur(state, noise)
-        return
+    """Finish a step of the dense form, whose observation has this variance of noise."""
     numbers, gains, links = state.numbers, state.vectors[GAINS], state.vectors[LINKS]
     weight = 1 / (numbers[VARIANCE] + noise)
     decay_and_add(state.matrix, state.vectors[LOSSES], weight, gains)
@@ -243,8 +236,8 @@ def observe(state: Filter, noise: float) -> None:
 
 
 @inline
-def _observe_by_schur(state: Filter, noise: float) -> None:
-    """Apply each generator in turn, which gives the next step's gains."""
+def observe_by_schur(state: Filter, noise: float) -> None:
+    """Finish a step of Schur's form. Its generators give the next step's gains at once."""
     numbers, generators = state.numbers, state.generators
     gains, losses, variance = state.vectors[GAINS], state.vectors[LOSSES], numbers[VARIANCE]
     carry = numbers[SEES_VALUES] * (1 - numbers[FADE])
@@ -270,7 +263,8 @@ def _observe_by_schur(state: Filter, noise: float) -> None:
         variance += push * output
         generators[i, OUTPUT] = sum_lanes(sums) + carry * noise * reflection
         generators[i, STRENGTH] = strength * (total / (variance + noise))
-    numbers[VARIANCE] = variance
+    # If increments are seen, this form's level does not fade, and so never matters.
+    numbers[VARIANCE] = numbers[LEVEL_GAIN] = variance
 
 
 def _whiten(
@@ -280,11 +274,13 @@ def _whiten(
 
     `seen` has all paths of the first step, then all of the next, and so on. Each is replaced by its
     surprise over the surprise's deviation, which is 0 in a gap. `variances` gets each step's.
+    Schur's form needs no `lengths`. A kernel that passes None is compiled without the dense form.
     """
-    numbers, vectors = state.numbers, state.vectors
+    numbers, vectors, is_dense = state.numbers, state.vectors, not state.generators.size
     reads, losses, gains = vectors[READS], vectors[LOSSES], vectors[GAINS]
     for step in range(noises.size):
-        predict(state, lengths[step])
+        if lengths is not None and is_dense:
+            predict(state, lengths[step])
         variances[step], noise = numbers[VARIANCE], noises[step]
         inverse_deviation = 1 / math.sqrt(numbers[VARIANCE] + noise)
         for path in range(levels.size):
@@ -297,7 +293,10 @@ def _whiten(
             for j in range(0, own.size, HALF):
                 kept = shrink(load_half(own, j), load_half(losses, j))
                 store(own, j, multiply_add(load_half(gains, j), push, kept))
-        observe(state, noise)
+        if lengths is not None and is_dense:
+            observe(state, noise)
+        else:
+            observe_by_schur(state, noise)
 
 
 # Python calls it for a history, and the likelihood's kernel for each of its many trials.

@@ -110,7 +110,7 @@ class History:
         present = Origin(first.gains, np.empty((n_paths, n_modes)), np.empty((n_paths, 1)))
         order = np.argsort(self._variants, kind="stable")
         bounds = self._variants.searchsorted(np.arange(len(first.memory) + 1), sorter=order)
-        for variant in np.flatnonzero(np.diff(bounds)):
+        for variant in np.flatnonzero(np.diff(bounds)).tolist():
             for tile in chunks(bounds[variant + 1], _TILE_PATHS, bounds[variant]):
                 rows, state = order[tile], copy_of_filter(first.gains, variant)
                 memory, levels = self._begin(first, variant, rows, normals)

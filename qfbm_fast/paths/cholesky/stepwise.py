@@ -30,6 +30,7 @@ from qfbm_fast.paths.cholesky.filter import (
     Filter,
     describe,
     observe,
+    observe_by_schur,
     predict,
 )
 from qfbm_fast.paths.cholesky.gains import Origin, Sizes
@@ -78,20 +79,25 @@ class FilterGains(NamedTuple):
     ) -> None:
         numbers, vectors, gain = self.numbers[variant], self.vectors[variant], spare[_GAIN]
         state = Filter(numbers, vectors, self.matrices[variant], self.generators[variant])
+        is_dense = not state.generators.size
         begin_block(table)
         for i in range(BLOCK):
-            predict(state, steps[min(i, steps.size - 1)])
+            if is_dense:
+                predict(state, steps[min(i, steps.size - 1)])
             deviation, spare[_VALUE_LOSSES, i] = math.sqrt(numbers[VARIANCE]), numbers[FADE]
             for j in range(vectors.shape[1]):
                 gain[j] = vectors[GAINS, j] / deviation
-            if not numbers[SEES_VALUES] and not state.generators.size:
+            if is_dense and not numbers[SEES_VALUES]:
                 last = vectors.shape[1] - 1  # see `seeing_increments`
                 vectors[LOSSES, last], vectors[READS, last] = 0.0, -numbers[FADE]
                 gain[last] = (numbers[LEVEL_GAIN] - numbers[VARIANCE]) / deviation
             read_modes(table, 0, i, vectors[READS])
             decay_modes(table, i, vectors[LOSSES])
             add_normal(table, i, deviation, gain)
-            observe(state, 0.0)
+            if is_dense:
+                observe(state, 0.0)
+            else:
+                observe_by_schur(state, 0.0)
         end_block(table, 0, spare[_VALUE_LOSSES], increments)
 
 
@@ -134,7 +140,8 @@ def first_filters(modes: Modes, sees_values: bool, noise: float, n_generators: i
         else:
             forward = backward = modes.weights
             variances, from_noise = modes.variances + carry**2 * noise, -np.ones(n_variants)
-        vectors[:, GAINS], matrices[:, 0], numbers[:, VARIANCE] = forward, backward, variances
+        vectors[:, GAINS], matrices[:, 0] = forward, backward
+        numbers[:, VARIANCE] = numbers[:, LEVEL_GAIN] = variances
         generators[:, 0, STRENGTH] = -1 / (variances + noise)
         generators[:, 0, OUTPUT] = backward.sum(axis=1) + carry * from_noise * noise
     return Origin(FilterGains(numbers, vectors, matrices, generators), memory, values)

@@ -226,6 +226,6 @@ def walk_kernel(gains_class: type) -> Callable[..., None]:
     A kernel that merely called it would take a second longer to compile.
     """
     copy = FunctionType(_walk.__code__, globals(), _walk.__name__)
-    copy.__annotations__ = _walk.__annotations__ | {"gains": gains_class}
+    copy.__annotations__ = _walk.__annotations__
     copy.__module__ = gains_class.__module__  # whose imports decide when the cache is stale
-    return kernel(copy)
+    return kernel(copy, gains=gains_class)

@@ -195,7 +195,7 @@ class CholeskyWalker(Walker):
         for name, array in self._gains._asdict().items():
             wanted[name] = (variants.size, *array.shape[1:]), "f"
         arrays: dict[str, Any] = state.by_path | state.shared
-        return (
+        return bool(
             {name: (array.shape, array.dtype.kind) for name, array in arrays.items()} == wanted
             and (np.diff(variants) > 0).all()
             and np.isin(self._gains_rows(slice(None)), variants).all()
