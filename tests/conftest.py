@@ -6,6 +6,9 @@ from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "agg"
 
+# Should a test ever name an S3 URL without its keys, no client asks a metadata service for some.
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+
 # Every core has a test of its own, and OpenBLAS's idle threads would spin against them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

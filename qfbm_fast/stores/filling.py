@@ -215,7 +215,7 @@ class Filler:
             attributes |= self._contents.parameters | self._contents.description
         root = copy.deepcopy(now.root)
         root["attributes"] = attributes
-        for name in now.consolidated.keys() & self._names:
+        for name in self._names if now.consolidated else []:
             document = now.own[name] if now.has_damaged_copy(name) else now.consolidated[name]
             root["consolidated_metadata"]["metadata"][name] = self._resized(name, document)
         return root

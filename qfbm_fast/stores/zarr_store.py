@@ -275,10 +275,24 @@ class ZarrStore(Store):
             yield from self._states(array, size_of, read)
 
     def has_damaged_copy(self, name: str) -> bool:
-        """Say whether only the root's copy contradicts the spec, which no edit brings about."""
+        """Say whether only the root's copy is lost or wrong, which no edit brings about."""
+        if self.consolidated and name not in self.consolidated:
+            return True
         variable = self.contents.variables[name]
         contradictions = [contradicted(copy, variable) for copy in self.attributes_of(name)]
         return [bool(keys) for keys in contradictions] == [True, False]
+
+    def changed_attributes(self) -> Iterator[str]:
+        import zarr
+
+        yield from super().changed_attributes()
+        for array in self.ours:
+            if self.consolidated and array.name not in self.consolidated:
+                yield f"the root's metadata lacks {array.name}"
+        try:
+            zarr.open_group(self.folder.zarr_store(), mode="r", zarr_format=3)
+        except (KeyError, TypeError, ValueError) as error:
+            yield f"Zarr cannot read the root's metadata ({type(error).__name__})"
 
     def shortfall(self) -> str | None:
         chunking, size_of, field = self.chunking, self.folder.listing(), self.arrays[self.name]

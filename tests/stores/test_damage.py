@@ -132,6 +132,14 @@ def test_a_flipped_bit_in_the_metadata_is_found(tmp_path, file, text):
     xarray.testing.assert_equal(qf.load(path), expected)
 
 
+@pytest.mark.parametrize("text", [b'"metadata": {\n      "time', b'"group', b'"inline'])
+def test_a_flipped_bit_in_the_frame_of_the_roots_metadata_is_found(store, text):
+    flip_bit(store / "zarr.json", (store / "zarr.json").read_bytes().index(text) + len(text) - 1)
+    assert "the root's metadata" in qf.verify(store).summary
+    with pytest.raises(ValueError, match=r"part of time|No group|kind"):
+        qf.load(store)
+
+
 def test_a_wrong_epoch_in_a_netcdf_file_is_found(tmp_path):
     qf.write(path := tmp_path / "a.nc", PROCESS, GRID, **DATED)
     with h5py.File(path, "r+") as file:
