@@ -202,6 +202,7 @@ class Process(Sampler):
             Give the ``n_steps`` differences between one time and the next.
         start : int
             The index of the first frame. The paths before it are made, but not their maps.
+            `Wavelet` makes neither.
         dtype : float64 or float32
             float32 gives the same sample, rounded.
         out : numpy.ndarray, optional
@@ -265,7 +266,8 @@ class Process(Sampler):
         increments : bool
             Give the ``n_steps`` differences between one time and the next.
         start : int
-            The index of the first frame. The paths before it are made and dropped.
+            The index of the first frame. The paths before it are made and dropped, except with
+            `Wavelet`.
         out : numpy.ndarray, optional
             An array of a frame's shape, to fill and yield each time. It sets the dtype. Without it,
             each frame is a new array.

@@ -226,7 +226,7 @@ class PathSampler(Sampler):
             Yield the ``n_steps`` increments of the same paths.
         start : int
             Joined, the blocks equal ``sample()[..., start:]``. The earlier steps are made and
-            dropped, which `Stream.save` can spare.
+            dropped, except with `Wavelet`. With `Cholesky`, `Stream.save` can spare that.
         block_steps : int
             The length of every block but the last.
         dtype : float64 or float32

@@ -180,8 +180,9 @@ class Stream:
         """Write the stream at its position into a file, from which `load` goes on.
 
         With the Cholesky method the file holds the paths' state, so loading is as quick late in a
-        run as early. With other methods it holds the position, and loading makes the paths again
-        up to there. The file appears whole or not at all, and every later release opens it.
+        run as early. The wavelet method needs no state for that. With the others, loading makes the
+        paths again up to the position. The file appears whole or not at all, and every later
+        release opens it.
 
         Parameters
         ----------
