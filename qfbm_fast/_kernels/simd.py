@@ -102,7 +102,8 @@ _define(operator.rshift, {types.uint64: "lshr"})
 def _llvm_function(name: str) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = context.get_value_type(signature.return_type)
-        shape, full_name = ir.FunctionType(result, [result] * len(values)), f"{name}.f64"
+        shape = ir.FunctionType(result, [result] * len(values))
+        full_name = f"{name}.f64"
         if isinstance(result, ir.VectorType):
             full_name = f"{name}.v{result.count}f64"
             values = _operands(context, builder, signature, values)
@@ -188,7 +189,8 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     """Write a vector into an array from an index on, rounding it if the array is float32."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer, value = _pointer(context, builder, signature, values, vector.width), values[2]
+        pointer = _pointer(context, builder, signature, values, vector.width)
+        value = values[2]
         if array.dtype == types.float32:
             value = builder.fptrunc(value, ir.VectorType(ir.FloatType(), vector.width))
         builder.store(value, pointer, align=1)
@@ -298,7 +300,8 @@ def interleave(typing: Any, even: Any, odd: Any) -> Any:
             parts = [_shuffle(builder, values[0], values[1], order) for order in orders]
             return context.make_tuple(builder, pair, parts)
         # Pair the lanes, then order the pairs: asked for both at once, LLVM picks slow shuffles.
-        as_pairs, as_reals = ir.VectorType(ir.IntType(128), half), values[0].type
+        as_pairs = ir.VectorType(ir.IntType(128), half)
+        as_reals = values[0].type
         low, high = (
             builder.bitcast(_shuffle(builder, values[0], values[1], order), as_pairs)
             for order in (_alternate(range(k, width, 2), width) for k in (0, 1))

@@ -63,7 +63,8 @@ class Bridge:
         self._numbers = itertools.count(1)
 
     def open(self, path: Any) -> int:
-        stream, number = _OpenStream(self._file_name(path)), next(self._numbers)
+        stream = _OpenStream(self._file_name(path))
+        number = next(self._numbers)
         self._streams[number] = stream
         return number
 

@@ -146,10 +146,8 @@ class GlobeView(_OvalView):
     )
 
     def __init__(self, lat: float, lon: float) -> None:
-        lat, lon = (
-            _checks.real("lat", lat, unit="degrees"),
-            _checks.real("lon", lon, unit="degrees"),
-        )
+        lat = _checks.real("lat", lat, unit="degrees")
+        lon = _checks.real("lon", lon, unit="degrees")
         if abs(lat) > 90:
             raise ValueError(f"lat must be between -90 and 90 degrees, got {lat}.")
         super().__init__(Orthographic(math.radians(lat), math.radians(lon)))

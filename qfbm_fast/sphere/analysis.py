@@ -92,7 +92,8 @@ class _ByRule:
     def _integrals(self) -> Doubles:
         """The matrices of `_sum_rings`: (order, degree, ring)."""
         n_rings, n_orders = len(self._rings), self._lmax + 1
-        integrals, alm = np.zeros((n_orders, n_orders, n_rings)), np.empty(len(self._m), complex)
+        integrals = np.zeros((n_orders, n_orders, n_rings))
+        alm = np.empty(len(self._m), complex)
         for ring, unit in enumerate(np.eye(n_rings, dtype=complex)):
             self._sum_rings(np.tile(unit[:, None], (1, 1, n_orders)), alm)
             integrals[self._m, self._l, ring] = alm.real
@@ -135,7 +136,8 @@ class _ByFit:
         self._order_blocks = order_blocks(highest, self._n_orders, len(self._rings))
         self._ring_blocks = ring_blocks(self._rings)
         self._harmonics = {"lmax": highest, "theta": self._rings.colatitudes}
-        (parts, factors), (_, m) = real_slots(lmax), degrees_and_orders(lmax)
+        parts, factors = real_slots(lmax)
+        _, m = degrees_and_orders(lmax)
         self._wanted = Slots(parts + 2 * abs(m) * (highest - lmax), factors)
         self.nbytes = self._wanted.nbytes + quadrature.nbytes(self._n_orders)
 
@@ -213,7 +215,8 @@ def _highest_sound_degree(grid: Grid) -> int:
 
     def fails(degree: int) -> bool:
         coefficients = np.random.default_rng(0).standard_normal((1, (degree + 1) ** 2))
-        maps, found = np.empty((1, *grid.shape)), np.empty_like(coefficients)
+        maps = np.empty((1, *grid.shape))
+        found = np.empty_like(coefficients)
         synthesize(coefficients, grid, out=maps)
         try:
             _analysis(quadrature, degree, degree).fill(maps, found)
@@ -298,7 +301,9 @@ def analyze(maps: ArrayLike, grid: Grid, lmax: int) -> Doubles:
     lmax = check_lmax(lmax, 3)
     analysis = TABLES.get(("analysis", grid, lmax), lambda: _analysis_for(grid, lmax))
     array = _checks.numeric_array("maps", without_labels("maps", maps, grid))
-    n_axes, n_points, n_modes = len(grid.shape), grid.n_points, (lmax + 1) ** 2
+    n_axes = len(grid.shape)
+    n_points = grid.n_points
+    n_modes = (lmax + 1) ** 2
     if array.shape[-n_axes:] != grid.shape:
         raise ValueError(f"`maps` must end in the grid's shape {grid.shape}, got {array.shape}.")
 

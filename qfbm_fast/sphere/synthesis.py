@@ -30,7 +30,9 @@ class Synthesis:
     ) -> None:
         derivatives = () if derivative is None else (derivative,)
         transform = transforms_for(grid, lmax, n_maps, derivatives, same_bits=False)[0]
-        self._transform, self._threads, self._is_wind = transform, threads, bool(derivatives)
+        self._transform = transform
+        self._threads = threads
+        self._is_wind = bool(derivatives)
         wanted = max(_MAPS_PER_THREAD * threads, _COEFFICIENTS_AT_A_TIME // transform.n_slots)
         whole_batches = math.ceil(wanted / transform.batch_maps) * transform.batch_maps
         self.batch_maps = max(1, min(n_maps, whole_batches))
@@ -115,11 +117,14 @@ def synthesize(
     array([0.488603, 0.488603])
     """
     check_grid(grid)
-    threads, array = _checks.threads(threads), _checks.numeric_array("coefficients", coefficients)
+    threads = _checks.threads(threads)
+    array = _checks.numeric_array("coefficients", coefficients)
     check_derivatives(grid, () if derivative is None else (derivative,))
-    lmax, leading = lmax_of("coefficients", array.shape, grid.ambient_dim), array.shape[:-1]
+    lmax = lmax_of("coefficients", array.shape, grid.ambient_dim)
+    leading = array.shape[:-1]
     map_shape = grid.shape if derivative is None else (2, *grid.shape)
-    n_maps, n_bytes = math.prod(leading), _checks.conversion_bytes(array)
+    n_maps = math.prod(leading)
+    n_bytes = _checks.conversion_bytes(array)
     if out is None:
         n_bytes += 8 * n_maps * math.prod(map_shape)
     else:

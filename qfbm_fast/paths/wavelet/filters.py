@@ -127,7 +127,8 @@ def _halve(precision: Doubles, response: _Complexes) -> tuple[Doubles, Doubles]:
     """Return the taps of V_j, and A_(j+1) on one octave fewer, from A_j and U."""
     grid, n_octaves = _grid(), len(precision) - 1
     mirrored = np.einsum("onk,k->on", grid.mirror[:n_octaves], precision[0])
-    fine, response = np.stack([precision[1:], mirrored]), response[:, :n_octaves]
+    fine = np.stack([precision[1:], mirrored])
+    response = response[:, :n_octaves]
     coarse = (abs(response) ** 2 * fine).mean(axis=0)
     detail = response[::-1] * np.sqrt(fine[::-1] / (fine * coarse))
     parts = detail[:, :_DETAIL_OCTAVES].ravel().view(np.float64)

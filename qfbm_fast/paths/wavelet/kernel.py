@@ -129,7 +129,8 @@ def _make_top(pyramid: Pyramid, variant: int, noise: Noise, row: int, scratch: S
     for level in range(depth):
         scratch.starts[level] = scratch.stops[level] = -MARGIN
         scratch.origins[level] = 0.0
-    scratch.starts[depth], scratch.stops[depth] = -MARGIN, n_normals + 1 - MARGIN
+    scratch.starts[depth] = -MARGIN
+    scratch.stops[depth] = n_normals + 1 - MARGIN
 
 
 @helper
@@ -207,10 +208,8 @@ def fill_windows(
         while at < stop:
             part = out[row, at - firsts[row] :]
             _make_tiles(pyramid, variant, noise, row, at, last, scratch, part)
-            values, count = (
-                scratch.tiles[at - scratch.starts[0] :],
-                min(stop, scratch.stops[0]) - at,
-            )
+            values = scratch.tiles[at - scratch.starts[0] :]
+            count = min(stop, scratch.stops[0]) - at
             in_vectors = count & -LANES if out.strides[1] == out.itemsize else 0
             for k in range(0, in_vectors, LANES):
                 store(part, k, load(values, k) * scale)

@@ -72,7 +72,8 @@ class WaveletEngine(Engine):
         super().__init__(law, axis, method)
         self._hursts, self._units = fbm_parameters("Wavelet", law, axis)
         offsets, self.n_normals = levels.number_normals(self.n_steps)
-        self._offsets, self._depth = np.array(offsets, np.int64), len(offsets)
+        self._offsets = np.array(offsets, np.int64)
+        self._depth = len(offsets)
         self._n_top_steps = levels.count_top_steps(self.n_steps, self._depth)
 
     def nbytes(self, use: Use) -> int:

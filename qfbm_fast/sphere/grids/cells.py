@@ -51,7 +51,8 @@ def cells_at(grid: Grid, lat: Doubles, lon: Doubles) -> Integers | None:
         lengths = grid.rings.lengths[ring]
         return grid.rings.starts[ring] + np.rint(lon / 360 * lengths).astype(np.int64) % lengths
     if isinstance(grid, TwoAxes) and has_cells(grid):
-        rows, columns = Bands(grid.lat).rows_at(lat), Sectors(grid.lon).columns_at(lon)
+        rows = Bands(grid.lat).rows_at(lat)
+        columns = Sectors(grid.lon).columns_at(lon)
         return np.where((rows >= 0) & (columns >= 0), rows * grid.shape[1] + columns, -1)
     return None
 
@@ -67,7 +68,10 @@ def box_of(grid: Grid) -> Box:
 
     lat, lon = grid.flat_coordinates()
     centres = Sectors(lon).centres
-    south, north, west, east = lat.min(), lat.max(), centres[0], centres[-1]
+    south = lat.min()
+    north = lat.max()
+    west = centres[0]
+    east = centres[-1]
     span = max(north - south, east - west)
     margin = _MARGIN * span if span > 0 else 1.0
     west, east = west - margin, east + margin

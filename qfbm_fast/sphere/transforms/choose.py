@@ -75,7 +75,8 @@ def transforms_for(
     batch must be copied once more.
     """
     check_derivatives(grid, derivatives)
-    rings, n_entries = grid.rings, count_modes(lmax, grid.ambient_dim) * grid.n_points
+    rings = grid.rings
+    n_entries = count_modes(lmax, grid.ambient_dim) * grid.n_points
     most_entries = matrix.MAX_ENTRIES if rings is None else _MATRIX_FOR_RINGS
     if grid.ambient_dim != 3 or (n_entries <= most_entries and not derivatives):
         return [matrix.Matrix(grid, lmax)]

@@ -135,7 +135,8 @@ class _MapByMap(Transform):
     def _fill_in_turn(self, slots: Doubles, maps: Floats, threads: int) -> None:
         with self._workspaces.borrow() as workspace:
             for one in pieces(len(maps), 1):
-                alm, target = self._as_alm(slots[one.start], workspace["slots"]), maps[one.start]
+                alm = self._as_alm(slots[one.start], workspace["slots"])
+                target = maps[one.start]
                 is_direct = target.dtype == np.float64 and target.flags.c_contiguous
                 values = workspace["values"]
                 if is_direct:
@@ -269,7 +270,8 @@ class OnEqualRings(_BySeries):
         by_ring = values.reshape(len(values), self._n_rings, self._length)
         options = {"axes": (1,), "lastsize": self._length, "forward": False}
         if self._same_bits:
-            our_threads, ducc_threads = min(threads, max(1, values.size // _POINTS_PER_THREAD)), 1
+            our_threads = min(threads, max(1, values.size // _POINTS_PER_THREAD))
+            ducc_threads = 1
         else:  # ducc0's own threads start much sooner than ours
             our_threads, ducc_threads = 1, threads
 
@@ -304,7 +306,8 @@ class OnAxes(_BySeries):
 
     def _make_waves(self) -> Doubles:
         """Return what the real and the imaginary part of each order add at each longitude."""
-        longitudes, flat = np.radians(wrapped(self._lon)), self._product.basis_buffer().zeros()
+        longitudes = np.radians(wrapped(self._lon))
+        flat = self._product.basis_buffer().zeros()
         waves = flat[: self._n_waves * 2 * len(longitudes)].reshape(self._n_waves, 2, -1)
         waves[0, 0] = 1.0
         for m in range(1, self._n_waves):  # the orders m and -m add up to twice the real part

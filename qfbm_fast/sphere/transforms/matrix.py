@@ -50,7 +50,8 @@ class Matrix(Transform):
         return TABLES.get(("basis", self._grid, self._lmax), self._make_basis)
 
     def _make_basis(self) -> Doubles:
-        arrays, vectors = allocate(self._basis_buffers()), self._grid.vectors
+        arrays = allocate(self._basis_buffers())
+        vectors = self._grid.vectors
         values = self._harmonics.fill(vectors.reshape(self._n_points, -1), arrays["basis"], arrays)
         if self._grid.ambient_dim == 3:
             sort_s2_modes(values)

@@ -272,7 +272,8 @@ def make_band(recurrence: Recurrence, colatitudes: Doubles, *, over_sine: bool) 
     With `over_sine`, they are those of P_lm / sin θ, but that the order 0 is zero on a pole.
     """
     n_orders, count = len(recurrence.first_steps) - 1, len(colatitudes)
-    versines, starts = Buffer((BAND,)).zeros(), Buffer((n_orders, 2 * BAND)).zeros()
+    versines = Buffer((BAND,)).zeros()
+    starts = Buffer((n_orders, 2 * BAND)).zeros()
     band = Band(
         versines, np.zeros(STRIPS, np.int64), np.zeros((n_orders, STRIPS), np.int64), starts
     )

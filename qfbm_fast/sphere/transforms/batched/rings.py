@@ -90,7 +90,8 @@ class RingStage:
         turns[:, 1:] *= math.sqrt(2) / 2
         self._turns = turns.view(np.float64)
         self._picks, first_picks, stop_picks = _picks_of(rings, shape)
-        self._fft, self._is_in_order = make_lane_fft(rings.longest), rings.order is None
+        self._fft = make_lane_fft(rings.longest)
+        self._is_in_order = rings.order is None
         self.nbytes = turns.nbytes + self._picks.nbytes + _BYTES_PER_RING * len(rings)
 
         _, in_pairs, pairs = rings.pairing

@@ -100,7 +100,8 @@ class Batched(Transform):
 
     def _make_tables(self) -> _Tables:
         recurrence = legendre.make_recurrence(self._degree)
-        colatitudes, is_wind = self._rings.pairing.colatitudes, bool(self._derivatives)
+        colatitudes = self._rings.pairing.colatitudes
+        is_wind = bool(self._derivatives)
         bands = [
             legendre.make_band(recurrence, colatitudes[pairs], over_sine=is_wind)
             for pairs in chunks(len(colatitudes), BAND)
