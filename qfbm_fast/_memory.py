@@ -2,13 +2,9 @@
 
 import contextlib
 import math
-from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import DTypeLike
+from typing import Any
 
 from qfbm_fast import _machine
-from qfbm_fast._kernels.arrays import aligned_empty, aligned_zeros
 
 _ALWAYS_FITS = 2**24  # asking the system takes longer than a job this small
 
@@ -40,26 +36,6 @@ def parse_size(name: str, value: Any) -> int:
         f"`{name}` must be a positive number of bytes or a size like '500MB' or '2GiB', "
         f"got {value!r}."
     )
-
-
-class Buffer(NamedTuple):
-    """An array that has not been allocated yet.
-
-    It will start on a cache line, so that no vector straddles two.
-    """
-
-    shape: tuple[int, ...]
-    dtype: DTypeLike = np.float64
-
-    @property
-    def nbytes(self) -> int:
-        return math.prod(self.shape) * np.dtype(self.dtype).itemsize
-
-    def empty(self) -> np.ndarray[Any, Any]:
-        return aligned_empty(*self.shape, dtype=self.dtype)
-
-    def zeros(self) -> np.ndarray[Any, Any]:
-        return aligned_zeros(*self.shape, dtype=self.dtype)
 
 
 def require(n_bytes: int, what: str, way_out: str) -> None:

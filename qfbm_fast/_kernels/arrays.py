@@ -12,7 +12,7 @@ _CACHE_LINE = 64
 class Layout(NamedTuple):
     """How a kernel sees an array. A dtype of None means float32 or float64, compiled apart."""
 
-    dtype: str | None
+    dtype: DTypeLike | None
     ndim: int
     order: str = "C"
     readonly: bool = False
@@ -20,14 +20,16 @@ class Layout(NamedTuple):
 
 Doubles = NDArray[np.float64]
 Floats = NDArray[np.floating[Any]]
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.int64]
 
 Row = Annotated[Doubles, Layout("float64", 1)]
 Rows = Annotated[Doubles, Layout("float64", 2)]
 Sheets = Annotated[Doubles, Layout("float64", 3)]
 ConstRows = Annotated[Doubles, Layout("float64", 2, readonly=True)]
-ComplexRow = Annotated[NDArray[np.complex128], Layout("complex128", 1)]
-ComplexRows = Annotated[NDArray[np.complex128], Layout("complex128", 2)]
-Indices = Annotated[NDArray[np.int64], Layout("int64", 1)]
+ComplexRow = Annotated[Complexes, Layout("complex128", 1)]
+ComplexRows = Annotated[Complexes, Layout("complex128", 2)]
+Indices = Annotated[Integers, Layout("int64", 1)]
 Words = Annotated[NDArray[np.uint64], Layout("uint64", 1)]
 Output = Annotated[Floats, Layout(None, 2, order="A")]
 
@@ -45,6 +47,20 @@ def aligned_zeros(*shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
 def _aligned(make: Any, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     raw = make(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
     return np.ndarray(shape, dtype, raw.data, -raw.ctypes.data % _CACHE_LINE)
+
+
+class Buffer(NamedTuple):
+    """An array that has not been allocated yet, so that its memory can be counted first."""
+
+    shape: tuple[int, ...]
+    dtype: DTypeLike = np.float64
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * np.dtype(self.dtype).itemsize
+
+    def zeros(self) -> NDArray[Any]:
+        return aligned_zeros(*self.shape, dtype=self.dtype)
 
 
 def odd_cache_lines(length: int) -> int:

@@ -89,7 +89,8 @@ def every_kernel() -> list[Callable[[], Any]]:
 def _numba_type(hint: Any, output_dtype: np.dtype[Any] | None) -> Any:
     if typing.get_origin(hint) is typing.Annotated:
         layout: Layout = hint.__metadata__[0]
-        element = numba.from_dtype(np.dtype(layout.dtype or output_dtype))
+        dtype = output_dtype if layout.dtype is None else layout.dtype
+        element = numba.from_dtype(np.dtype(dtype))
         return numba.types.Array(element, layout.ndim, layout.order, readonly=layout.readonly)
     if hint is None:
         return numba.none

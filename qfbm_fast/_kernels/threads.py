@@ -61,14 +61,6 @@ def _shrinking(count: int, threads: int, multiple: int, most: int) -> Iterator[s
         start = stop
 
 
-def no_room_for(threads: int) -> OSError:
-    """Return the error for threads that the system would not start."""
-    return OSError(
-        f"The system has no room for {threads} threads: a limit on memory or on processes (ulimit "
-        "-v or -u) is reached. Lower `threads`, or raise the limit."
-    )
-
-
 def spread(
     work: Callable[[slice], object],
     count: int,
@@ -113,7 +105,11 @@ class _Crew:
                 try:
                     thread.start()
                 except RuntimeError:
-                    raise no_room_for(n_threads) from None
+                    raise OSError(
+                        f"The system has no room for {n_threads} threads: a limit on memory or on "
+                        "processes (ulimit -v or -u) is reached. Lower `threads`, or raise the "
+                        "limit."
+                    ) from None
                 helpers.append((thread, done))
             self._go.set()
             self._take_part()

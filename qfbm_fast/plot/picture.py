@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from qfbm_fast import _checks
-from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles, Integers
 from qfbm_fast.plot import graticule as lines
 from qfbm_fast.plot.axes import axes_or_new
 from qfbm_fast.plot.colours import Scale
 from qfbm_fast.plot.views import View
 from qfbm_fast.sphere.grids.cells import cells_at
-from qfbm_fast.sphere.grids.grid import Grid, Integers
+from qfbm_fast.sphere.grids.grid import Grid
 
 # Dots share this area, in square points, within limits. Those that are large enough get an edge.
 _AREA_OF_ALL_DOTS = 40_000

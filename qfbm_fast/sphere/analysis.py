@@ -7,12 +7,11 @@ from typing import Any
 
 import ducc0
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qfbm_fast import _checks, _memory
-from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.arrays import Buffer, Complexes, Doubles
 from qfbm_fast._kernels.threads import chunks
-from qfbm_fast._memory import Buffer
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import Grid, check_grid
 from qfbm_fast.sphere.grids.healpix import is_unseen
@@ -22,8 +21,6 @@ from qfbm_fast.sphere.quadrature import Quadrature, meridian_weighting, quadratu
 from qfbm_fast.sphere.synthesis import synthesize
 from qfbm_fast.sphere.transforms.ducc import order_blocks, ring_blocks
 from qfbm_fast.sphere.transforms.transform import TABLES, Workspace, Workspaces
-
-Complexes = NDArray[np.complex128]
 
 _MAX_ITERATIONS = 300
 _RESIDUAL = 1e-14  # at which the iteration stops, relative to the one that it starts with

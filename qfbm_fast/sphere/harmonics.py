@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qfbm_fast import _checks, _memory
-from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles, Integers
 from qfbm_fast._reuse import ByteCache
 
 MAX_MODES = 2**32 - 1  # a path's 64-bit number holds its member and its mode, in 32 bits each
@@ -44,7 +44,7 @@ def count_modes(lmax: int, ambient_dim: int) -> int:
     return sum(math.comb(l + ambient_dim - 1, ambient_dim - 1) for l in (lmax, lmax - 1))
 
 
-def multiplicities(lmax: int, ambient_dim: int) -> NDArray[np.int64]:
+def multiplicities(lmax: int, ambient_dim: int) -> Integers:
     """Return the number of harmonics of each degree.
 
     >>> multiplicities(3, 2).tolist(), multiplicities(3, 3).tolist()
@@ -91,7 +91,7 @@ def lmax_of(name: str, shape: tuple[int, ...], ambient_dim: int) -> int:
     return lmax
 
 
-def degrees_and_orders(lmax: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def degrees_and_orders(lmax: int) -> tuple[Integers, Integers]:
     """Return l and m of each mode on S²."""
     l = np.repeat(np.arange(lmax + 1), multiplicities(lmax, 3))
     return l, np.arange(len(l)) - l * (l + 1)
@@ -104,7 +104,7 @@ class Slots(NamedTuple):
     between time and space. The factor 0 marks an idle slot.
     """
 
-    modes: NDArray[np.int64]
+    modes: Integers
     factors: Doubles
 
     @property

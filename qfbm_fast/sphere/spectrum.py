@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qfbm_fast import _checks, _memory, _specs
-from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles, Integers
 from qfbm_fast.sphere import families, harmonics, zonal
 
 _ARRAYS_FOR_VALUES = 6  # the degrees, the values, their copy, and the temporaries of a formula
@@ -271,7 +271,7 @@ class Spectrum:
         return harmonics.count_modes(self.lmax, self.ambient_dim)
 
     @property
-    def degrees(self) -> NDArray[np.int64]:
+    def degrees(self) -> Integers:
         """The degree l of each mode, of shape ``(n_modes,)``."""
         _memory.require(8 * self.n_modes, "The array of degrees", _LOWER_LMAX)
         counts = harmonics.multiplicities(self.lmax, self.ambient_dim)

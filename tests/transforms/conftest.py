@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qfbm_fast._memory import Buffer
+from qfbm_fast._kernels.arrays import Buffer
 from qfbm_fast.sphere.transforms import ducc, matrix
 from qfbm_fast.sphere.transforms.batched import transform as batched
 from qfbm_fast.sphere.transforms.transform import TABLES
@@ -33,7 +33,6 @@ class Guards:
 def guards(monkeypatch):
     """Put guard zones around every `Buffer` that is allocated during a test."""
     guards = Guards()
-    monkeypatch.setattr(Buffer, "empty", lambda buffer: guards.allocate(buffer))
     monkeypatch.setattr(Buffer, "zeros", lambda buffer: guards.allocate(buffer))
     TABLES.clear()
     yield guards

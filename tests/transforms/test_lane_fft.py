@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from qfbm_fast._kernels.arrays import Row
+from qfbm_fast._kernels.arrays import Buffer, Row
 from qfbm_fast._kernels.jit import kernel
-from qfbm_fast._memory import Buffer
 from qfbm_fast.sphere.transforms.batched.fft import LaneFFT, has_lane_fft, make_lane_fft, sum_waves
 from qfbm_fast.sphere.transforms.lanes import GROUP
 
@@ -27,7 +26,7 @@ def test_it_takes_the_even_lengths_with_no_prime_factor_above_5():
 def test_each_lane_equals_numpys_transform(lengths, guards):
     rng = np.random.default_rng(0)
     for length in lengths:
-        fft, values = make_lane_fft(length), Buffer((length // 2 + 1, 2, GROUP)).empty()
+        fft, values = make_lane_fft(length), Buffer((length // 2 + 1, 2, GROUP)).zeros()
         values[...] = rng.standard_normal(values.shape)
         values[[0, -1], 1] = 0.0
         waves = values[:, 0] + 1j * values[:, 1]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qfbm_fast as qf
-from qfbm_fast._memory import Buffer
+from qfbm_fast._kernels.arrays import Buffer
 from qfbm_fast.sphere.transforms import ducc
 from qfbm_fast.sphere.transforms.choose import transforms_for
 from qfbm_fast.sphere.transforms.transform import TABLES
@@ -128,11 +128,11 @@ def test_nothing_is_touched_outside_the_buffers(grid, lmax, name, guards):
     transform = route(name, grid, lmax)
     for n_maps in 1, 13, 16:
         unguarded = random_slots(transform, n_maps)
-        slots = Buffer(unguarded.shape).empty()
+        slots = Buffer(unguarded.shape).zeros()
         slots[...] = unguarded
         for dtype in np.float64, np.float32:
             # Gaps between the rows are guard zones too.
-            wider = Buffer((n_maps, *grid.shape[:-1], grid.shape[-1] + 9), dtype).empty()
+            wider = Buffer((n_maps, *grid.shape[:-1], grid.shape[-1] + 9), dtype).zeros()
             wider[...] = 7
             transform.fill(slots, wider[..., 1:-8], 2)
             assert np.all(wider[..., 0] == 7)

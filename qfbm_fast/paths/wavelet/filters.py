@@ -18,13 +18,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.arrays import Complexes, Doubles
 from qfbm_fast.paths.axis import MAX_STEPS
 from qfbm_fast.paths.wavelet.levels import DETAIL_AHEAD, DETAIL_BACK, MARGIN, TOP, count_levels
-
-_Complexes = NDArray[np.complex128]
 
 # Daubechies's filter is 2 ((1 + z) / 2)^10 times this polynomial, lowest power first.
 _ZEROS = 10
@@ -58,8 +55,8 @@ class _Grid(NamedTuple):
     weights: Doubles
     # The rest is for the octaves below pi / 2. A leading axis of two has w, and then pi - w.
     mirror: Doubles  # takes a function on the first octave to its values at pi - w
-    daubechies: _Complexes
-    delay: _Complexes  # exp(-iw)
+    daubechies: Complexes
+    delay: Complexes  # exp(-iw)
     waves: Doubles  # takes V's real and imaginary parts to its taps
 
 
@@ -123,7 +120,7 @@ def _finest_precision(hurst: float, omega: Doubles) -> Doubles:
     return np.asarray((2 * np.pi) ** power / (math.gamma(power) * sine * aliases))
 
 
-def _halve(precision: Doubles, response: _Complexes) -> tuple[Doubles, Doubles]:
+def _halve(precision: Doubles, response: Complexes) -> tuple[Doubles, Doubles]:
     """Return the taps of V_j, and A_(j+1) on one octave fewer, from A_j and U."""
     grid, n_octaves = _grid(), len(precision) - 1
     mirrored = np.einsum("onk,k->on", grid.mirror[:n_octaves], precision[0])

@@ -135,9 +135,15 @@ def _make_top(pyramid: Pyramid, variant: int, noise: Noise, row: int, scratch: S
 
 @helper
 def _make_tiles(
-    pyramid: Pyramid, variant: int, noise: Noise, row: int, first: int, last: int,
-    scratch: Scratch, soon: Floats,
-) -> None:  # fmt: skip
+    pyramid: Pyramid,
+    variant: int,
+    noise: Noise,
+    row: int,
+    first: int,
+    last: int,
+    scratch: Scratch,
+    soon: Floats,
+) -> None:
     """Have level 0 hold the value `first`, and a tile's worth of those that follow up to `last`."""
     tiles, starts, stops, origins, normals = scratch
 

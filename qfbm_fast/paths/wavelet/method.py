@@ -106,7 +106,8 @@ class WaveletEngine(Engine):
         pyramid = Pyramid(
             self.n_steps, self._offsets, tables.taps[kind], tables.tops[kind], batch.increments
         )
-        batch, (n_rows, width) = batch.scaled(self._units), out.shape
+        batch = batch.scaled(self._units)
+        n_rows, width = out.shape
         most_steps = per_call(_STEP_NANOSECONDS, _SHARE)
         most_rows = per_call(_STEP_NANOSECONDS * width + _LEVEL_NANOSECONDS * (self._depth + 1))
 

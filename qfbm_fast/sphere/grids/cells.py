@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles, Integers
 from qfbm_fast.sphere.grids import GaussLegendre, Grid, Healpix, LatLon, ReducedGaussian, TwoAxes
-from qfbm_fast.sphere.grids.grid import Integers
 from qfbm_fast.sphere.grids.healpix import pixels_of
 from qfbm_fast.sphere.grids.places import Bands, Sectors, wrapped
 
@@ -68,10 +67,8 @@ def box_of(grid: Grid) -> Box:
 
     lat, lon = grid.flat_coordinates()
     centres = Sectors(lon).centres
-    south = lat.min()
-    north = lat.max()
-    west = centres[0]
-    east = centres[-1]
+    south, north = lat.min(), lat.max()
+    west, east = centres[0], centres[-1]
     span = max(north - south, east - west)
     margin = _MARGIN * span if span > 0 else 1.0
     west, east = west - margin, east + margin

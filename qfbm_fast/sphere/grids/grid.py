@@ -7,15 +7,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qfbm_fast import _checks, _memory, _specs
-from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles, Integers
 from qfbm_fast._kernels.threads import chunks
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids.places import to_vectors, wrapped
-
-Integers = NDArray[np.int64]
 
 _ARRAYS_FOR_COORDINATES = 6  # the cells' numbers, both angles, and the temporaries on the way
 _COMPARED_AT_ONCE = 2**16

@@ -7,9 +7,9 @@ import ducc0
 import numpy as np
 
 from qfbm_fast import _checks, _specs
-from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles, Integers
 from qfbm_fast._reuse import cached_property
-from qfbm_fast.sphere.grids.grid import Grid, Integers, Rings, require_doubles
+from qfbm_fast.sphere.grids.grid import Grid, Rings, require_doubles
 
 _UNSEEN = -1.6375e30
 _MAX_NSIDE = 2**29  # the finest whose pixels have 64-bit numbers

@@ -1,9 +1,8 @@
 """Places on S² in degrees or as unit vectors, and the cells around the values of an axis."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles, Integers
 
 # Angles that differ by less than this many degrees are taken for the same. It is a hundredth of a
 # millimetre on the Earth, and covers the rounding in an axis made by numpy.arange or linspace.
@@ -72,15 +71,11 @@ class Bands:
         halfway = (self.centres[:-1] + self.centres[1:]) / 2
         self.edges = np.concatenate([[north], halfway, [south]])
 
-    @property
-    def reach_both_poles(self) -> bool:
-        return self.edges[0] == 90 and self.edges[-1] == -90
-
     def areas(self) -> Doubles:
         """Return the area of each band on the unit sphere, from north to south."""
         return -2 * np.pi * np.diff(np.sin(np.radians(self.edges)))
 
-    def rows_at(self, lat: Doubles) -> NDArray[np.int64]:
+    def rows_at(self, lat: Doubles) -> Integers:
         """Return the index on the axis whose band holds each latitude, or -1."""
         bands = np.searchsorted(-self.edges[1:-1], -lat)
         is_inside = (lat <= self.edges[0]) & (lat >= self.edges[-1])
@@ -120,7 +115,7 @@ class Sectors:
         halfway = self.centres[:-1] + steps / 2
         self.edges = np.concatenate([[start - to_west], halfway, [self.centres[-1] + to_east]])
 
-    def columns_at(self, lon: Doubles) -> NDArray[np.int64]:
+    def columns_at(self, lon: Doubles) -> Integers:
         """Return the index on the axis whose sector holds each longitude, or -1."""
         unrolled = self.edges[0] + wrapped(lon - self.edges[0])
         sectors = np.searchsorted(self.edges[1:-1], unrolled)

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qfbm_fast import _checks, _specs
-from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles, Integers
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import cf, places
-from qfbm_fast.sphere.grids.grid import Grid, Integers
+from qfbm_fast.sphere.grids.grid import Grid
 from qfbm_fast.sphere.harmonics import check_ambient_dim
 
 

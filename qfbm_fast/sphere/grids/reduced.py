@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qfbm_fast import _checks, _specs
-from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles, Integers
 from qfbm_fast._reuse import cached_property
-from qfbm_fast.sphere.grids.grid import Grid, Integers, Rings, require_doubles
+from qfbm_fast.sphere.grids.grid import Grid, Rings, require_doubles
 from qfbm_fast.sphere.grids.two_axes import ring_latitudes, ring_weights
 
 _MAX_RING = 2**31 - 1

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qfbm_fast import _checks, _specs
-from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.arrays import Doubles, Integers
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import cf, places
-from qfbm_fast.sphere.grids.grid import Grid, Integers, Rings, require_doubles
+from qfbm_fast.sphere.grids.grid import Grid, Rings, require_doubles
 
 # ducc0's names for the exact quadrature rules: Clenshaw-Curtis has equal steps from pole to pole,
 # Fejér's first has the centres of equal bands, and the last has the Gauss-Legendre nodes.

@@ -17,9 +17,8 @@ from typing import Any
 import ducc0
 import numpy as np
 
-from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._kernels.arrays import Buffer, Complexes, Doubles, Floats, Integers
 from qfbm_fast._kernels.threads import chunks, pieces, spread, stop_if_abandoned
-from qfbm_fast._memory import Buffer
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import Grid, Rings, TwoAxes
 from qfbm_fast.sphere.grids.places import within_poles, wrapped
@@ -101,7 +100,9 @@ class _MapByMap(Transform):
             self._harmonics["mode"] = "GRAD_ONLY"
 
     @abstractmethod
-    def _evaluate(self, alm: Any, values: Doubles, workspace: Workspace, threads: int) -> None:
+    def _evaluate(
+        self, alm: Complexes, values: Doubles, workspace: Workspace, threads: int
+    ) -> None:
         """Fill values (n_components, n_points) from alm (1 or 2, n_slots / 2)."""
 
     @cached_property
@@ -150,7 +151,7 @@ class _MapByMap(Transform):
                 if not is_direct:
                     target[...] = values.reshape(target.shape)
 
-    def _as_alm(self, row: Doubles, spare: Doubles) -> Any:
+    def _as_alm(self, row: Doubles, spare: Doubles) -> Complexes:
         """Return one map's slots as ducc0's complex array, copied into spare if they must be."""
         if len(self._derivatives) == 2:
             spare[0] = row[self._derivatives.index("curl")]
@@ -191,7 +192,7 @@ class _BySeries(_MapByMap):
     def _order_blocks(self) -> Blocks:
         return order_blocks(self._lmax, self._lmax + 1, self._n_components * self._n_rings)
 
-    def _make_series(self, alm: Any, workspace: Workspace, threads: int) -> Any:
+    def _make_series(self, alm: Complexes, workspace: Workspace, threads: int) -> Complexes:
         """Return the series (n_components, n_rings, n_waves) of some a_lm."""
         series = workspace["series"][:, :, : self._n_waves]
         for orders, keywords in self._order_blocks:
@@ -230,10 +231,14 @@ class OnRings(_BySeries):
         return ring_blocks(self._rings)
 
     @cached_property
-    def _order(self) -> Any:
-        return self._rings.order and TABLES.get(("order", self._grid), self._rings.order)
+    def _order(self) -> Integers | None:
+        if self._rings.order is None:
+            return None
+        return TABLES.get(("order", self._grid), self._rings.order)
 
-    def _evaluate(self, alm: Any, values: Doubles, workspace: Workspace, threads: int) -> None:
+    def _evaluate(
+        self, alm: Complexes, values: Doubles, workspace: Workspace, threads: int
+    ) -> None:
         series = self._make_series(alm, workspace, threads)
         ring_map = workspace.get("ring map", values)
         for rings, keywords in self._ring_blocks:
@@ -262,10 +267,12 @@ class OnEqualRings(_BySeries):
         self._first_longitude = rings.first_longitudes[0]
 
     @cached_property
-    def _turns(self) -> Any:
+    def _turns(self) -> Complexes:
         return np.exp(1j * self._first_longitude * np.arange(self._lmax + 1))
 
-    def _evaluate(self, alm: Any, values: Doubles, workspace: Workspace, threads: int) -> None:
+    def _evaluate(
+        self, alm: Complexes, values: Doubles, workspace: Workspace, threads: int
+    ) -> None:
         series = self._make_series(alm, workspace, threads)
         by_ring = values.reshape(len(values), self._n_rings, self._length)
         options = {"axes": (1,), "lastsize": self._length, "forward": False}
@@ -315,7 +322,9 @@ class OnAxes(_BySeries):
             waves[m, 1] = -2 * np.sin(m * longitudes)
         return flat
 
-    def _evaluate(self, alm: Any, values: Doubles, workspace: Workspace, threads: int) -> None:
+    def _evaluate(
+        self, alm: Complexes, values: Doubles, workspace: Workspace, threads: int
+    ) -> None:
         all_series = self._make_series(alm, workspace, threads)
         for series, component in zip(all_series, values, strict=True):
             by_ring = component.reshape(self._n_rings, -1)
@@ -360,7 +369,9 @@ class Scattered(_MapByMap):
             places[cells, 1] = np.radians(lon % 360)  # ducc0 is silently wrong outside [0, 2π]
         return places
 
-    def _evaluate(self, alm: Any, values: Doubles, workspace: Workspace, threads: int) -> None:
+    def _evaluate(
+        self, alm: Complexes, values: Doubles, workspace: Workspace, threads: int
+    ) -> None:
         call_ducc(
             ducc0.sht.synthesis_general,
             threads,

@@ -16,9 +16,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from qfbm_fast._kernels.arrays import ConstRows, Doubles, Row, Rows
+from qfbm_fast._kernels.arrays import Buffer, ConstRows, Doubles, Row, Rows
 from qfbm_fast._kernels.jit import helper, kernel
-from qfbm_fast._memory import Buffer
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.harmonics import count_modes, multiplicities
 

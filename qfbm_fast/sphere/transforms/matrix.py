@@ -1,8 +1,7 @@
 """Maps as a product with the matrix of the basis: for small problems, and on all spheres but S²."""
 
-from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._kernels.arrays import Buffer, Doubles, Floats
 from qfbm_fast._kernels.threads import pieces, spread
-from qfbm_fast._memory import Buffer
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import Grid
 from qfbm_fast.sphere.harmonics import SLOT_BYTES, count_modes

@@ -8,11 +8,10 @@ import math
 
 import numpy as np
 
-from qfbm_fast._kernels.arrays import Doubles, Floats, Row, Rows
+from qfbm_fast._kernels.arrays import Buffer, Doubles, Floats, Row, Rows
 from qfbm_fast._kernels.jit import kernel
 from qfbm_fast._kernels.simd import HALF, WIDE, load_half, multiply_add, prefetch, store
 from qfbm_fast._kernels.threads import pieces
-from qfbm_fast._memory import Buffer
 from qfbm_fast.sphere.transforms.lanes import STRIP, AnyRows, add_products, lane_offsets
 
 _PANEL_TERMS = 2048 // WIDE  # the basis of so many terms at WIDE points stays in the L1 cache

@@ -8,8 +8,7 @@ from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
-from qfbm_fast._kernels.arrays import Doubles, Floats
-from qfbm_fast._memory import Buffer
+from qfbm_fast._kernels.arrays import Buffer, Doubles, Floats
 from qfbm_fast._reuse import ByteCache, cached_property
 from qfbm_fast.sphere.harmonics import Slots, natural_slots
 

@@ -29,9 +29,8 @@ import math
 from typing import Annotated, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qfbm_fast._kernels.arrays import Doubles, Indices, Layout, Row, Rows
+from qfbm_fast._kernels.arrays import Buffer, Doubles, Indices, Integers, Layout, Row, Rows
 from qfbm_fast._kernels.jit import helper, inline, kernel
 from qfbm_fast._kernels.simd import (
     HALF,
@@ -42,7 +41,6 @@ from qfbm_fast._kernels.simd import (
     multiply_add,
     store,
 )
-from qfbm_fast._memory import Buffer
 from qfbm_fast.sphere.transforms.lanes import (
     GROUP,
     STRIP,
@@ -68,7 +66,7 @@ _NEGLIGIBLE = 1e-14
 _VANISHING = 1e-290
 MAX_LMAX = 1550
 
-IndexRows = Annotated[NDArray[np.int64], Layout("int64", 2)]
+IndexRows = Annotated[Integers, Layout("int64", 2)]
 
 
 class Recurrence(NamedTuple):
@@ -283,7 +281,7 @@ def make_band(recurrence: Recurrence, colatitudes: Doubles, *, over_sine: bool) 
     sectoral[:count] = 1 / math.sqrt(4 * math.pi)
     if over_sine:
         sines[0] = 1.0
-    _fill_band(recurrence, sines, sectoral, scratch_buffers()["values"].empty(), band)
+    _fill_band(recurrence, sines, sectoral, scratch_buffers()["values"].zeros(), band)
     if over_sine:
         starts[0, BAND:] /= np.where(sines[1] > 0, sines[1], np.inf)
     n_needed = band.n_orders[0]

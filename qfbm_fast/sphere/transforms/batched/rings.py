@@ -12,10 +12,9 @@ from typing import NamedTuple
 import ducc0
 import numpy as np
 
-from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._kernels.arrays import Buffer, Doubles, Floats, Integers
 from qfbm_fast._kernels.threads import chunks, stop_if_abandoned
-from qfbm_fast._memory import Buffer
-from qfbm_fast.sphere.grids.grid import Integers, Rings
+from qfbm_fast.sphere.grids.grid import Rings
 from qfbm_fast.sphere.transforms.batched import fourier
 from qfbm_fast.sphere.transforms.batched.fft import LaneFFT, has_lane_fft, make_lane_fft
 from qfbm_fast.sphere.transforms.batched.fourier import RING, Picks, SomeRings

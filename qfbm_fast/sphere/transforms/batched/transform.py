@@ -11,9 +11,8 @@ vector code. So a map's bits depend neither on its neighbours nor on how the wor
 import math
 from typing import NamedTuple
 
-from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._kernels.arrays import Buffer, Doubles, Floats
 from qfbm_fast._kernels.threads import chunks, spread
-from qfbm_fast._memory import Buffer
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import Grid, Rings
 from qfbm_fast.sphere.harmonics import SLOT_BYTES

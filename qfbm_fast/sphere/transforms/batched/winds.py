@@ -12,9 +12,7 @@ the poles are rings like any other. The order 0 has no wind on a pole.
 
 import numpy as np
 
-from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast._memory import Buffer
-from qfbm_fast.sphere.grids.grid import Integers
+from qfbm_fast._kernels.arrays import Buffer, Doubles, Integers
 from qfbm_fast.sphere.harmonics import SLOT_BYTES, Slots, degrees_and_orders
 from qfbm_fast.sphere.transforms.lanes import GROUP
 from qfbm_fast.sphere.transforms.transform import Workspace
