@@ -26,17 +26,12 @@ _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 def _describe(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
-        if not isinstance(error.filename, str | bytes | os.PathLike):
-            return f"{_as_sentence(error.strerror)}"
-        file = os.fsdecode(error.filename)
-        return f"{file}: {_as_sentence(error.strerror)}"
+        sentence = error.strerror.removesuffix(".") + "."
+        has_file = isinstance(error.filename, str | bytes | os.PathLike)
+        return f"{os.fsdecode(error.filename)}: {sentence}" if has_file else sentence
     if isinstance(error, MemoryError) and not str(error):
         return "There is not enough memory."
     return str(error)
-
-
-def _as_sentence(text: str) -> str:
-    return text if text.endswith(".") else f"{text}."
 
 
 def _exit_code(error: Exception) -> int:
@@ -71,16 +66,6 @@ def _fail(error: Exception) -> NoReturn:
 
 def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
     say(f"Warning: {message}")
-
-
-@contextlib.contextmanager
-def ending_quietly_on_a_closed_pipe() -> Iterator[None]:
-    """Take it for the reader's wish if standard output is closed early, as `head` does."""
-    try:
-        yield
-    except BrokenPipeError:
-        # Python flushes standard output once more as it exits, and would complain then.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @contextlib.contextmanager

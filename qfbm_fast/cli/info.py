@@ -8,7 +8,6 @@ from typer import Argument
 
 from qfbm_fast._files.file_names import is_url, resolve_file, without_secrets
 from qfbm_fast.cli import options
-from qfbm_fast.cli.exits import ending_quietly_on_a_closed_pipe
 from qfbm_fast.cli.messages import shape_text, show
 
 EXAMPLES = options.examples(
@@ -94,7 +93,5 @@ def run(
         found = _of_stream(file) if is_stream else _of_store(file)
     else:
         found = describe_table(file, options.given_column(column), convention, lmax, clip_negative)
-    lines = [f"{name + ':':15} {value}" for name, value in found]
-    with ending_quietly_on_a_closed_pipe():
-        for line in lines:
-            show(line)
+    for name, value in list(found):  # so that a refusal comes before any line
+        show(f"{name + ':':15} {value}")

@@ -1,9 +1,11 @@
 """What the command line prints: messages in terms of flags, and never a control character."""
 
+import contextlib
+import os
 import re
 import sys
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 # The arguments of the library that have a flag. Most flags are the argument's name with dashes.
 _SAME_NAME = [
@@ -110,11 +112,22 @@ def say(message: str) -> None:
     print(printable(in_flags(message)), file=sys.stderr)
 
 
+@contextlib.contextmanager
+def ending_quietly_on_a_closed_pipe() -> Iterator[None]:
+    """Take it for the reader's wish if standard output is closed early, as `head` does."""
+    try:
+        yield
+    except BrokenPipeError:
+        # Python flushes standard output once more as it exits, and would complain then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def show(line: str) -> None:
     """Print a line of a command's result to standard output."""
     text = printable(in_flags(line))
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"  # a shell may have closed it
-    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    with ending_quietly_on_a_closed_pipe():
+        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def counted(number: int, noun: str) -> str:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from qfbm_fast.cli import options, stream_files
-from qfbm_fast.cli.fit import fit_record
+from qfbm_fast.cli.fit import RecordFlags, fit_record
 from qfbm_fast.cli.laws import LawFlags
 from qfbm_fast.cli.messages import counted, say
 
@@ -44,8 +44,8 @@ def _write_sample(
 ) -> None:
     from qfbm_fast.stores.path_files import sampled_paths, write_paths
 
+    is_stream = options.check_suffix(output, ".npy", ".csv", ".stream") == ".stream"
     sampler = law.sampler()
-    is_stream = stream_files.names_stream_file(output)
     if is_stream:
         stream = sampler.stream(paths, seed=seed, increments=increments)
         stream_files.save_stream(stream, output, overwrite)
@@ -60,19 +60,20 @@ def _write_sample(
 def _write_futures(
     output: str,
     file: str,
+    flags: RecordFlags,
     steps: int,
     paths: int | None,
     seed: "Seed",
     overwrite: bool,
-    **flags: Any,
+    **model: Any,
 ) -> None:
     from qfbm_fast.analysis.doubts import MISFIT
     from qfbm_fast.stores.path_files import sampled_paths, write_paths
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", MISFIT)  # the future is refused in the same words
-        series, fit = fit_record(file, **flags)
-    future = fit.future(steps, check=not flags["no_check"])
+        series, fit = fit_record(file, flags, **model)
+    future = fit.future(steps, check=not flags.no_check)
 
     def times(first: int, stop: int) -> list[str]:
         return [series.timeline.label(series.values.size + each) for each in range(first, stop)]
@@ -82,10 +83,10 @@ def _write_futures(
         output, standard._replace(times=times, convert=future.in_own_units), paths, overwrite
     )
     (first,), (last,) = times(0, 1), times(steps - 1, steps)
-    model = f"H = {fit.hurst:.3f}, scale = {fit.scale:.6g}, mean = {fit.mean:.6g}"
+    fitted = f"H = {fit.hurst:.3f}, scale = {fit.scale:.6g}, mean = {fit.mean:.6g}"
     if fit.noise:
-        model += f", noise = {fit.noise:.6g} (which the futures are without)"
-    say(f"Model: {model}.")
+        fitted += f", noise = {fit.noise:.6g} (which the futures are without)"
+    say(f"Model: {fitted}.")
     futures = counted(paths or 1, "future")
     say(f"Wrote {output}: {futures} of {counted(steps, 'value')}, from {first} to {last}.")
 
@@ -127,18 +128,9 @@ def run(
     from qfbm_fast.noise.seeds import resolve_seed, seed_text
 
     used_seed = resolve_seed(options.given_seed(seed))
-    of_the_record: dict[str, Any] = {
-        "path": path,
-        "column": column,
-        "time": time,
-        "date_format": date_format,
-        "missing": missing,
-        "noise": noise,
-        "no_check": no_check,
-    }
+    flags = RecordFlags(column, time, date_format, missing, no_check)
     if record is None:
-        options.check_suffix(output, ".npy", ".csv", ".stream")
-        options.refuse_given("is for --continue only.", **of_the_record)
+        options.refuse_given("is for --continue only.", path=path, noise=noise, **flags._asdict())
         if hurst is None:
             raise ValueError("Give --hurst, or --continue FILE to fit it to a record.")
         law = LawFlags(
@@ -171,6 +163,6 @@ def run(
             stationary=stationary,
             normalized=normalized,
         )
-        of_the_record.update(increments=increments, hurst=hurst)
-        _write_futures(output, record, steps, paths, used_seed, overwrite, **of_the_record)
+        model = {"increments": increments, "path": path, "hurst": hurst, "noise": noise}
+        _write_futures(output, record, flags, steps, paths, used_seed, overwrite, **model)
     say(f"Seed: {seed_text(used_seed)}")

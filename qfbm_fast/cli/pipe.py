@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument
 
 from qfbm_fast.cli import options
-from qfbm_fast.cli.exits import ending_quietly_on_a_closed_pipe
+from qfbm_fast.cli.messages import ending_quietly_on_a_closed_pipe
 
 EXAMPLES = options.examples(
     "qfbm pipe noise.stream | ./my_model",

@@ -6,6 +6,7 @@ from typer import Argument, Option
 
 from qfbm_fast._files.file_names import resolve_file
 from qfbm_fast.cli import options
+from qfbm_fast.cli.fit import RecordFlags
 from qfbm_fast.cli.messages import say
 
 EXAMPLES = options.examples(
@@ -84,19 +85,15 @@ def run(
         "vmax": vmax,
         "graticule": graticule,
     }
+    record_flags = RecordFlags(column, time, date_format, missing, no_check)
     if record is None:
-        of_the_record = {"time": time, "date_format": date_format, "missing": missing}
-        options.refuse_given("is for --record.", column=column, no_check=no_check, **of_the_record)
+        options.refuse_given("is for --record.", **record_flags._asdict())
     if resolve_file(file, "FILE").suffix.lower() in (".npy", ".csv"):
         options.refuse_given(f"is for the maps in a store, and {file} has paths.", **map_flags)
 
         from qfbm_fast.cli.path_pictures import draw_paths
-        from qfbm_fast.tables.series import read_series
 
-        series = None
-        if record is not None:
-            chosen = options.given_column(column)
-            series = read_series(record, chosen, missing or (), time, date_format, not no_check)
+        series = None if record is None else record_flags.read(record)
         drawn = draw_paths(file, output, max_paths, series, overwrite)
     else:
         options.refuse_given("is for the output of qfbm paths.", max_paths=max_paths, record=record)

@@ -9,10 +9,6 @@ if TYPE_CHECKING:
     from qfbm_fast.sampling.stream import Stream
 
 
-def names_stream_file(output: str) -> bool:
-    return resolve_file(output, "-o").suffix.lower() == ".stream"
-
-
 def save_stream(stream: "Stream", output: str, overwrite: bool) -> None:
     """Save a stream. Unlike `Stream.save`, spare an earlier one: it may be a model's restart."""
     from qfbm_fast.sampling.stream_file import is_stream_file

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Exit
 
 from qfbm_fast.cli import options
-from qfbm_fast.cli.exits import NOT_WHOLE, ending_quietly_on_a_closed_pipe
+from qfbm_fast.cli.exits import NOT_WHOLE
 from qfbm_fast.cli.messages import show
 
 EXAMPLES = options.examples("qfbm verify ensemble.zarr")
@@ -19,7 +19,6 @@ def run(store: Annotated[str, Argument(metavar="STORE", help="A .zarr or .nc sto
     from qfbm_fast.stores.reading import verify
 
     result = verify(store, progress=True)
-    with ending_quietly_on_a_closed_pipe():
-        show(result.summary)
+    show(result.summary)
     if not result.whole:
         raise Exit(NOT_WHOLE)
