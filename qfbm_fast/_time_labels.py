@@ -12,6 +12,7 @@ _MOST_UNEVEN = 1.4  # the longest step over the shortest; months and thirds of m
 _LONGEST_HOLIDAY = 7  # business days in a row; some exchanges close for a week at New Year
 _MOST_HOLIDAYS = 0.1  # the share of the steps between trading days that may pass over one
 _PACKED_DATES = {6: "%Y%m", 8: "%Y%m%d"}  # by their number of digits
+_DATE_PARTS = "%Y", "%m", "%d", "%H", "%M", "%S"  # as the levels of a MultiIndex
 
 
 def check_labels(
@@ -36,7 +37,7 @@ def check_labels(
             "read by position. Put them in the order of time, with sort_index() in pandas or "
             "sortby() in xarray. If they are in that order already, pass .to_numpy()."
         )
-    if not (uneven or any(_are_even(labels) or _are_trading_days(labels) for labels in rising)):
+    if not (uneven or any(map(_have_no_skips, rising))):
         raise ValueError(
             f"The labels of `{name}` skip, and its values are read by position. Use reindex(), so "
             "that each missing time holds NaN. If closing them up is meant, pass .to_numpy()."
@@ -57,36 +58,56 @@ def _are_dates(index: Any) -> bool:
     return getattr(index, "asi8", None) is not None
 
 
+def _as_dates(texts: Any, form: str, day_first: bool = False) -> list[Any]:
+    """Return the reading of some texts as dates of one form, or none if they are not."""
+    import pandas
+
+    with contextlib.suppress(ValueError, OverflowError):
+        return [pandas.to_datetime(texts, format=form, dayfirst=day_first, utc=True)]
+    return []
+
+
 def _readings(index: Any) -> list[Any]:
     """Return the ways to read labels as times: none for names, and two for a text like 1/2/2024."""
     if len(index) < 2:
         return []
-    if _are_dates(index) or index.nlevels > 1:
+    if _are_dates(index):
         return [index]
+    if index.nlevels > 1:
+        texts = index.map(lambda parts: " ".join(map(str, parts)))
+        by_month = _as_dates(texts, " ".join(_DATE_PARTS[: index.nlevels]))
+        return [index, *(by_month or _as_dates(texts, "%Y %j"))]
     import pandas
-
-    def dates(form: str, day_first: bool = False) -> list[Any]:
-        with contextlib.suppress(ValueError, OverflowError):
-            text = index.astype(str)
-            return [pandas.to_datetime(text, format=form, dayfirst=day_first, utc=True)]
-        return []
 
     with contextlib.suppress(ValueError, TypeError):
         index = pandas.to_numeric(index)
     if index.dtype.kind in "iuf":
         packed = _PACKED_DATES.get(len(str(index[0])))
-        return [index, *(dates(packed) if packed else [])]
-    return dates("ISO8601") or dates("mixed") + dates("mixed", day_first=True)
+        return [index, *(_as_dates(index.astype(str), packed) if packed else [])]
+    texts = index.astype(str)
+    return _as_dates(texts, "ISO8601") or (
+        _as_dates(texts, "mixed") + _as_dates(texts, "mixed", day_first=True)
+    )
 
 
-def _are_even(index: Any) -> bool:
-    if index.nlevels == 2:  # such as years and months
-        index = index.remove_unused_levels()
-        labels = np.ravel_multi_index(index.codes, index.levshape)
-    elif index.nlevels > 2:  # such as years, months and days, whose counts vary
-        return True
-    else:
+def _have_no_skips(index: Any) -> bool:
+    """Say whether rising labels have equal steps."""
+    if index.nlevels == 1:
         labels = index.asi8 if _are_dates(index) else index.to_numpy()
+        return _are_even(labels) or _are_trading_days(index)
+    # Several levels, such as years and quarters, must count like the digits of a number.
+    codes, sizes = [], []
+    for number in range(index.nlevels):
+        own_codes, level = index.get_level_values(number).factorize(sort=True)
+        readings = _readings(level)
+        if readings and not any(map(_have_no_skips, readings)):
+            return False
+        codes.append(own_codes)
+        sizes.append(len(level))
+    return _are_even(np.ravel_multi_index(codes, sizes))
+
+
+def _are_even(labels: Any) -> bool:
     steps = np.diff(labels).astype(np.float64)
     return bool(steps.max() <= _MOST_UNEVEN * steps.min())
 

@@ -15,6 +15,11 @@ INDEXES = {
     "days over a change of clocks": DAYS.tz_localize("Europe/Berlin"),
     "quarters": pd.period_range("2000", periods=60, freq="Q"),
     "years and months": pd.MultiIndex.from_product([range(2000, 2005), range(1, 13)]),
+    "years, months and days": pd.MultiIndex.from_arrays([DAYS.year, DAYS.month, DAYS.day]),
+    "a station and days": pd.MultiIndex.from_product([["Aswan"], DAYS]),
+    "days of two years": pd.MultiIndex.from_arrays(
+        [np.repeat([2001, 2002], 30), np.r_[336:366, 1:31]]
+    ),
     "date objects": pd.Index(DAYS.date),
     "ISO text": DAYS.strftime("%Y-%m-%d"),
     "text, day first": DAYS.strftime("%d.%m.%Y"),
@@ -46,6 +51,14 @@ def test_labels_that_skip_or_fall_are_refused(name, index):
     else:
         with pytest.raises(ValueError, match="sort_index"):
             call(series.iloc[::-1])
+
+
+@pytest.mark.parametrize("parts", [range(1, 13), ["Q1", "Q2", "Q3", "Q4"]])
+def test_a_whole_year_that_is_missing_is_a_skip(parts):
+    series = pd.Series(VALUES, pd.MultiIndex.from_product([range(2000, 2015), parts])[:60])
+    assert CALLS["estimate_hurst"](series) == CALLS["estimate_hurst"](VALUES)
+    with pytest.raises(ValueError, match="skip"):
+        CALLS["estimate_hurst"](series.drop(2002))
 
 
 @pytest.mark.parametrize("name", CALLS)
