@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from qfbm_fast import _checks
 from qfbm_fast._kernels.arrays import Doubles, Integers
@@ -148,6 +149,8 @@ class Picture:
                 shrink=0.8,
                 label=_wrapped(self._label),
                 extend=scale.extend,
+                # Ticks that went by the bar's length would change once room has been made for them.
+                ticks=MaxNLocator(8, steps=[1, 2, 2.5, 5, 10]),
             )
         return ax
 

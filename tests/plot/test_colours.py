@@ -129,3 +129,12 @@ def test_a_gif_has_the_colours_of_its_figure(tmp_path):
 def test_maps_in_several_units_are_refused():
     with pytest.raises(ValueError, match="one unit"):
         plot.animate([VALUES * u.m, VALUES * u.km], GRID)
+
+
+@pytest.mark.parametrize("limit", [0.85, 1.1])
+def test_the_label_stays_in_the_figure_whatever_the_ticks_are(limit):
+    grid = qf.GaussLegendre(5)
+    figure = qf.plot.region(np.zeros(grid.shape), grid, limit=limit, label="word " * 25).figure
+    figure.axes[0].set_title("t = 1")
+    figure.draw_without_rendering()
+    assert 0 < figure.bbox.x1 - figure.axes[-1].yaxis.label.get_window_extent().x1 < 10
