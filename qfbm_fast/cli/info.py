@@ -8,7 +8,7 @@ from typer import Argument
 
 from qfbm_fast._files.file_names import is_url, resolve_file, without_secrets
 from qfbm_fast.cli import options
-from qfbm_fast.cli.messages import shape_text, show
+from qfbm_fast.cli.messages import in_flags, shape_text, show
 
 EXAMPLES = options.examples(
     "qfbm info field.zarr",
@@ -28,7 +28,7 @@ def _of_store(file: str) -> Facts:
     if shortfall is None:
         store.check_unchanged()
     yield "store", without_secrets(file)
-    yield "state", f"it {shortfall}" if shortfall else "complete"
+    yield "state", in_flags(f"it {shortfall}") if shortfall else "complete"
     axes = ", ".join(f"{name} {size}" for name, size in store.sizes.items())
     yield "field", f"{axes}; {size_text(store.run.field_bytes)}"
     yield "name", store.name
@@ -92,6 +92,7 @@ def run(
         )
         found = _of_stream(file) if is_stream else _of_store(file)
     else:
-        found = describe_table(file, options.given_column(column), convention, lmax, clip_negative)
+        told = describe_table(file, options.given_column(column), convention, lmax, clip_negative)
+        found = ((name, in_flags(text)) for name, text in told)  # some are the words of a refusal
     for name, value in list(found):  # so that a refusal comes before any line
         show(f"{name + ':':15} {value}")

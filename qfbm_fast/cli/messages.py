@@ -124,7 +124,7 @@ def ending_quietly_on_a_closed_pipe() -> Iterator[None]:
 
 def show(line: str) -> None:
     """Print a line of a command's result to standard output."""
-    text = printable(in_flags(line))
+    text = printable(line)
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"  # a shell may have closed it
     with ending_quietly_on_a_closed_pipe():
         print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)

@@ -6,7 +6,7 @@ from typer import Argument, Exit
 
 from qfbm_fast.cli import options
 from qfbm_fast.cli.exits import NOT_WHOLE
-from qfbm_fast.cli.messages import show
+from qfbm_fast.cli.messages import in_flags, show
 
 EXAMPLES = options.examples("qfbm verify ensemble.zarr")
 
@@ -19,6 +19,6 @@ def run(store: Annotated[str, Argument(metavar="STORE", help="A .zarr or .nc sto
     from qfbm_fast.stores.reading import verify
 
     result = verify(store, progress=True)
-    show(result.summary)
+    show(in_flags(result.summary))
     if not result.whole:
         raise Exit(NOT_WHOLE)

@@ -92,6 +92,11 @@ def test_every_flag_that_a_message_can_name_exists():
     assert set(messages._FLAGS.values()) <= flags
 
 
+def test_the_words_in_a_store_stay_as_they_are(qfbm, info):
+    qfbm("sample --alpha 3 --lmax 1 --hurst 0.5 --steps 1 --units '`seed`' -o a.zarr")
+    assert info("a.zarr")["units"] == "`seed`"
+
+
 @pytest.mark.parametrize("word", ["n_steps", "t_max", "overwrite=True", "`lmax`", "{lmax}"])
 def test_a_users_words_stay_as_they_are(qfbm, tmp_path, word):
     (tmp_path / word).write_text(f"l,{word},Cl\n1,2.5,3.5\n")
