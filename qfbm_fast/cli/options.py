@@ -122,10 +122,10 @@ def blaming(flag: str) -> Iterator[None]:
 
 
 def refuse_input_as_output(output: str, *inputs: str | None) -> None:
-    if is_url(output):  # and no input is
+    if is_url(output):
         return
     written = resolve_file(output, "-o")
-    for read in [resolve_file(name, "An input") for name in inputs if name]:
+    for read in [resolve_file(name, "An input") for name in inputs if name and not is_url(name)]:
         if written.exists() and read.exists() and written.samefile(read):
             raise ValueError(f"{output} is an input of this run. Choose another name for -o.")
 

@@ -59,19 +59,19 @@ def _numbers_or_dates(cells: list[str]) -> NDArray[Any]:
     try:
         return np.array(cells, np.float64)
     except ValueError:
-        return np.array(cells, "datetime64[ms]")
+        return np.array(cells, "datetime64[us]")
 
 
 def _from_csv(file: Path, most: int) -> _Paths:
     with file.open(encoding="utf-8-sig", errors="replace") as opened:
         names = opened.readline().strip().split(",")
-        n_times = sum(1 for _ in opened)
+        n_times = sum(1 for line in opened if line.strip())
         if names[1:2] != ["path_0"] or n_times == 0:
             raise ValueError("it has no rows under the header time,path_0,... of qfbm paths")
         n_columns = 1 + min(most, len(names) - 1)
         stride = _stride(n_columns, n_times)
         opened.seek(0)
-        lines = itertools.islice(opened, 1, None, stride)
+        lines = itertools.islice(filter(str.strip, opened), 1, None, stride)
         times, values = [], []
         for line in lines:
             time, *cells = line.split(",", n_columns)[:n_columns]
@@ -102,10 +102,13 @@ def _draw_bands(ax: Any, paths: _Paths) -> None:
     """Draw the median and two bands. One path shows how rough they all are."""
     lowest, low, median, high, highest = np.percentile(paths.values, [5, 25, 50, 75, 95], axis=0)
     plot.paths(median, times=paths.times, ax=ax, color="C0", linewidth=1.6, label="median")
-    shade = {"color": "C0", "linewidth": 0}
+    is_one_step = len(paths.times) == 1  # whose bands have no area, and show as thick lines
+    shade = {"color": "C0", "linewidth": 8 if is_one_step else 0}
     ax.fill_between(paths.times, low, high, alpha=0.35, label="middle 50 %", **shade)
     ax.fill_between(paths.times, lowest, highest, alpha=0.15, label="middle 90 %", **shade)
     plot.paths(paths.values[0], times=paths.times, ax=ax, color="C1", label="first path")
+    if is_one_step:
+        ax.margins(x=0.02)
 
 
 def draw_paths(

@@ -153,7 +153,7 @@ def run(
             "does not go with --continue, which takes the record's steps and is always exact.",
             t_max=t_max,
             dt=dt,
-            method=None if method == "cholesky" else method,
+            method=None if str(method).lower() == "cholesky" else method,
             mu=mu,
             exact_levels=exact_levels,
         )

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from qfbm_fast._files.file_names import resolve_file
+from qfbm_fast._files.file_names import is_url, resolve_file, without_secrets
 from qfbm_fast.cli import options
 from qfbm_fast.cli.fit import RecordFlags
 from qfbm_fast.cli.messages import say
@@ -74,6 +74,7 @@ def run(
 ) -> None:
     """Draw the maps in a store, or the output of qfbm paths."""
     options.check_suffix(output, ".png", ".gif")
+    options.refuse_input_as_output(output, file, record)
     map_flags: dict[str, Any] = {
         "member": member,
         "level": level,
@@ -88,7 +89,7 @@ def run(
     record_flags = RecordFlags(column, time, date_format, missing, no_check)
     if record is None:
         options.refuse_given("is for --record.", **record_flags._asdict())
-    if resolve_file(file, "FILE").suffix.lower() in (".npy", ".csv"):
+    if not is_url(file) and resolve_file(file, "FILE").suffix.lower() in (".npy", ".csv"):
         options.refuse_given(f"is for the maps in a store, and {file} has paths.", **map_flags)
 
         from qfbm_fast.cli.path_pictures import draw_paths
@@ -101,4 +102,4 @@ def run(
         from qfbm_fast.cli.map_pictures import MapFlags, draw_store
 
         drawn = draw_store(file, output, MapFlags(**map_flags), overwrite)
-    say(f"Wrote {output}: {drawn} of {file}.")
+    say(f"Wrote {output}: {drawn} of {without_secrets(file)}.")

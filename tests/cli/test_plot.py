@@ -114,6 +114,40 @@ def test_many_futures_are_bands_after_their_record(qfbm, figures, tmp_path, suff
         assert_equal(edges, np.unique(np.percentile(futures, shares, axis=0)))
 
 
+def test_the_bands_of_a_single_step_can_be_seen(qfbm, figures):
+    np.save("a.npy", np.linspace(-1, 1, 21)[:, None])
+    qfbm("plot a.npy -o a.png")
+    x, y = 1.5 * figures[0].axes[0].transData.transform((0, 0.7))  # it is saved at 150 dpi
+    with Image.open("a.png") as picture:
+        red, _, blue, _ = picture.getpixel((int(x), picture.height - int(y)))
+    assert blue > red
+
+
+def test_times_keep_their_microseconds_and_empty_lines_are_no_rows(qfbm, figures, tmp_path):
+    times = ["2024-01-01T00:00:00.000250", "2024-01-01T00:00:00.000500"]
+    (tmp_path / "a.csv").write_text(f"time,path_0\n{times[0]},1\n{times[1]},2\n\n")
+    qfbm("plot a.csv -o a.png")
+    assert [str(time) for time in figures[0].axes[0].lines[0].get_xdata()] == times
+
+
+def test_a_picture_never_replaces_its_record(qfbm, tmp_path):
+    np.save("a.npy", np.ones(3))
+    record = "flow\n1.5\n2.5\n0.5\n"
+    (tmp_path / "flow.png").write_text(record)
+    assert "is an input" in qfbm("plot a.npy --record flow.png --overwrite -o flow.png", 2)
+    assert (tmp_path / "flow.png").read_text() == record
+
+
+def test_a_store_at_a_url_is_drawn_and_its_password_is_not_shown(qfbm, figures):
+    url = "memory://me:secret@pictures/a.zarr"
+    qfbm(f"{SAMPLE} --seed 1 -o a.zarr")
+    qfbm(f"{SAMPLE} --seed 1 -o {url}")
+    qfbm("plot a.zarr -o a.png")
+    assert "1 map of memory://pictures/a.zarr" in qfbm(f"plot {url} -o b.png")
+    local, remote = (figure.axes[0].images[0].get_array().filled(0) for figure in figures)
+    assert_equal(remote, local)
+
+
 def test_futures_are_not_drawn_after_another_record(qfbm, tmp_path):
     (tmp_path / "a.csv").write_text("time,path_0\n2020,1.5\n2021,2.5\n")
     (tmp_path / "flow.csv").write_text("year,flow\n2000,1.5\n2001,2.5\n2002,0.5\n")
