@@ -100,7 +100,8 @@ def _code_that_jumps(
     """Find an odd value that is further from its neighbours in time than any other is."""
     least_jumps = {}
     for place in 0, 1, -2, -1:
-        comes_back, is_suspect = counts[place] > 1, distinct[place] in _CODES_OR_VALUES
+        comes_back = counts[place] > 1
+        is_suspect = distinct[place] in _CODES_OR_VALUES
         if comes_back or is_suspect:
             least = _JUMP_OF_A_CODE if comes_back and is_suspect else _JUMP_OF_AN_ODD_VALUE
             least_jumps[distinct[place]] = least

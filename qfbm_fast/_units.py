@@ -51,6 +51,13 @@ def has_unit(value: Any) -> bool:
     return _unit_of(value) is not None
 
 
+def in_own_unit(value: Any) -> Any:
+    """Return the numbers of a quantity of Pint or astropy, and any other value as it is."""
+    if not has_unit(value):
+        return value
+    return value.magnitude if hasattr(value, "magnitude") else getattr(value, "value", value)
+
+
 def _unit_of(value: Any) -> Any:
     for attribute in "unit", "units":
         unit = getattr(value, attribute, None)

@@ -87,7 +87,8 @@ def errors_near_the_ends(
     if near.size == 0:
         return errors
     inward = np.where(hurst[near] < 0.5, 1, -1)
-    low, high = np.full(near.size, 1e-5), HIGHEST_HURST - LOWEST_HURST - room[near]
+    low = np.full(near.size, 1e-5)
+    high = HIGHEST_HURST - LOWEST_HURST - room[near]
     for _ in range(10):  # bisect the distance's logarithm, to 1 %
         middle = np.sqrt(low * high)
         is_inside = fall(near, hurst[near] + inward * middle) < REACH**2 / 2

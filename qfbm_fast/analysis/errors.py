@@ -111,7 +111,8 @@ def crmd_error(n_steps: int, hurst: float, method: CRMD, *, t_max: float = 1.0) 
 def _error_curve(
     alpha: float, hurst: float, t_max: float, scale: float, ambient_dim: int
 ) -> Callable[[int], float]:
-    d, alpha = check_ambient_dim(ambient_dim), _checks.real("alpha", alpha)
+    d = check_ambient_dim(ambient_dim)
+    alpha = _checks.real("alpha", alpha)
     if alpha <= d - 1:
         raise ValueError(
             f"alpha must be above ambient_dim - 1 = {d - 1}, got {alpha}: otherwise the trace "

@@ -316,7 +316,8 @@ def fit(
     """
     array = _checks.numeric_array("data", data, gaps=True)
     increments, noise = _checks.flag("increments", increments), _checks.flag("noise", noise)
-    hurst, check = None if hurst is None else _checks.hurst(hurst), _checks.flag("check", check)
+    hurst = None if hurst is None else _checks.hurst(hurst)
+    check = _checks.flag("check", check)
     if hurst is not None and hurst > _HIGHEST_HELD_HURST:
         raise ValueError(f"`hurst` must be at most {_HIGHEST_HELD_HURST} in a fit, got {hurst}.")
     time_axis = check_time_axis(array, axis)
@@ -326,9 +327,8 @@ def fit(
     n_groups, n_values = math.prod(shape), array.shape[time_axis]
     if n_values < 2:
         raise ValueError(f"`data` is too short: its time axis has only {n_values} value.")
-    nbytes = 8 * (_COPIES * array.size + SEARCH_NUMBERS * n_groups) + working_bytes(
-        array.size, n_values
-    )
+    nbytes = 8 * (_COPIES * array.size + SEARCH_NUMBERS * n_groups)
+    nbytes += working_bytes(array.size, n_values)
     _memory.require(nbytes, "This fit", "Pass fewer or shorter series at a time.")
     clock = check_clock(times, n_values, increments)
     _check_no_infinity(array)

@@ -36,7 +36,8 @@ def _derivatives(
 ) -> tuple[Doubles, Doubles]:
     """Return the slopes and the curvatures at some points, whose values are known."""
     count, n_variables = points.shape
-    axes, pairs = np.eye(n_variables), list(itertools.combinations(range(n_variables), 2))
+    axes = np.eye(n_variables)
+    pairs = list(itertools.combinations(range(n_variables), 2))
     directions = np.array([*axes, *(axes[i] + axes[j] for i, j in pairs)])
     offsets = _DIFFERENCE * np.stack([directions, -directions])
     around = (points[:, np.newaxis, np.newaxis] + offsets).reshape(-1, n_variables)
@@ -86,7 +87,8 @@ def _moved(points: Doubles, steps: Doubles, low: Doubles, high: Doubles) -> Doub
 
 def maximise(objective: Objective, starts: Doubles, low: Doubles, high: Doubles) -> Maxima:
     """Climb from each start to a maximum. The variables' units make 1 a long but sane step."""
-    points, values = starts.copy(), objective(np.arange(len(starts)), starts)
+    points = starts.copy()
+    values = objective(np.arange(len(starts)), starts)
     curvatures = np.full((*points.shape, points.shape[1]), np.nan)
     settled = np.full(len(points), points.shape[1] == 0)
     moving = np.flatnonzero(np.isfinite(values) & ~settled)

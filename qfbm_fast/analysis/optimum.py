@@ -53,7 +53,8 @@ class _Search:
     """The search on some records. Of a point's two variables, only the `free` ones move."""
 
     def __init__(self, records: Records, most_steps: int) -> None:
-        self._records, self.likelihood = records, Likelihood(records, most_steps)
+        self._records = records
+        self.likelihood = Likelihood(records, most_steps)
         ends = np.array([LOWEST_HURST, HIGHEST_HURST])
         self._low = self.points(ends, np.zeros(2))[0]
         self._high = self.points(ends, np.full(2, _MOST_NOISE)).max(axis=0)
@@ -114,13 +115,15 @@ class _Search:
 
     def standard_errors(self, groups: Indices, maxima: newton.Maxima, free: list[int]) -> Doubles:
         """Return those of H, from the likelihood with the noise at its best."""
-        points, information = maxima.points, maxima.curvatures[:, _HURST, _HURST]
+        points = maxima.points
+        information = maxima.curvatures[:, _HURST, _HURST]
         with np.errstate(divide="ignore", invalid="ignore"):
             if _NOISE in free:
                 mixed, of_noise = maxima.curvatures[:, _NOISE].T
                 profiled = information - mixed**2 / of_noise
                 # If the noise is 0 and would rather be less, the point need not be a peak in both.
-                is_peak, is_zero = (of_noise > 0) & (profiled > 0), points[:, _NOISE] == 0
+                is_peak = (of_noise > 0) & (profiled > 0)
+                is_zero = points[:, _NOISE] == 0
                 information = np.where(is_peak, profiled, np.where(is_zero, information, 0.0))
             slopes = 2 * _ROOT_STRIDE**2 * points[:, _HURST]  # of H, in its variable
             errors = slopes / np.sqrt(np.maximum(information, 0))
@@ -162,7 +165,8 @@ def find_optimum(records: Records, held_hurst: float | None, fits_noise: bool) -
             maxima = search.climb(groups, rough.points, free)
         else:
             maxima = search.explore(groups, hursts, free)
-        (found_hursts, noises), settled = search.parameters(maxima.points), maxima.settled
+        found_hursts, noises = search.parameters(maxima.points)
+        settled = maxima.settled
         if _HURST in free:
             # The square of a bound's root can miss that bound by a last digit.
             hursts = np.clip(found_hursts, LOWEST_HURST, HIGHEST_HURST)

@@ -44,7 +44,8 @@ def estimate_spectrum(
     array([4., 1.])
     """
     array = _checks.numeric_array("coefficients", coefficients)
-    lmax, leading = lmax_of("coefficients", array.shape, 3), tuple(range(array.ndim - 1))
+    lmax = lmax_of("coefficients", array.shape, 3)
+    leading = tuple(range(array.ndim - 1))
     if axis is None:
         named: Sequence[int] = ()
     else:

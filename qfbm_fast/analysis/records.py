@@ -42,7 +42,9 @@ class Records:
     """
 
     def __init__(self, values: Doubles, increments: bool, clock: Clock, rounding: float) -> None:
-        self.increments, self.clock, self.is_uneven = increments, clock, clock.times is not None
+        self.increments = increments
+        self.clock = clock
+        self.is_uneven = clock.times is not None
         trend, lengths = _trend_and_lengths(clock, values.shape[-1], increments)
         seen = ~np.isnan(values)
         first = seen.argmax(axis=-1)

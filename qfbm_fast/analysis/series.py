@@ -79,7 +79,8 @@ def check_clock(times: ArrayLike | None, n_values: int, increments: bool) -> Clo
     # Whole numbers, such as nanoseconds since 1970, are subtracted before they are rounded.
     exact = given.astype(np.float64 if given.dtype.kind == "f" else np.uint64)
     with np.errstate(over="ignore", invalid="ignore"):
-        elapsed, steps = (exact - exact[0]).astype(np.float64), np.diff(exact).astype(np.float64)
+        elapsed = (exact - exact[0]).astype(np.float64)
+        steps = np.diff(exact).astype(np.float64)
         duration, shortest = float(elapsed[-1]), float(steps.min())
     if not shortest >= SHORTEST_STEP * duration:
         raise ValueError(

@@ -223,7 +223,8 @@ class _Whittle(NamedTuple):
     def innovations(self, values: Doubles, columns: slice, hurst: float | None) -> Doubles:
         # Steps whose spectrum has been made flat serve as well as the filter's innovations.
         steps = self._steps(values[np.newaxis])
-        n_steps, transform = steps.shape[1], np.fft.rfft(steps - steps.mean())
+        n_steps = steps.shape[1]
+        transform = np.fft.rfft(steps - steps.mean())
         if hurst is None:
             hurst = _maximise(_periodograms(steps), n_steps).hurst.item()
         spectrum = _expected_periodograms(_covariance(n_steps, hurst, False)[np.newaxis])
@@ -254,13 +255,6 @@ class HurstEstimate:
 
     hurst: Any
     standard_error: Any
-
-
-def _without_unit(data: Any) -> Any:
-    """Return the numbers of a quantity of Pint or astropy, since H is the same in every unit."""
-    if not _units.has_unit(data):
-        return data
-    return data.magnitude if hasattr(data, "magnitude") else getattr(data, "value", data)
 
 
 def estimate_hurst(
@@ -307,7 +301,7 @@ def estimate_hurst(
     >>> abs(estimate.hurst - 0.7) < 3 * estimate.standard_error, round(estimate.standard_error, 2)
     (True, 0.01)
     """
-    array = _checks.numeric_array("data", _without_unit(data))
+    array = _checks.numeric_array("data", _units.in_own_unit(data))  # H is the same in any unit
     increments, check = _checks.flag("increments", increments), _checks.flag("check", check)
     axis = check_time_axis(array, axis)
     n_values = array.shape[axis]
@@ -326,7 +320,8 @@ def estimate_hurst(
     if check:
         check_labels("data", data, axis, may_fall=True)
         refuse_gap_code("data", series, uneven=False)
-    estimator, found = _Whittle(increments), np.empty((len(_Peaks._fields), len(series)))
+    estimator = _Whittle(increments)
+    found = np.empty((len(_Peaks._fields), len(series)))
     for rows in chunks(len(series), max(1, _VALUES_PER_BATCH // n_values)):
         found[:, rows] = estimator.peaks(series[rows], rows.start, rounding_of(array))
     if check:

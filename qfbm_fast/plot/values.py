@@ -39,10 +39,8 @@ def label_of(values: Any) -> str:
 def with_gaps(name: str, values: Any) -> Doubles:
     """Return numbers in their own unit, with NaN for each that is masked or healpy's UNSEEN."""
     quantity = _quantity_in(values)
-    if hasattr(quantity, "magnitude"):
-        values = quantity.magnitude
-    elif hasattr(quantity, "unit"):
-        values = quantity.value
+    if quantity is not None:
+        values = _units.in_own_unit(quantity)
     array = np.asarray(_checks.numeric_array(name, values, "biuf", gaps=True), np.float64)
     if np.isinf(array).any():
         raise ValueError(f"{name} must not be infinite. To leave a value out, make it NaN.")

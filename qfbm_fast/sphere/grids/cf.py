@@ -92,7 +92,8 @@ def first_mismatch(
         expected, differs = lat, abs(labels - lat) > tolerance
     else:
         is_pole = abs(lat) >= 90 - SAME_LABEL  # where every longitude is right
-        expected, differs = lon, (abs(east_of(labels, lon)) > tolerance) & ~is_pole
+        expected = lon
+        differs = (abs(east_of(labels, lon)) > tolerance) & ~is_pole
     if not differs.any():
         return None
     first = differs.argmax()

@@ -32,7 +32,8 @@ def _open(location: Path) -> Any:
     """Return a file as a lazy Dataset."""
     if not location.exists():
         raise FileNotFoundError(f"{location} does not exist.")
-    xarray, engine = import_extra("xarray", "xarray", "Reading a file's grid"), engine_for(location)
+    xarray = import_extra("xarray", "xarray", "Reading a file's grid")
+    engine = engine_for(location)
     if engine is None:
         raise ValueError("it is neither a NetCDF file nor a Zarr store.")
     if engine == "cfgrib":
@@ -47,7 +48,8 @@ def _open(location: Path) -> Any:
     if engine == "zarr":
         from zarr.storage import LocalStore
 
-        source, options["consolidated"] = LocalStore(location, read_only=True), False
+        source = LocalStore(location, read_only=True)
+        options["consolidated"] = False
     try:
         return xarray.open_dataset(source, engine=engine, **options)
     except PermissionError:
