@@ -84,7 +84,7 @@ def _from_quantity(name: str, quantity: Any, unit: AngleUnit | None) -> Any:
         except (AttributeError, TypeError, ValueError):
             pass  # another kind of unit, which is refused below
     if unit is not None:
-        raise ValueError(f"{name} is an angle, but got a quantity in {str(given)!r}.")
+        raise ValueError(f"{name} is an angle in {unit}, but got a quantity in {str(given)!r}.")
     raise TypeError(
         f"{name} takes plain numbers, but got a quantity in {str(given)!r}. Convert it to the unit "
         "that you work in, and pass its numbers: .to_value(unit) in astropy, .m_as(unit) in Pint."
