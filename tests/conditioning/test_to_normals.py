@@ -45,6 +45,13 @@ def test_a_stationary_start_has_a_normal_that_increments_lack(sampler):
         sampler.to_normals(sampler.from_normals(z, increments=True), increments=True)
 
 
+def test_many_long_paths_are_taken_in_tiles():
+    sampler = qf.FOU(300, 0.3, 5, stationary=True)
+    assert_equal(
+        sampler.to_normals(sampler.sample(600, seed=1)), qf.normals(301, seed=1, n_paths=600), 1e-9
+    )
+
+
 def test_a_path_may_start_anywhere():
     sampler = qf.FBM(30, 0.7, method=qf.Cholesky())
     assert_equal(sampler.to_normals(sampler.sample(seed=1) + 5), qf.normals(30, seed=1), 1e-9)

@@ -20,7 +20,7 @@ from qfbm_fast._kernels.simd import (
     multiply_add,
     store,
 )
-from qfbm_fast.paths.cholesky.table import BLOCK, Table, count_normals
+from qfbm_fast.paths.cholesky.table import BLOCK, Table, count_normals, gain_index
 
 TOGETHER = 4  # paths. With WIDE lanes each, their sums fill eight of AVX2's sixteen registers.
 
@@ -79,8 +79,10 @@ def fill_results(
 
 
 @inline
-def move_memory(table: Table, n_paths: int, memory: Row, normals: Row, pitch: int) -> None:
-    """Move the paths' memory to the block's end."""
+def move_memory(
+    table: Table, n_fleeting: int, n_paths: int, memory: Row, normals: Row, pitch: int
+) -> None:
+    """Move the paths' memory to the block's end. The last modes keep only its second half."""
     n_modes, n_normals = table.fades.size, count_normals(table)
     for first in range(0, n_paths, TOGETHER):
         four = _four_from(first, n_paths)
@@ -88,14 +90,16 @@ def move_memory(table: Table, n_paths: int, memory: Row, normals: Row, pitch: in
             a, b = four[0] * n_modes + mode, four[1] * n_modes + mode
             c, d = four[2] * n_modes + mode, four[3] * n_modes + mode
             # The changes are summed apart, since a slow mode's are far smaller than its memory.
-            fade, at = load_half(table.fades, mode), mode * n_normals
+            fade = load_half(table.fades, mode)
             sums = (
                 fade * load_half(memory, a),
                 fade * load_half(memory, b),
                 fade * load_half(memory, c),
                 fade * load_half(memory, d),
             )
-            sums = _add_product(sums, four, normals, pitch, n_normals, table.gains, at, HALF)
+            gone = 0 if mode < n_modes - n_fleeting else n_normals // 2
+            at, count = gain_index(n_normals, gone, mode), n_normals - gone
+            sums = _add_product(sums, four, normals[gone:], pitch, count, table.gains, at, HALF)
             # All are loaded before any is stored, as some may be the same path.
             sums = (
                 sums[0] + load_half(memory, a),

@@ -28,7 +28,7 @@ from qfbm_fast.paths.cholesky.integrals import (
     step_variance,
     step_writes,
 )
-from qfbm_fast.paths.cholesky.modes import Modes, Rule, find_modes, variance_by_rule
+from qfbm_fast.paths.cholesky.modes import Modes, Rule, count_fleeting, find_modes, variance_by_rule
 from qfbm_fast.paths.cholesky.stepwise import first_filters
 from qfbm_fast.paths.cholesky.table import (
     BLOCK,
@@ -62,7 +62,8 @@ class DriverGains(NamedTuple):
     @staticmethod
     def sizes(n_modes: int) -> Sizes:
         nanoseconds = 200 + 100 * n_modes + n_modes**2
-        return Sizes(n_modes, (n_modes + 2) * n_modes + 2, _N_SPARE, nanoseconds, 2, n_series=2)
+        sizes = Sizes(n_modes, (n_modes + 2) * n_modes + 2, _N_SPARE, nanoseconds)
+        return sizes._replace(normals_per_step=2, n_series=2, n_fleeting=count_fleeting(n_modes))
 
     @staticmethod
     def origin(rule: Rule, hursts: Row, rates: Row, stationary: bool) -> Origin:

@@ -30,6 +30,7 @@ class Sizes(NamedTuple):
     normals_per_step: int = 1
     n_series: int = 1
     steady: bool = False  # whether all blocks share `from_state` and `fades`
+    n_fleeting: int = 0  # the last modes, of which half a block leaves nothing
 
 
 class Origin(NamedTuple):

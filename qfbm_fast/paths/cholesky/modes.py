@@ -95,6 +95,11 @@ def uneven_rule(shortest_step: float, n_fast: int = 1) -> Rule:
     return _rule(False, _GROUP + 1, n_fast, _SLOW_EDGE, FORGOTTEN / shortest_step)
 
 
+def count_fleeting(n_modes: int) -> int:
+    """Return how many of an uneven rule's last modes keep under 1e-14 of themselves for 8 steps."""
+    return min(n_modes, HALF)  # the slowest of them has a rate of over 4 in the shortest step
+
+
 def find_modes(rule: Rule, hursts: Doubles, rates: Doubles, stationary: bool) -> Modes:
     """Return the modes of some variants, whose rates are in the rule's unit of time."""
     speeds, weights = np.empty((2, hursts.size, rule.n_modes))

@@ -22,7 +22,7 @@ from qfbm_fast._kernels.simd import HALF, load_half, load_one, store
 from qfbm_fast.paths.cholesky.filter import decay_and_add, explain
 from qfbm_fast.paths.cholesky.gains import Origin, Sizes
 from qfbm_fast.paths.cholesky.integrals import FORGOTTEN, NEGLIGIBLE, mean_decay
-from qfbm_fast.paths.cholesky.modes import LUMPED, SCRATCH_SHAPE, Rule, trapezoid
+from qfbm_fast.paths.cholesky.modes import LUMPED, SCRATCH_SHAPE, Rule, count_fleeting, trapezoid
 from qfbm_fast.paths.cholesky.quadrature import gauss_rule
 from qfbm_fast.paths.cholesky.table import (
     BLOCK,
@@ -51,7 +51,8 @@ class VolterraGains(NamedTuple):
     @staticmethod
     def sizes(n_modes: int) -> Sizes:
         nanoseconds = 100 + 100 * n_modes + n_modes**2 / 2  # a third of it, if the steps are equal
-        return Sizes(n_modes, (n_modes + 1) ** 2, _BRIDGES + n_modes, nanoseconds, 2)
+        sizes = Sizes(n_modes, (n_modes + 1) ** 2, _BRIDGES + n_modes, nanoseconds)
+        return sizes._replace(normals_per_step=2, n_fleeting=count_fleeting(n_modes))
 
     @staticmethod
     def origin(rule: Rule, hursts: Row, rates: Row, stationary: bool) -> Origin:

@@ -62,6 +62,7 @@ class Task(NamedTuple):
     first_memory: Rows  # as in `Origin`
     first_values: Rows
     stationary: bool
+    n_fleeting: int  # as in `Sizes`
 
 
 class Scratch(NamedTuple):
@@ -208,7 +209,8 @@ def _walk(
                 for number in range(n_blocks):
                     step = start + number * BLOCK
                     # A tile that is alone needs each table just once, so they share a slot.
-                    table = _table_at(tables, number if stop_path - first_path > tile_paths else 0)
+                    slot = number if stop_path - first_path > tile_paths else 0
+                    table = _table_at(tables, slot)
                     if tile == first_path:
                         steps = task.steps[min(step, task.steps.size - 1) :]
                         fill_block(gains, variant, steps, task.increments, scratch.spare, table)
@@ -217,7 +219,7 @@ def _walk(
                         values = paths.values[series, tile:end]
                         fill_results(table, series, memory, values, z, pitch, results)
                         _emit_tile(task, rows, values, results, out[series::n_series, step:])
-                    move_memory(table, end - tile, memory, z, pitch)
+                    move_memory(table, task.n_fleeting, end - tile, memory, z, pitch)
 
 
 def walk_kernel(gains_class: type) -> Callable[..., None]:

@@ -266,6 +266,7 @@ class CholeskyWalker(Walker):
                 first_memory=course.origin.memory,
                 first_values=course.origin.values,
                 stationary=course.stationary,
+                n_fleeting=sizes.n_fleeting,
             )
             walk(group.gains, group.paths, task, *workspace, out[:, part])
             # The caller's own normals may overflow, and the caller then says so.
