@@ -195,8 +195,8 @@ class Cursor:
     ) -> None:
         """Take up a checkpoint of the same paths, given the place of each of ours in it.
 
-        One of format 1 lies past its position. It brings the `unread` values up to there, which
-        are to be multiplied by some factors.
+        One of release 1.1 lies past its position. It brings the `unread` values up to there,
+        which are to be multiplied by some factors.
         """
         if checkpoint is None or not self._reading.keeps_states:
             return

@@ -15,7 +15,7 @@ from qfbm_fast import _memory, _specs
 from qfbm_fast._files.disk import is_vacant, whole_file
 from qfbm_fast.sampling.catalogue import restore
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 1
 
 # Every version begins with these four fields and ends with the checksum. So even a file of a later
 # version can be told from a damaged one.
@@ -85,7 +85,7 @@ def decode(name: object, data: bytearray) -> _specs.Spec:
     body = memoryview(data)[:-_CHECKSUM_SIZE]
     if hashlib.sha256(body).digest() != data[-_CHECKSUM_SIZE:]:
         raise refusal(name, f"it is altered: its checksum does not match. {_TAKE_A_COPY}")
-    if not 1 <= version <= FORMAT_VERSION:
+    if version != FORMAT_VERSION:
         raise refusal(
             name,
             f"it has the later format version {version}, and this qfbm_fast knows up to "

@@ -200,7 +200,7 @@ class TermPaths:
         return [cursor.checkpoint(position, order) for cursor in self.cursors]
 
     def resume(self, checkpoints: list[Any], old_factors: Doubles | None) -> None:
-        """Take up what `checkpoints` returned. Format 1 has its own transform's factors too."""
+        """Take up what `checkpoints` returned. Release 1.1 saved its transform's factors too."""
         firsts = self.term.spectrum.n_modes * np.arange(self._n_members)[:, None]
         before = 1.0 if old_factors is None else old_factors[self._modes]
         change = self._factors / np.where(before == 0, 1.0, before)

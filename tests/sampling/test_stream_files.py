@@ -51,7 +51,7 @@ def sealed(data):
 def test_the_file_is_as_specified(file):
     version, header, arrays = parse(file.read_bytes())
     stream = header["stream"]
-    assert (version, stream["position"], stream["feed"]["seed"]) == (2, 100, "1")
+    assert (version, stream["position"], stream["feed"]["seed"]) == (1, 100, "1")
     assert arrays[stream["rows"]["array"]].tolist() == [5, 3]
     (checkpoint,) = stream["checkpoints"]
     assert checkpoint["steps_done"] == 96
@@ -77,7 +77,7 @@ def test_every_cut_and_every_changed_byte_is_refused(file):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b"\n\x02\0\0\0", b"\n\x03\0\0\0", "later format version 3.*Upgrade"),
+        (b"\n\x01\0\0\0", b"\n\x02\0\0\0", "later format version 2.*Upgrade"),
         (b'"cholesky"', b'"teleport"', "'teleport'.*Upgrade"),
         (b'"spec_version": 1', b'"spec_version": 9', "version 9.*Upgrade"),
         (b'"position": 100', b'"position": -10', "`position` must be"),

@@ -1,4 +1,4 @@
-"""Stream files of every format load for good.
+"""Stream files of every release load for good.
 
 The files in stream_format_*/ stand for what users have on their disks, and must never be made anew.
 Each was saved from the stream of its name here, after the first item.
