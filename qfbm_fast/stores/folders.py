@@ -14,7 +14,6 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 from qfbm_fast._files import disk
 from qfbm_fast._files.file_names import FileName, is_url, resolve_file, without_secrets
@@ -292,7 +291,12 @@ Folder = LocalFolder | Bucket
 def locate(path: FileName, storage_options: Mapping[str, Any] | None) -> Path | Bucket:
     """Return where a name or a URL leads."""
     if isinstance(path, str) and path.startswith("file://"):
-        path = unquote(path.removeprefix("file://"))  # fsspec would use no drafts and no locks
+        host, slash, rest = path.removeprefix("file://").partition("/")
+        if host not in ("", "localhost"):
+            raise ValueError(f"A file:// URL cannot name the host {host!r}. Give a plain path.")
+        from urllib.request import url2pathname
+
+        path = url2pathname(slash + rest)  # fsspec would use no drafts and no locks
     if is_url(path):
         if not isinstance(storage_options, Mapping | None):  # which must not be quoted
             raise TypeError("`storage_options` must be a dictionary.")

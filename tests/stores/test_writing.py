@@ -237,3 +237,12 @@ def test_a_long_history_is_not_copied_past_max_memory(tmp_path, suffix):
         with pytest.raises(MemoryError, match="Remaking the run"):
             qf.extend(path, n_steps=2006, max_memory=budget)
         assert peak_of(lambda: qf.extend(path, n_steps=2006, max_memory=6 * budget)) < 6 * budget
+
+
+@pytest.mark.parametrize("start", ["file://", "file://localhost"])
+def test_a_file_url_is_a_local_path(tmp_path, start):
+    process, grid = qf.QFBM(qf.Spectrum([1]), 1, 0.5), qf.Healpix(1)
+    qf.write((tmp_path / "a b.zarr").as_uri().replace("file://", start), process, grid)
+    assert qf.verify(tmp_path / "a b.zarr")
+    with pytest.raises(ValueError, match="the host 'elsewhere'"):
+        qf.write("file://elsewhere/a.zarr", process, grid)
