@@ -2,7 +2,7 @@
 
 If the model made the record, they are independent standard normals. Real records never quite are,
 so a flaw counts only if it is both beyond chance and large enough to spoil a forecast. No test
-minds heavy tails, or spells of high and low variance.
+minds heavy tails, or passing spells of high and low variance.
 
 Each test takes an array with a row for each series, and NaN in the gaps, which all rows share. It
 returns the flaw as a clause for a message, or None.
@@ -24,6 +24,9 @@ MOST_VALUES = 2**16  # of each series, the last ones; a flaw that counts shows i
 _SIZE_FACTOR, _SIZE_SPREAD = 1.6, 4.0
 _FEWEST_FOR_CALM = 8  # rounding can make fewer all 0
 _MEDIAN_SIZE = 0.6745  # of a standard normal
+
+# One end of a record may be this many times as wild as the other, with a spread as above.
+_CHANGE_FACTOR, _CHANGE_SPREAD = 3.0, 5.0
 
 _LARGEST_MEAN, _MEAN_STANDARD_ERRORS = 0.1, 7.0
 _LARGEST_CORRELATION, _N_LAGS = 0.2, 24
@@ -66,9 +69,29 @@ def _wrong_size(innovations: Doubles) -> str | None:
 
 
 def pattern(innovations: Doubles, chance: float = CHANCE) -> str | None:
-    """Test that the innovations are independent."""
-    filled = np.nan_to_num(latest(innovations), copy=False)
-    return _cycle(filled, chance) or _correlation(filled, chance)
+    """Test that the innovations are independent, and keep their size."""
+    tested = latest(innovations)
+    filled = np.nan_to_num(tested)
+    return _change_of_size(tested) or _cycle(filled, chance) or _correlation(filled, chance)
+
+
+def _change_of_size(innovations: Doubles) -> str | None:
+    """Compare the first quarter with the last. They differ in a price that has grown tenfold."""
+    seen = innovations[:, ~np.isnan(innovations[0])]
+    count = seen.shape[1] // 4
+    if count < _FEWEST_FOR_CALM:
+        return None
+    allowed = _CHANGE_FACTOR * math.exp(_CHANGE_SPREAD / math.sqrt(count))
+    quarters = {"first": seen[:, :count], "last": seen[:, -count:]}
+    for wild, calm in ("first", "last"), ("last", "first"):
+        by_median = np.median(abs(quarters[wild])) / _MEDIAN_SIZE
+        by_squares = math.sqrt(np.mean(quarters[calm] ** 2))
+        if by_median > allowed * by_squares:
+            return (
+                f"the surprises in its {wild} quarter are over {allowed:.2g} times as large as in "
+                f"its {calm}, as when a unit changes, or a price is not taken as its logarithm"
+            )
+    return None
 
 
 def _cycle(innovations: Doubles, chance: float) -> str | None:

@@ -142,6 +142,26 @@ def test_seasons_are_named(estimator, n_steps, period, amplitude):
     assert float(str(said.value).split("about ")[1].split()[0]) == pytest.approx(period, rel=0.03)
 
 
+@pytest.mark.parametrize("growth", [0.01, -0.01])
+def test_a_price_is_continued_only_as_its_logarithm(growth):
+    # Fitted as it is, the rising price would get a band that is three times too narrow.
+    logarithms = np.cumsum(growth + 0.02 * qf.normals(500, seed=2))
+    with pytest.warns(UserWarning, match="not fit.*times as large.*logarithm"):
+        found = qf.fit(100 * np.exp(logarithms), increments=False)
+    with pytest.raises(ValueError, match="times as large"):
+        found.future(1)
+    deviation = qf.fit(logarithms, increments=False).future(1).std()
+    assert deviation == pytest.approx(0.02, rel=0.1)  # three standard errors
+
+
+def test_a_record_whose_unit_changes_is_not_continued():
+    flows = qf.fgn(600, 0.6, dt=1, seed=1)
+    flows[:250] *= 35.3  # cubic feet, then cubic metres
+    flows[100:120] = np.nan
+    with pytest.raises(ValueError, match=r"first quarter are .* times as large as in its last"):
+        qf.fit(flows, increments=True, check=False).future(1)
+
+
 def honest_steps(kind, n_steps, hurst, rng):
     """Return steps of fBm whose innovations may be far from normal, or that have one crash."""
     normals = rng.standard_t(3, n_steps) / 3**0.5 if kind == "t" else rng.standard_normal(n_steps)
