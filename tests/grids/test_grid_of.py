@@ -91,6 +91,22 @@ def test_radians_are_converted_with_the_poles_of_float32():
     assert grid == qf.Points(lat=[90, 0], lon=[0, 180])
 
 
+@pytest.mark.parametrize(
+    ("role", "units"),
+    [("lon", "degrees_west"), ("lon", "degreeW"), ("lon", "°W"), ("lat", "Degrees South")],
+)
+def test_degrees_west_and_south_are_not_taken_for_east_and_north(role, units):
+    data = xarray.Dataset(coords={"lat": [10.0, 20.0], "lon": [30.0, 40.0]})
+    data[role].attrs["units"] = units
+    with pytest.raises(ValueError, match=f"{units}.*sign"):
+        qf.grid_of(data)
+    for kind in qf.Points, qf.Rectilinear:
+        with pytest.raises(ValueError, match=f"{units}.*sign"):
+            kind(lat=data.lat, lon=data.lon)
+    data[role].attrs["units"] = "degrees"  # which also ends in an s
+    assert qf.grid_of(data) == qf.Rectilinear(lat=[10, 20], lon=[30, 40])
+
+
 def test_coordinates_with_two_axes():
     lat, lon = np.meshgrid(LAT, LON, indexing="ij")
     rotated = {"lat": ("lat", [1, 2, 3], {"standard_name": "grid_latitude"})}

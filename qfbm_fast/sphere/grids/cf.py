@@ -14,6 +14,7 @@ WORDS = {"lat": "latitude", "lon": "longitude"}
 
 # CF allows six spellings of each direction: degrees_north, degree_N, degreesN and so on.
 _UNITS = re.compile(r"degrees?[_ ]?(?:(?P<lat>north|n)|(?P<lon>east|e))", re.IGNORECASE)
+_REVERSED_UNITS = re.compile(r".*(west|south|[_ °][ws])|degrees?w|degreess")
 # The usual names, with those of SCRIP and MPAS.
 _NAMES = re.compile(
     r"(?:grid_center_)?(?:(?P<lat>lat(?:s|itude)?)|(?P<lon>lon(?:s|gitude)?))(?:cell|edge|vertex)?",
@@ -65,10 +66,18 @@ def pair_in_degrees(lat: Any, lon: Any) -> tuple[Doubles, Doubles]:
             "lat is labelled as a longitude, and lon as a latitude. Swap them, or pass their bare "
             "values if the labels are wrong."
         )
-    return (
-        _checks.real_array("lat", lat, unit="degrees"),
-        _checks.real_array("lon", lon, unit="degrees"),
-    )
+    return _north_or_east("lat", lat), _north_or_east("lon", lon)
+
+
+def _north_or_east(role: str, angles: Any) -> Doubles:
+    """Return some angles in degrees, unless their label says that they run the other way."""
+    label = str(getattr(angles, "attrs", {}).get("units", "")).strip()
+    if _REVERSED_UNITS.fullmatch(label.lower()):
+        raise ValueError(
+            f"{role} counts degrees north or east, but its values are marked as {label!r}. Turn "
+            "their sign if they need it, and mend or remove that label."
+        )
+    return _checks.real_array(role, angles, unit="degrees")
 
 
 def in_degrees(role: str, name: str, variable: Any) -> Doubles:
@@ -76,7 +85,7 @@ def in_degrees(role: str, name: str, variable: Any) -> Doubles:
     label = variable.attrs.get("units", "radians" if _MPAS.fullmatch(str(name)) else "")
     if not _RADIANS.fullmatch(str(label).strip()):
         _units.require_label(role, variable, "degrees")
-        return _checks.real_array(role, variable, unit="degrees")
+        return _north_or_east(role, variable)
     radians = _checks.real_array(role, variable.values)
     # float32 rounds π / 2 up, which would put a pole beyond itself.
     is_pole = abs(radians) == np.float32(np.pi / 2)
