@@ -35,7 +35,8 @@ def check_labels(
         raise ValueError(
             f"The labels of `{name}` run backward, repeat or are out of order, and its values are "
             "read by position. Put them in the order of time, with sort_index() in pandas or "
-            "sortby() in xarray. If they are in that order already, pass .to_numpy()."
+            "sortby() in xarray; dates that are text need pandas.to_datetime first. If they are in "
+            "that order already, pass .to_numpy()."
         )
     if not (uneven or any(map(_have_no_skips, rising))):
         raise ValueError(

@@ -210,7 +210,8 @@ def run(
     if members is not None:
         shape.insert(1 if time_first else 0, members)
     what = f"part {part} of {without_secrets(output)}" if part else without_secrets(output)
-    say(f"Wrote {what}: {shape_text(shape)} {dtype} on {where}, by {law.chosen_method()}.")
+    size = f"in all {shape_text(shape)}" if part else shape_text(shape)
+    say(f"Wrote {what}: {size} {dtype} on {where}, by {law.chosen_method()}.")
     say(f"Spectrum: {power}")
     if is_stream:
         stream_files.say_how_to_read(output)

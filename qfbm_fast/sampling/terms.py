@@ -97,7 +97,7 @@ def check_addable(first: Term, second: Term) -> None:
     _check_same_times(first.engine, second.engine)
     for what, one, other in (
         ("ambient_dim", first.spectrum.ambient_dim, second.spectrum.ambient_dim),
-        ("number of levels", first.n_levels, second.n_levels),
+        ("number of levels", first.n_levels or "no levels", second.n_levels or "no levels"),
     ):
         if one != other:
             raise ValueError(

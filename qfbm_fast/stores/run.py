@@ -191,9 +191,9 @@ def _check_can_be_longer(part: _specs.Spec) -> None:
         )
     if part["kind"] == "equal_steps" and "dt" not in part:
         raise ValueError(
-            "This store was given `t_max`, so more steps would be shorter ones. To be able to add "
-            f"steps, write it again with `dt={part['t_max'] / part['n_steps']}` and "
-            "`method=Cholesky()`."
+            "Without `dt` this store has a fixed `t_max`, so more steps would be shorter ones. To "
+            "be able to add steps, write it again with "
+            f"`dt={part['t_max'] / part['n_steps']}` and `method=Cholesky()`."
         )
     if part["kind"] == "paths" and part["method"]["kind"] != "cholesky":
         raise ValueError(

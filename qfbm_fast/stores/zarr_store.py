@@ -155,7 +155,7 @@ class ZarrStore(Store):
         The arrays that are in our encoding.
     """
 
-    way_out = "Run the same write with `resume=True`."
+    way_out = "Run the same write with `resume=True`, or the parts that have not ended."
 
     def __init__(self, folder: Folder) -> None:
         names = folder.names()

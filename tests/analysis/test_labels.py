@@ -89,6 +89,14 @@ def test_only_the_time_axis_counts_and_times_settle_it():
     assert qf.fit(path, increments=False, times=path.index).hurst == pytest.approx(with_gap.hurst)
 
 
+def test_the_advice_puts_dates_that_are_text_in_order():
+    backward = pd.Series(VALUES, DAYS.strftime("%d %b %Y")).iloc[::-1]
+    with pytest.raises(ValueError, match="to_datetime"):
+        qf.fit(backward.sort_index(), increments=True)
+    mended = backward.set_axis(pd.to_datetime(backward.index)).sort_index()
+    assert qf.fit(mended, increments=True).hurst == qf.fit(VALUES, increments=True).hurst
+
+
 def test_at_uneven_times_dates_may_skip_but_not_fall():
     path = pd.Series(VALUES.cumsum(), DAYS).drop(DAYS[30])
     sampler = qf.FBM.at(np.r_[:30, 31:70], 0.6)

@@ -101,8 +101,9 @@ def test_parts_in_flags(qfbm, info):
     assert "--part needs --seed" in qfbm(f"{command} --part 0/2", 2)
     for part, message in ("2/2", "counted from 0"), ("/2", "like 3/50"), ("1", "like 3/50"):
         assert message in qfbm(f"{command} --seed 1 --part {part}", 2)
-    assert "Wrote part 1/2 of a.zarr" in qfbm(f"{command} --seed 1 --part 1/2")
+    assert "Wrote part 1/2 of a.zarr: in all 2 x" in qfbm(f"{command} --seed 1 --part 1/2")
     assert "holds 6 of 12 maps" in info("a.zarr")["state"]
+    assert "the parts that have not ended" in qfbm("verify a.zarr", 1)
     qfbm(f"{command} --seed 1 --part 0/2")
     assert info("a.zarr")["state"] == "complete"
 

@@ -133,7 +133,7 @@ CIRCLE = qf.QFBM(qf.Spectrum([1], ambient_dim=2), 3, 0.5, t_max=1.5)
         (lambda: SMOOTH + qf.QFBM(SMOOTH.spectrum, 3, 0.5), "same times"),
         (lambda: SMOOTH + qf.QFBM.at(SMOOTH.spectrum, [0, 0.5, 1.1, 1.5], 0.5), "same times"),
         (lambda: SMOOTH + CIRCLE, "same ambient_dim"),
-        (lambda: SMOOTH + SMOOTH.correlated(LEVELS), "same number of levels"),
+        (lambda: SMOOTH + SMOOTH.correlated(LEVELS), "levels, got no levels and"),
         (lambda: SMOOTH + SMOOTH.curl(), "scalar field"),
         (lambda: SMOOTH.given(SEEN, increments=False, check=False) + SMOOTH, "same times"),
         (

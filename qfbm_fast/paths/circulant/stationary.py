@@ -22,6 +22,7 @@ from qfbm_fast.paths.method import Batch, Engine, Method, Use
 
 _GROWTHS = 1, 2, 4, 8, 16  # of M, over the number of steps
 _ROUNDING = 16 * np.finfo(float).eps  # of an eigenvalue, over the sum of the row's sizes
+_CLEARLY_LARGER = 1.01  # than the variance; less may be a slip that a little white noise mends
 _WHOLE_STEP = 1e-6  # of a step: a lag this close to a whole number of them is one
 _ARRAYS = 8  # of M values, while a size is tried: the lags, the row, and the transform's own
 _DIFFERENCED_VALUES = 2**22  # that are held at once, while their increments are made
@@ -69,7 +70,7 @@ class StationaryLaw:
                 break
             lowest = max(lowest, eigenvalues.min() * row[0])
         else:
-            raise _not_embeddable(lowest, half, half < half_size(_GROWTHS[-1] * n_steps))
+            raise _not_embeddable(row, lowest, half < half_size(_GROWTHS[-1] * n_steps))
         self._row = row
         eigenvalues[::half] *= 2  # X_0 and X_M are real, so one normal carries all their variance
         #: The factors on the normals of X_0..X_M.
@@ -108,7 +109,14 @@ def _checked_array(covariance: Any, n_steps: int) -> Doubles:
     return array
 
 
-def _not_embeddable(lowest: float, half: int, is_cut_short: bool) -> ValueError:
+def _not_embeddable(row: Doubles, lowest: float, is_cut_short: bool) -> ValueError:
+    half, peak = row.size - 1, abs(row).argmax()
+    if abs(row[peak]) > _CLEARLY_LARGER * row[0]:
+        return ValueError(
+            f"`covariance` is {row[peak]:.3g} at step {peak}, but no covariance is larger than "
+            f"its {row[0]:.3g} at the lag 0. A list must begin at the lag 0, so of one with "
+            "negative lags, pass the second half."
+        )
     longer = "Give it at more lags, or as a function" if is_cut_short else "Raise `n_steps`"
     return ValueError(
         f"`covariance` has no circulant embedding with up to {half} lags: the best has the "
