@@ -97,8 +97,8 @@ def frozen_copy(array: ArrayLike) -> Doubles:
 class Future(PathSampler):
     """The exact law of the rest of a path, given its history.
 
-    A sampler's ``given`` and `Fit.future` return one. It is a sampler whose `times` are those that
-    follow the history. After a history of increments, it gives increments, without being told to.
+    A sampler's ``given`` returns one. It is a sampler whose `times` are those that follow the
+    history. After a history of increments, it gives increments, without being told to.
 
     Parameters
     ----------
