@@ -34,7 +34,7 @@ _Gaussian = Annotated[
     Option(metavar="LENGTH", help="A Gaussian spectrum of variance 1; LENGTH is in radians."),
 ]
 _SpectrumFile = Annotated[
-    str | None, Option(metavar="FILE", help="A spectrum in text, CSV, FITS, .npy or .npz.")
+    str | None, Option(metavar="FILE", help="A spectrum in text, .xlsx, FITS, .npy or .npz.")
 ]
 _Grid = Annotated[
     str,
