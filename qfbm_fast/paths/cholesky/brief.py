@@ -6,7 +6,7 @@ their lanes on steps that never come, so here the lanes run across the paths.
 
 import numpy as np
 
-from qfbm_fast._kernels.arrays import Floats, Indices, Output, Row, Rows, Sheets, aligned_empty
+from qfbm_fast._kernels.arrays import Floats, Indices, Output, Row, Rows, Sheets, aligned_zeros
 from qfbm_fast._kernels.jit import kernel
 from qfbm_fast._kernels.simd import LANES, load, load_one, multiply_add, splat, store
 from qfbm_fast._kernels.threads import per_call, spread
@@ -31,7 +31,7 @@ def apply_factors(
     n_series, n_weights = len(out) // len(scales), factors[0].size
 
     def work(paths: slice) -> None:
-        lanes = aligned_empty(n_weights + factors.shape[2] + 3, LANES)
+        lanes = aligned_zeros(n_weights + factors.shape[2] + 2, LANES)
         rows = slice(n_series * paths.start, n_series * paths.stop)
         own = noise.part(paths), scales[paths], variants[paths]
         _apply(factors, counts, *own, np.full(LANES, -1), lanes, out[rows])
@@ -51,20 +51,19 @@ def _apply(
     lanes: Rows,
     out: Output,
 ) -> None:
-    """`lanes` is room for the scales, a result, the factors that are `held`, and the normals."""
+    """`lanes` is room for a result, the `held` variants' factors, and the normals."""
     n_paths, n_normals, n_series = scales.size, factors.shape[2], out.shape[0] // scales.size
-    n_weights = factors.shape[1] * n_normals
-    lane_scales, result, weights, normals = lanes[0], lanes[1], lanes[2:], lanes[2 + n_weights]
+    n_weights, time_pitch = factors.shape[1] * n_normals, out.strides[1] // out.itemsize
+    result, weights, normals = lanes[0], lanes[1:], lanes[1 + n_weights]
     for first in range(0, n_paths, LANES):
         n_lanes = min(LANES, n_paths - first)
-        for lane in range(LANES):
-            path = first + min(lane, n_lanes - 1)
-            lane_scales[lane], variant = load_one(scales, path), load_one(variants, path)
-            if held[lane] != variant:
+        draw_across(noise, first, 0, (n_normals + 1) // 2, normals)
+        for lane in range(n_lanes):
+            variant = load_one(variants, first + lane)
+            if load_one(held, lane) != variant:
                 held[lane] = variant
                 for k in range(n_weights):
                     weights[k, lane] = load_one(factors, variant * n_weights + k)
-        draw_across(noise, first, 0, (n_normals + 1) // 2, normals)
 
         side_by_side = n_lanes == LANES and n_series == 1 and out.strides[0] == out.itemsize
         for time in range(counts.size):
@@ -73,10 +72,9 @@ def _apply(
                 for k in range(counts[time]):
                     weight = load(weights, (at + k) * LANES)
                     total = multiply_add(weight, load(normals, k * LANES), total)
-                total, target = total * load(lane_scales, 0), out[series::n_series, time]
                 if side_by_side:
-                    store(target, first, total)
+                    store(out, time * time_pitch + first, total * load(scales, first))
                 else:
                     store(result, 0, total)
-                    for lane in range(n_lanes):
-                        target[first + lane] = result[lane]
+                    for path in range(first, first + n_lanes):
+                        out[n_series * path + series, time] = result[path - first] * scales[path]
