@@ -225,3 +225,12 @@ def test_what_is_no_file(tmp_path):
         qf.grid_of(tmp_path)
     with pytest.raises(TypeError, match="use Rectilinear"):
         qf.grid_of((LAT, LON))
+
+
+def test_a_globe_in_radians_without_units_is_not_taken_for_degrees():
+    lat, lon = np.linspace(-85, 85, 18), np.arange(0, 360, 20)
+    data = xarray.Dataset(coords={"lat": np.radians(lat), "lon": np.radians(lon)})
+    with pytest.raises(ValueError, match="'lat' may be in degrees or radians"):
+        qf.grid_of(data)
+    data.lat.attrs["units"] = data.lon.attrs["units"] = "radians"
+    np.testing.assert_allclose(np.sort(np.ravel(qf.grid_of(data).lat)), lat)

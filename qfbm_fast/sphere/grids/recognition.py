@@ -160,8 +160,11 @@ def _by_coordinates(variables: Mapping[Any, Any], lat_name: str, lon_name: str) 
     lat, lon = _coordinate("lat", lat_name, variables), _coordinate("lon", lon_name, variables)
     if not (lat.size and lon.size):
         raise ValueError("it has no points.")
-    is_unlabelled = "units" not in lat.attrs and cf.role_of(lat_name, lat.attrs) is None
-    if is_unlabelled and abs(lat).max() < 1.571 and abs(lon).max() < 6.284:
+    fits_radians = abs(lat).max() < 1.571 and abs(lon).max() < 6.284
+    # A usual name means degrees, unless the numbers are just what a globe in radians has.
+    is_globe = np.ptp(lat.values) > 2.5 and np.ptp(lon.values) > 5.5
+    is_doubtful = is_globe or cf.role_of(lat_name, lat.attrs) is None
+    if "units" not in variables[lat_name].attrs and fits_radians and is_doubtful:
         raise ValueError(f"{lat_name!r} may be in degrees or radians. Set the attribute units.")
     lat, lon = _without_time(lat, lon)
     if set(lat.dims) == set(lon.dims):
