@@ -113,6 +113,7 @@ def test_parts(benchmark, tmp_path, tidy, n_parts, n_steps):
 def test_the_start_of_a_part(benchmark, tmp_path, tidy, monkeypatch, n_chunks):
     """All the other parts are done, so the store is as full as it can be."""
     monkeypatch.setattr("qfbm_fast.stores.chunking.CHUNK_BYTES", 1)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)  # which would take minutes
     sampler, n_parts = process(3, n_chunks // 50 - 1), 50
     run = tmp_path / "a.zarr", sampler, qf.LatLon(4, 8)
     for number in range(1, n_parts):
