@@ -36,7 +36,7 @@ SIGNAL_AT_EVERY_WRITE = """
 
     for name in "a.nc", "a.zarr", "a.npy":
         qf.write(name, process, grid, seed=1)
-        for moment, number in ((m, stop) for m in itertools.count(1) for stop in stops):
+        for moment, number in enumerate(itertools.cycle(stops), start=1):
             shutil.rmtree(name) if os.path.isdir(name) else Path(name).unlink(missing_ok=True)
             left = moment
             sys.setprofile(count)
