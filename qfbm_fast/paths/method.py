@@ -162,7 +162,7 @@ class Engine:
         raise NotImplementedError
 
     def sample(self, batch: Batch, out: Floats, threads: int) -> None:
-        """Fill out (rows, n_times) with whole paths: the start, if they have one, and the steps."""
+        """Fill out (rows, n_times) with whole paths. A start that is zero may be left out of it."""
         if out.shape[1] == self.n_steps:
             self.fill(batch, out, threads)
             return

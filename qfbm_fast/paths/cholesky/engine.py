@@ -110,7 +110,9 @@ class CholeskyEngine(Engine):
             return
         later_steps = np.arange(out.shape[1] - 1, -1, -1)
         counts = self.n_normals - self._sizes.normals_per_step * later_steps
-        factors = self._brief_factors(batch.increments)
+        # The start is left out if out has no room for it.
+        rows = slice(-self.n_series * out.shape[1], None)
+        factors = np.ascontiguousarray(self._brief_factors(batch.increments)[:, rows])
         apply_factors(factors, counts, batch.noise, batch.scales, batch.variants, out, threads)
 
     def _brief_factors(self, increments: bool) -> Doubles:
