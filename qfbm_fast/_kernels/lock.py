@@ -13,14 +13,31 @@ import os
 import threading
 from typing import Any
 
+NO_FORK = threading.RLock()
+
+_locks: list[Any] = [NO_FORK]
+_held: list[Any] = []  # by the thread that is forking
+
 
 def hold_at_fork(lock: Any) -> None:
-    """Make every fork wait for a lock. Locks are taken in the reverse order of these calls."""
-    if hasattr(os, "register_at_fork"):
-        os.register_at_fork(
-            before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release
-        )
+    """Make every fork wait for a library's lock too. Take it before NO_FORK, as a fork does."""
+    _locks.insert(0, lock)
 
 
-NO_FORK = threading.RLock()
-hold_at_fork(NO_FORK)
+def _hold() -> None:
+    locks = _locks.copy()
+    for lock in locks:
+        lock.acquire()
+    _held[:] = locks
+    if locks != _locks:  # the import that we waited for has brought another
+        _release()
+        _hold()
+
+
+def _release() -> None:
+    for lock in _held.copy():
+        lock.release()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_hold, after_in_parent=_release, after_in_child=_release)

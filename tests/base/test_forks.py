@@ -89,13 +89,13 @@ def test_a_fork_waits_for_a_thread_that_holds_a_lock(lock):
 def test_a_child_can_compute_an_attribute_that_another_thread_was_computing():
     code = """
         import os, signal, threading, qfbm_fast as qf
-        from qfbm_fast.sampling import terms
-        count_modes, inside, leave = terms.count_modes, threading.Event(), threading.Event()
+        from qfbm_fast.sampling import qfbm
+        term, inside, leave = qfbm.Term, threading.Event(), threading.Event()
         def slowly(*arguments):
-            terms.count_modes = count_modes
+            qfbm.Term = term
             inside.set(), leave.wait()
-            return count_modes(*arguments)
-        terms.count_modes = slowly
+            return term(*arguments)
+        qfbm.Term = slowly
         process = qf.QFBM(qf.Spectrum([1, 1]), 3, 0.5)
         threading.Thread(target=process.coefficient_frames).start()
         inside.wait()
