@@ -28,6 +28,8 @@ _LOADERS: list[Callable[[], Any]] = []  # one for each kernel and dtype of the i
 
 def _for_kernels(function: F, **options: Any) -> F:
     dispatcher = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    if dispatcher is function:  # Numba is switched off, which a kernel's first call refuses
+        return function
     for_types = dispatcher.get_call_template
 
     # Numba would compile the function anew for each literal number that a caller passes.
