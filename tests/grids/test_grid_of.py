@@ -189,7 +189,10 @@ def test_healpix_by_its_grid_mapping():
         (cells([1, np.nan], [3, 4]), "latitude 'lat' has a fill value such as nan at 1 of 2"),
         (cells([9.97e36, 2], [3, 4]), "fill value such as 9.97e"),
         (cells([1, 2], [3, -999]), "longitude 'lon' has a fill value such as -999"),
-        (WRF.assign_coords(XLAT=WRF.XLAT + WRF.Time), "its points move along 'Time'"),
+        (
+            WRF.assign_coords(XLAT=WRF.XLAT.copy(data=WRF.XLAT + WRF.Time)),
+            "its points move along 'Time'",
+        ),
         (MODEL.assign(pole=((), 0, ROTATED)), "rotated pole"),
         (xarray.Dataset(coords={"rlat": [1, 2], "rlon": [3, 4]}), "rotated pole"),
         (healpix([48], indexing_scheme="ring", refinement_level=1), "from 0 to 47"),

@@ -1,7 +1,9 @@
 """Stores in a bucket of a real S3 server, which runs in this process and listens on loopback."""
 
+import gc
 import os
 import uuid
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -46,7 +48,10 @@ def access():
             patch.setenv(name, value)
         yield {"endpoint_url": endpoint, "key": KEY, "secret": SECRET}
     server.stop()
-    fsspec.get_filesystem_class("s3").clear_instance_cache()
+    # Older releases of s3fs leave sessions open, which would be blamed on a later test.
+    with warnings.catch_warnings(action="ignore", category=ResourceWarning):
+        fsspec.get_filesystem_class("s3").clear_instance_cache()
+        gc.collect()
 
 
 class Remote:
