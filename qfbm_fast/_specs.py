@@ -40,6 +40,8 @@ def part(kind: str) -> Callable[[type[T]], type[T]]:
 def public(value: T) -> T:
     """Make pickles name a class as ``qfbm_fast.Name``, so that it is free to move later."""
     value.__module__ = "qfbm_fast"
+    if "__firstlineno__" in vars(value):  # `inspect` would look for that line in the wrong file
+        delattr(value, "__firstlineno__")
     return value
 
 
