@@ -2,7 +2,7 @@
 
 A forked child has only the thread that forked, so a lock that another thread held stays held for
 ever. Numba, pyfftw and Python's imports have such locks. So the package holds this one while it
-compiles a kernel, makes or frees a plan of FFTW's, or imports a public name.
+compiles a kernel, makes or frees a plan of FFTW's, or imports a module in order to sample.
 """
 
 # These two take locks before a fork. Hooks run in reverse order of registration, so importing them

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from qfbm_fast import _checks, _memory, _specs
 from qfbm_fast._gap_codes import refuse_gap_code, working_bytes
 from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.lock import NO_FORK
 from qfbm_fast._time_labels import check_labels
 from qfbm_fast.analysis import doubts
 from qfbm_fast.analysis.likelihood import Likelihood
@@ -100,7 +101,8 @@ class Fit:
         >>> future.sample(1000, seed=1).shape, round(future.std()[-1])
         ((1000, 50), 15)
         """
-        from qfbm_fast.analysis.forecast import Forecast
+        with NO_FORK:
+            from qfbm_fast.analysis.forecast import Forecast
 
         n_steps = _checks.integer("n_steps", n_steps, 1)
         record: dict[str, Any] | None = vars(self).get("_record")

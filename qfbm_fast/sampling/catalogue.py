@@ -8,6 +8,7 @@ import importlib
 from typing import Any
 
 from qfbm_fast import _specs
+from qfbm_fast._kernels.lock import NO_FORK
 
 # Between them, these modules define or import every part. Importing is most of the time that
 # loading a stream takes, so the likeliest come first.
@@ -30,5 +31,6 @@ def restore(spec: Any) -> Any:
     for name in _MODULES:
         if _specs.is_known(spec):
             break
-        importlib.import_module(f"qfbm_fast.{name}")
+        with NO_FORK:
+            importlib.import_module(f"qfbm_fast.{name}")
     return _specs.restore(spec)

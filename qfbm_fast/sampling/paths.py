@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from qfbm_fast import _checks
 from qfbm_fast._kernels.arrays import Doubles, Floats
+from qfbm_fast._kernels.lock import NO_FORK
 from qfbm_fast.noise.seeds import SeedLike
 from qfbm_fast.paths import parameters
 from qfbm_fast.paths.method import Engine, Method
@@ -191,7 +192,8 @@ class PathSampler(Sampler):
         >>> paths(0.5).tolist() == paths[:, 2**47].tolist()
         True
         """
-        from qfbm_fast.sampling.lazy import LazyPaths  # the other methods do without its kernels
+        with NO_FORK:  # the other methods do without its kernels
+            from qfbm_fast.sampling.lazy import LazyPaths
 
         return LazyPaths(self, self._engine, n_paths, seed, first_path, increments)
 
@@ -355,7 +357,8 @@ class FractionalSampler(LawSampler):
         >>> future.sample(100, seed=1).shape
         (100, 2)
         """
-        from qfbm_fast.sampling.futures import Future
+        with NO_FORK:
+            from qfbm_fast.sampling.futures import Future
 
         return Future(self, history, increments, noise, check if self._may_check else False)
 
@@ -393,7 +396,8 @@ class FractionalSampler(LawSampler):
         >>> sampler.to_normals(sampler.from_normals([1, -2, 0.5])).round(12)
         array([ 1. , -2. ,  0.5])
         """
-        from qfbm_fast.sampling.futures import normals_of, refuse_driver, whole_sample
+        with NO_FORK:
+            from qfbm_fast.sampling.futures import normals_of, refuse_driver, whole_sample
 
         refuse_driver(self._engine)
         increments = _checks.flag("increments", increments)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from qfbm_fast import _checks, _memory, _specs
 from qfbm_fast._kernels.arrays import Doubles
+from qfbm_fast._kernels.lock import NO_FORK
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.paths import parameters
 from qfbm_fast.paths.axis import EqualSteps, UnevenSteps
@@ -189,7 +190,8 @@ class LawProcess(Process):
         >>> np.allclose(z, qf.normals(10, seed=1, n_paths=64))
         True
         """
-        from qfbm_fast.sampling.field_futures import normals_of_fields
+        with NO_FORK:
+            from qfbm_fast.sampling.field_futures import normals_of_fields
 
         return normals_of_fields(self._terms[0], coefficients, increments)
 
@@ -234,7 +236,8 @@ class LawProcess(Process):
         >>> future.sample(qf.LatLon(9, 16), n_members=5, seed=2).shape
         (5, 3, 9, 16)
         """
-        from qfbm_fast.sampling.field_futures import FieldFuture
+        with NO_FORK:
+            from qfbm_fast.sampling.field_futures import FieldFuture
 
         return FieldFuture(self, coefficients, increments, check if self._may_check else False)
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from qfbm_fast import _specs
+from qfbm_fast._kernels.lock import NO_FORK
 from qfbm_fast.paths.axis import TimeAxis
 from qfbm_fast.paths.laws import Law
 from qfbm_fast.paths.method import Engine, Method
@@ -33,6 +34,7 @@ class Cholesky(Method):
 
     def _engine(self, law: Law, axis: TimeAxis) -> Engine:
         # Imported here, so that the other methods start without its kernels.
-        from qfbm_fast.paths.cholesky.engine import CholeskyEngine
+        with NO_FORK:
+            from qfbm_fast.paths.cholesky.engine import CholeskyEngine
 
         return CholeskyEngine(law, axis, self)

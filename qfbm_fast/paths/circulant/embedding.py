@@ -15,10 +15,10 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy  # its fft loads on first use
 
 from qfbm_fast._kernels.arrays import Doubles, Row, Rows
 from qfbm_fast._kernels.jit import kernel
+from qfbm_fast._kernels.lock import NO_FORK
 from qfbm_fast.paths.covariance import autocovariance
 
 _ROUNDING = 16 * float(np.finfo(float).eps)
@@ -31,7 +31,10 @@ def half_size(n_steps: int) -> int:
     >>> half_size(7), half_size(252), half_size(1025)
     (8, 256, 1080)
     """
-    return int(scipy.fft.next_fast_len(n_steps, real=True))
+    with NO_FORK:  # it is slow to import, and other methods do without it
+        from scipy.fft import next_fast_len
+
+    return int(next_fast_len(n_steps, real=True))
 
 
 def first_row(lags: Any, middle: float, hurst: float) -> Doubles:

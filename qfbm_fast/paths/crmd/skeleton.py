@@ -1,7 +1,7 @@
 """The first levels of the tree, conditioned on everything and therefore exact."""
 
 import numpy as np
-import scipy  # its linalg loads on first use
+import scipy.linalg
 from numpy.lib.stride_tricks import sliding_window_view
 
 from qfbm_fast._kernels.arrays import Doubles

@@ -9,7 +9,7 @@ One Cholesky factor serves a whole family, so the set-up takes O((mu + nu)^3) op
 """
 
 import numpy as np
-import scipy  # its linalg loads on first use
+import scipy.linalg
 
 from qfbm_fast._kernels.arrays import Doubles, aligned_zeros
 from qfbm_fast._kernels.simd import LANES

@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qfbm_fast._kernels.arrays import Complexes, Doubles
+from qfbm_fast._kernels.lock import NO_FORK
 from qfbm_fast.paths.axis import MAX_STEPS
 from qfbm_fast.paths.wavelet.levels import DETAIL_AHEAD, DETAIL_BACK, MARGIN, TOP, count_levels
 
@@ -110,7 +111,8 @@ def make_filters(hurst: float, depth: int, n_top_steps: int) -> tuple[Filters, F
 
 def _finest_precision(hurst: float, omega: Doubles) -> Doubles:
     """Return A_0."""
-    from scipy.special import zeta  # slow to import, and other methods do without it
+    with NO_FORK:  # slow to import, and other methods do without it
+        from scipy.special import zeta
 
     # Near H = 0 the zeta function's pole cancels the sine's zero, so both must see one rounded H.
     power = max(2 * hurst + 1, math.nextafter(1, 2))
