@@ -60,6 +60,5 @@ def readings(texts: list[str], date_format: str | None) -> Iterator[Reading]:
         is_ruled_out = form.startswith("%m %d") and "." in days[0]  # points put the day first
         if not is_ruled_out and not np.isnat(_parsed(spaced[:50], form)).all():
             moments = _parsed(spaced, form)[which] + (local - np.datetime64("1970-01-01"))
-            yield Reading(
-                form, np.where(np.isnat(zones), np.datetime64("NaT", "us"), moments), zones
-            )
+            moments[np.isnat(zones)] = np.datetime64("NaT", "us")
+            yield Reading(form, moments, zones)

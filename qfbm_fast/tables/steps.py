@@ -10,6 +10,7 @@ from qfbm_fast._kernels.arrays import Doubles
 
 _ROUNDING = 0.15  # of a step: months as decimal years with two places are off by up to 0.12
 _SHORTEST_MONTH = 25  # days from one month's last business day to the next's
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 _SECONDS = {"week": 7 * 86400, "day": 86400, "hour": 3600, "minute": 60, "second": 1}
 
 
@@ -55,11 +56,11 @@ def of_months(moments: NDArray[Any], day: int | None = None) -> Timeline:
     first = months.min()
 
     def label(position: int) -> str:
-        month = first + position * step
+        month = first + position * step * _MONTH
         if day is None:
             return str(month)
-        last_day = (month + 1).astype("datetime64[D]") - 1
-        return str(min(month.astype("datetime64[D]") + day - 1, last_day))
+        last_day = (month + _MONTH).astype("datetime64[D]") - _DAY
+        return str(min(month.astype("datetime64[D]") + (day - 1) * _DAY, last_day))
 
     words = _amount(step // 12, "year") if step % 12 == 0 else _amount(step, "month")
     return Timeline(positions, words, label)
@@ -80,7 +81,7 @@ def _of_durations(moments: NDArray[Any]) -> Timeline:
 def _of_days(days: NDArray[Any]) -> Timeline:
     months = days.astype("datetime64[M]")
     day_numbers = (days - months).astype(int) + 1
-    if np.all((days + 1).astype("datetime64[M]") != months):
+    if np.all((days + _DAY).astype("datetime64[M]") != months):
         return of_months(days, day=31)
     if np.all(day_numbers == day_numbers[0]):
         return of_months(days, day=int(day_numbers[0]))

@@ -99,7 +99,7 @@ def _as_dates(columns: list[Column], date_format: str | None) -> list[str] | Non
         and columns[0].is_named(_DATE_NAME)
         and low <= numbers.min() < numbers.max() <= high
     ):
-        return list((_SPREADSHEET_EPOCH + numbers.astype(int)).astype(str))
+        return list((_SPREADSHEET_EPOCH + numbers.astype(int).astype("timedelta64[D]")).astype(str))
     texts = []
     for number in (numbers if is_whole else np.round(100 * numbers, 6)).tolist():  # as in 2024.01
         if not (packed := _PACKED.fullmatch(f"{number:.15g}")):
