@@ -16,40 +16,40 @@ LAWS = {
     "`RiemannLiouville` and its driver": (qf.RiemannLiouville(N_STEPS, 0.1), {"driver": True}),
 }
 many_paths = pytest.mark.sizes("n_paths", [4096], [16])
+one_or_many_paths = pytest.mark.sizes("n_paths", [4096, 1], [16])
 
 
-@many_paths
+@one_or_many_paths
 @pytest.mark.parametrize("name", LAWS)
 def test_law(measure, name, n_paths):
     (sampler, options), plain = LAWS[name], qf.FBM(N_STEPS, 0.1, method=qf.Cholesky())
     measure(
         "laws",
         name,
-        "time ÷ fBm's time",
+        n_paths,
         lambda: sampler.sample(n_paths, seed=1, **options),
         baseline=lambda: plain.sample(n_paths, seed=1),
     )
 
 
-@many_paths
+@one_or_many_paths
 def test_the_driver(measure, n_paths):
     def sample(driver):
         sampler = qf.FOU(N_STEPS, 0.1, 2, stationary=True, driver=driver)
         return lambda: sampler.sample(n_paths, seed=1)
 
-    measure(
-        "laws", "`FOU`, `driver=True`", "time ÷ time without", sample(True), baseline=sample(False)
-    )
+    row = "`FOU` with its driver ÷ without"
+    measure("laws", row, n_paths, sample(True), baseline=sample(False))
 
 
-@many_paths
+@one_or_many_paths
 def test_a_future(measure, n_paths):
     plain = qf.FBM(N_STEPS, 0.1, method=qf.Cholesky())
     future = plain.given(plain.sample(seed=1)[:10], increments=False)
     measure(
         "laws",
         "a future of `FBM`",
-        "time ÷ fBm's time",
+        n_paths,
         lambda: future.sample(n_paths, seed=1),
         baseline=lambda: plain.sample(n_paths, seed=1),
     )
@@ -61,7 +61,7 @@ def test_a_hurst_for_each_path(measure, n_paths):
         return lambda: qf.fbm(N_STEPS, hurst, method=qf.Cholesky(), n_paths=n_paths, seed=1)
 
     each, row = sample(np.linspace(0.05, 0.95, n_paths)), "an H for each path, with set-up"
-    measure("laws", row, "time ÷ fBm's time", each, baseline=sample(0.1))
+    measure("laws", row, n_paths, each, baseline=sample(0.1))
 
 
 @pytest.mark.sizes("lmax", [255], [7])
@@ -71,9 +71,10 @@ def test_the_heat_equation(measure, lmax):
     heat = qf.QFOU(spectrum, 128, HURST, degrees * (degrees + 1))
     plain = qf.QFBM(spectrum, 128, HURST, method=qf.Cholesky())
     measure(
-        "laws",
-        "`QFOU`, a rate for each degree, with maps",
-        "time ÷ fBm's time",
+        "sphere",
+        "`QFOU` with a rate for each degree ÷ `QFBM`",
+        lmax,
         lambda: heat.sample(grid, seed=1),
+        points=128,
         baseline=lambda: plain.sample(grid, seed=1),
     )

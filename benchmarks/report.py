@@ -39,7 +39,7 @@ SECTIONS = [
     ("Set-up", "length", "log₂ N", lambda cell: "setup" in cell and duration(cell["setup"])),
     ("Time ÷ time of NumPy's `standard_normal` for as many numbers", "white", "", as_ratio),
     ("Time of CRMD ÷ time of the circulant method", "crossover", "μ", as_ratio),
-    ("The laws of the Cholesky method", "laws", "", as_ratio),
+    ("Other laws: time ÷ time of fBm by the Cholesky method", "laws", "paths", as_ratio),
     (
         "Loops of single paths of 200 steps, for each path",
         "calls",

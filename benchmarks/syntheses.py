@@ -97,6 +97,7 @@ every_case = pytest.mark.sizes(
     [
         *(on_gauss_legendre(lmax) for lmax in (63, 127, 255, 511, 1023)),
         Case(199, qf.GaussLegendre(201, 400), n_maps=27),
+        Case(255, qf.GaussLegendre(256, 2 * 257)),  # rings with a large prime factor
         Case(255, QUARTER_DEGREE),
         Case(719, QUARTER_DEGREE),
         Case(255, qf.Healpix(128)),
