@@ -40,13 +40,8 @@ def stop_if_abandoned() -> None:
             raise _Abandoned
 
 
-def chunks(count: int, size: int, start: int = 0) -> list[slice]:
-    """Cut range(start, count) into slices of at most a size."""
-    return [slice(first, min(first + size, count)) for first in range(start, count, size)]
-
-
 def pieces(count: int, size: int, start: int = 0) -> Iterator[slice]:
-    """Yield the slices of `chunks`, for a long loop inside the work of a `spread`."""
+    """Cut range(start, count) into slices of at most a size. An abandoned thread stops early."""
     for first in range(start, count, size):
         stop_if_abandoned()
         yield slice(first, min(first + size, count))

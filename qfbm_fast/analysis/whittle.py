@@ -24,7 +24,7 @@ from numpy.typing import ArrayLike
 from qfbm_fast import _checks, _memory, _specs, _units
 from qfbm_fast._gap_codes import refuse_gap_code, working_bytes
 from qfbm_fast._kernels.arrays import Doubles, Indices
-from qfbm_fast._kernels.threads import chunks
+from qfbm_fast._kernels.threads import pieces
 from qfbm_fast._time_labels import check_labels
 from qfbm_fast.analysis import doubts
 from qfbm_fast.analysis.series import MIN_STEPS, check_time_axis, rounding_of
@@ -322,7 +322,7 @@ def estimate_hurst(
         refuse_gap_code("data", series, uneven=False)
     estimator = _Whittle(increments)
     found = np.empty((len(_Peaks._fields), len(series)))
-    for rows in chunks(len(series), max(1, _VALUES_PER_BATCH // n_values)):
+    for rows in pieces(len(series), max(1, _VALUES_PER_BATCH // n_values)):
         found[:, rows] = estimator.peaks(series[rows], rows.start, rounding_of(array))
     if check:
         doubts.judge(estimator, array, _Peaks(*found), is_held=False)

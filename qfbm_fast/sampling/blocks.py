@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from qfbm_fast import _checks, _memory, _specs
 from qfbm_fast._kernels.arrays import Doubles, Floats, Indices
-from qfbm_fast._kernels.threads import chunks
+from qfbm_fast._kernels.threads import pieces
 from qfbm_fast.noise import source as noise
 from qfbm_fast.noise.seeds import SeedLike, parse_seed, path_key, resolve_seed, seed_text
 from qfbm_fast.paths.method import GRAIN, Batch, Engine, Use
@@ -108,7 +108,7 @@ def paths_from_normals(engine: Engine, z: ArrayLike, increments: bool) -> Double
 
     normals = _checks.real_array("z", array).reshape(n_paths, engine.n_normals)
     out = np.empty((n_paths, engine.n_series, n_times))
-    for paths in chunks(n_paths, _MOST_PATHS):
+    for paths in pieces(n_paths, _MOST_PATHS):
         batch = _batch(engine, noise.given(normals[paths]), increments, paths.start)
         engine.sample(batch, out[paths].reshape(-1, n_times), 1)
     _checks.check_result(out)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from qfbm_fast import _checks, _memory, _specs
 from qfbm_fast._kernels.arrays import Doubles, Floats, aligned_empty
 from qfbm_fast._kernels.cache import require_compiler
-from qfbm_fast._kernels.threads import chunks
+from qfbm_fast._kernels.threads import pieces
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.noise import source as noise
 from qfbm_fast.noise.seeds import SeedLike, parse_seed, resolve_seed, seed_text
@@ -346,7 +346,7 @@ def sample_frames(
 
     target = np.empty(shape, frames.dtype) if target is None else target
     by_member = target if leading else target[None]
-    for rows in chunks(len(members), together):
+    for rows in pieces(len(members), together):
         frames.turn_to(members[rows])
         frames.read(0, by_member[rows])
     return target if out is None else out
@@ -372,7 +372,7 @@ def coefficients_from_normals(term: Term, z: ArrayLike, increments: bool) -> Dou
     normals = _checks.real_array("z", array).reshape(n_members, n_modes, engine.n_normals)
     paths = TermPaths(term, natural_slots(n_modes))
     out = np.empty((n_members, n_times, engine.n_series, n_modes))
-    for rows in chunks(n_members, together):
+    for rows in pieces(n_members, together):
         given = noise.given(normals[rows].reshape(-1, engine.n_normals))
         by_time = np.empty((n_times, rows.stop - rows.start, n_modes, engine.n_series))
         engine.sample(paths.batch(given, increments), by_time.reshape(n_times, -1).T, 1)

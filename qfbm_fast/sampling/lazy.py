@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from qfbm_fast import _checks, _memory
 from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast._kernels.threads import chunks
+from qfbm_fast._kernels.threads import pieces
 from qfbm_fast.noise import source
 from qfbm_fast.noise.seeds import SeedLike, path_key, resolve_seed
 from qfbm_fast.paths.method import Batch, Engine
@@ -116,7 +116,7 @@ class LazyPaths:
             return self._points(*_broadcast(_flat(rows)[:, None], _flat(steps)))
         _require(shape, n_copies=1 if isinstance(rows, range) else 2)
         out, rows = np.empty(shape), rows if isinstance(rows, range) else rows.ravel()
-        for part in chunks(len(out), _MOST_ROWS):
+        for part in pieces(len(out), _MOST_ROWS):
             numbers = _flat(rows[part])
             self._fill(numbers, np.full(len(numbers), steps.start), out[part])
         return out
@@ -125,7 +125,7 @@ class LazyPaths:
         """Return the value of each row at its step. The two arrays have one shape."""
         _require(rows.shape, n_copies=3)
         out = np.empty(rows.shape)
-        for part in chunks(out.size, _MOST_ROWS):
+        for part in pieces(out.size, _MOST_ROWS):
             some_rows, some_steps = rows.flat[part], steps.flat[part]
             order = np.lexsort((some_steps, some_rows))  # neighbours share their coarse levels
             values = np.empty((len(order), 1))

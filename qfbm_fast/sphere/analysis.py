@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from qfbm_fast import _checks, _memory
 from qfbm_fast._kernels.arrays import Buffer, Complexes, Doubles
-from qfbm_fast._kernels.threads import chunks
+from qfbm_fast._kernels.threads import pieces
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import Grid, check_grid
 from qfbm_fast.sphere.grids.healpix import is_unseen
@@ -111,7 +111,7 @@ class _ByRule:
         series = np.ndarray((length // 2 + 1, n_rings, n_maps), complex, workspace["series"])
         ducc0.fft.r2c(by_ring, axes=(2,), out=series.T)
         parts, alm = series.view(np.float64), workspace["alm"][:n_maps]
-        for orders in chunks(self._lmax + 1, _ORDERS_AT_A_TIME):
+        for orders in pieces(self._lmax + 1, _ORDERS_AT_A_TIME):
             sums = (self._integrals[orders, orders.start :] @ parts[orders]).view(complex)
             own = slice(*np.searchsorted(self._m, [orders.start, orders.stop]))
             alm[:, own] = sums[self._m[own] - orders.start, self._l[own] - orders.start].T
@@ -314,7 +314,7 @@ def analyze(maps: ArrayLike, grid: Grid, lmax: int) -> Doubles:
     if not is_usual.all():
         _checks.finite("maps", array)
     coefficients = np.empty((n_maps, n_modes))
-    for rows in chunks(n_maps, max(1, _VALUES_AT_A_TIME // n_points)):
+    for rows in pieces(n_maps, max(1, _VALUES_AT_A_TIME // n_points)):
         if is_usual[rows].all():
             analysis.fill(listed[rows], coefficients[rows])
         else:

@@ -12,7 +12,7 @@ import ducc0
 import numpy as np
 
 from qfbm_fast._kernels.arrays import Doubles
-from qfbm_fast._kernels.threads import chunks
+from qfbm_fast._kernels.threads import pieces
 from qfbm_fast.sphere.grids import (
     GaussLegendre,
     Grid,
@@ -189,7 +189,7 @@ def meridian_weighting(quadrature: Quadrature) -> Callable[[Any], object]:
     opposite = slice(-2, 0, -1) if has_poles else slice(None, None, -1)
 
     def weigh(series: Any) -> None:
-        for orders in chunks(series.shape[1], _ORDERS_AT_A_TIME):
+        for orders in pieces(series.shape[1], _ORDERS_AT_A_TIME):
             meridians = series[:, orders].T
             if has_poles:
                 meridians[1::2, [0, -1]] = 0  # a pole is its own opposite

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from qfbm_fast import _checks, _memory
 from qfbm_fast._checks import check_range
 from qfbm_fast._kernels.arrays import Doubles, Floats
-from qfbm_fast._kernels.threads import chunks
+from qfbm_fast._kernels.threads import pieces
 from qfbm_fast._reuse import ByteCache
 from qfbm_fast.sphere.grids import Grid, check_grid
 from qfbm_fast.sphere.harmonics import area, lmax_of
@@ -43,7 +43,7 @@ class Synthesis:
     def fill(self, coefficients_of: Callable[[slice], Doubles], maps: Floats) -> None:
         """Fill maps (n, [2,] *grid.shape), asking for the coefficients of batch_maps at most."""
         packed = np.empty((self._n_packed, self._transform.n_slots))
-        for rows in chunks(len(maps), self.batch_maps):
+        for rows in pieces(len(maps), self.batch_maps):
             slots = coefficients_of(rows)
             if not self._transform.takes_coefficients:
                 slots = self._transform.slots.pack(slots, packed[: len(slots)])

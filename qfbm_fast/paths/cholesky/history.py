@@ -6,7 +6,7 @@ That gives the normals that would have made them, and the state from which their
 import numpy as np
 
 from qfbm_fast._kernels.arrays import Doubles, Indices, aligned_empty
-from qfbm_fast._kernels.threads import chunks, per_call, pieces
+from qfbm_fast._kernels.threads import per_call, pieces
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.paths.cholesky.engine import CholeskyEngine
 from qfbm_fast.paths.cholesky.filter import GAP_NOISE, Filter, schur_is_quicker, whiten
@@ -111,7 +111,7 @@ class History:
         order = np.argsort(self._variants, kind="stable")
         bounds = self._variants.searchsorted(np.arange(len(first.memory) + 1), sorter=order)
         for variant in np.flatnonzero(np.diff(bounds)).tolist():
-            for tile in chunks(bounds[variant + 1], _TILE_PATHS, bounds[variant]):
+            for tile in pieces(bounds[variant + 1], _TILE_PATHS, bounds[variant]):
                 rows, state = order[tile], copy_of_filter(first.gains, variant)
                 memory, levels = self._begin(first, variant, rows, normals)
                 self._follow(state, rows, memory, levels, normals)

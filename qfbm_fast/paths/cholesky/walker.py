@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qfbm_fast._kernels.arrays import Doubles, Floats, Indices, aligned_empty, aligned_zeros
-from qfbm_fast._kernels.threads import chunks, per_call, pieces, spread
+from qfbm_fast._kernels.threads import per_call, pieces, spread
 from qfbm_fast._reuse import Pool
 from qfbm_fast.paths.cholesky.alone import walk_alone
 from qfbm_fast.paths.cholesky.blocks import TOGETHER
@@ -225,7 +225,7 @@ class CholeskyWalker(Walker):
             small = self._gains_rows(slice(None)).astype(np.min_scalar_type(n_variants))
             order = np.argsort(small, kind="stable")
         size = _group_size(self._sizes, n_paths, n_variants, self._threads)
-        return [order[part] for part in chunks(n_paths, size)]
+        return [order[part] for part in pieces(n_paths, size)]
 
     def _new_group(self, rows: Indices, gains: Gains, known: Indices) -> _Group:
         """Return a group of sorted paths. `gains` has a row for each of the `known` variants."""

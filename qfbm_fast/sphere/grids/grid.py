@@ -10,7 +10,7 @@ import numpy as np
 
 from qfbm_fast import _checks, _memory, _specs
 from qfbm_fast._kernels.arrays import Doubles, Integers
-from qfbm_fast._kernels.threads import chunks
+from qfbm_fast._kernels.threads import pieces
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids.places import to_vectors, wrapped
 
@@ -214,7 +214,7 @@ def same_points(grid: Grid, other: Grid) -> bool:
         return are_close(grid.vectors, other.vectors)
     return all(
         are_close(*(to_vectors(*one.flat_coordinates(cells)) for one in (grid, other)))
-        for cells in chunks(grid.n_points, _COMPARED_AT_ONCE)
+        for cells in pieces(grid.n_points, _COMPARED_AT_ONCE)
     )
 
 

@@ -18,7 +18,7 @@ import ducc0
 import numpy as np
 
 from qfbm_fast._kernels.arrays import Buffer, Complexes, Doubles, Floats, Integers
-from qfbm_fast._kernels.threads import chunks, pieces, spread, stop_if_abandoned
+from qfbm_fast._kernels.threads import pieces, spread, stop_if_abandoned
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import Grid, Rings, TwoAxes
 from qfbm_fast.sphere.grids.places import within_poles, wrapped
@@ -62,7 +62,7 @@ def order_blocks(lmax: int, n_orders: int, n_rings: int) -> Blocks:
     per_call = max(1, _TERMS_PER_CALL // ((lmax + 1) * n_rings))
     return [
         (some, {"mval": orders[some], "mstart": starts[some]})
-        for some in chunks(n_orders, per_call)
+        for some in pieces(n_orders, per_call)
     ]
 
 
@@ -75,7 +75,7 @@ def ring_blocks(rings: Rings) -> Blocks:
     }
     return [
         (some, {name: column[some] for name, column in layout.items()})
-        for some in chunks(len(rings), max(1, _POINTS_PER_CALL // rings.longest))
+        for some in pieces(len(rings), max(1, _POINTS_PER_CALL // rings.longest))
     ]
 
 
@@ -363,7 +363,7 @@ class Scattered(_MapByMap):
     def _make_places(self) -> Doubles:
         """Return the colatitude and longitude of each point, in radians."""
         places = np.empty((self._grid.n_points, 2))
-        for cells in chunks(len(places), _POINTS_AT_A_TIME):
+        for cells in pieces(len(places), _POINTS_AT_A_TIME):
             lat, lon = self._grid.flat_coordinates(cells)
             places[cells, 0] = np.radians(90 - lat)
             places[cells, 1] = np.radians(lon % 360)  # ducc0 is silently wrong outside [0, 2π]

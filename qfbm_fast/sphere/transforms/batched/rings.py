@@ -13,7 +13,7 @@ import ducc0
 import numpy as np
 
 from qfbm_fast._kernels.arrays import Buffer, Doubles, Floats, Integers
-from qfbm_fast._kernels.threads import chunks, stop_if_abandoned
+from qfbm_fast._kernels.threads import pieces, stop_if_abandoned
 from qfbm_fast.sphere.grids.grid import Rings
 from qfbm_fast.sphere.transforms.batched import fourier
 from qfbm_fast.sphere.transforms.batched.fft import LaneFFT, has_lane_fft, make_lane_fft
@@ -155,7 +155,7 @@ def _stretches_of(band: SomeRings, n_columns: int, fft: LaneFFT | None) -> list[
     fitting_pairs = max(1, _STRETCH_POINTS // (2 * int(band["length"].max())))
     starts = band["row"] * n_columns + band["column"]
     stretches = []
-    for part in chunks(len(starts), min(_STRETCH_RINGS, 2 * fitting_pairs)):
+    for part in pieces(len(starts), min(_STRETCH_RINGS, 2 * fitting_pairs)):
         if fft is not None and np.all(band["length"][part] == fft.places.size):
             stretches.append(Stretch(band[part], []))
             continue

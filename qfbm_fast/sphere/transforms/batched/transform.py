@@ -12,7 +12,7 @@ import math
 from typing import NamedTuple
 
 from qfbm_fast._kernels.arrays import Buffer, Doubles, Floats
-from qfbm_fast._kernels.threads import chunks, spread
+from qfbm_fast._kernels.threads import pieces, spread
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import Grid, Rings
 from qfbm_fast.sphere.harmonics import SLOT_BYTES
@@ -103,7 +103,7 @@ class Batched(Transform):
         is_wind = bool(self._derivatives)
         bands = [
             legendre.make_band(recurrence, colatitudes[pairs], over_sine=is_wind)
-            for pairs in chunks(len(colatitudes), BAND)
+            for pairs in pieces(len(colatitudes), BAND)
         ]
         ring_stage = RingStage(self._rings, self._grid.shape, self._degree, bands)
         return _Tables(recurrence, bands, ring_stage)
@@ -148,7 +148,7 @@ class Batched(Transform):
 
     def _pack(self, slots: Doubles, component: int, workspace: Workspace, threads: int) -> Doubles:
         """Return the packed coefficients of some maps, or of one component of some winds."""
-        groups = chunks(len(slots), GROUP)
+        groups = list(pieces(len(slots), GROUP))
         packed = workspace["packed"][: len(groups)]
         for rows, target in zip(groups, packed, strict=True):
             coefficients = slots[rows]
