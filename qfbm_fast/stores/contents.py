@@ -1,71 +1,23 @@
 """What a store holds for a run, after the CF conventions. Zarr, NetCDF and xarray all use this."""
 
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from qfbm_fast import _specs
+from qfbm_fast._files.variables import Array, Variable
 from qfbm_fast._version import __version__
 from qfbm_fast.noise.seeds import seed_text
 from qfbm_fast.sphere.grids import Healpix, ReducedGaussian, stored
 from qfbm_fast.stores.run import Run
 from qfbm_fast.stores.stored_spec import store_spec
 
-Array = np.ndarray[Any, Any]
-Region = tuple[slice, ...]
-
 SOFTWARE = "qfbm_fast"
 FORMAT_VERSION = 2  # that of new stores
 AREAS = "cell_area"  # a variable that came with release 2.0
 
 _FBM_LAW = "fractional_brownian"
-_PIECE_ROWS = 2**16  # of a variable, that are made and stored at a time
-_PIECE_VALUES = 2**19  # and fewer rows if they are long
-
-
-@dataclass(frozen=True)
-class Variable:
-    """An array's description, and a function that gives a slice of its first axis."""
-
-    dimensions: tuple[str, ...]
-    shape: tuple[int, ...]
-    dtype: Any
-    attributes: dict[str, Any]
-    values: Callable[[slice], Any]
-
-    @property
-    def nbytes(self) -> int:
-        return math.prod(self.shape) * np.dtype(self.dtype).itemsize
-
-    @property
-    def piece_shape(self) -> tuple[int, ...]:
-        """The shape of a piece, which is also that of a stored chunk."""
-        if not self.shape:
-            return ()
-        most_rows = min(_PIECE_ROWS, max(1, _PIECE_VALUES // math.prod(self.shape[1:])))
-        return (min(self.shape[0], most_rows), *self.shape[1:])
-
-    def pieces(self) -> Iterator[Region]:
-        """Yield regions for `at` until the array is covered."""
-        if not self.shape:
-            yield ()
-            return
-        n_rows = self.piece_shape[0]
-        for first in range(0, self.shape[0], n_rows):
-            yield (slice(first, min(first + n_rows, self.shape[0])),)
-
-    def at(self, region: Region) -> Array:
-        """Return some whole rows, or a scalar's value for the empty region."""
-        return np.asarray(self.values(region[0] if region else slice(None)), self.dtype)
-
-    def whole(self) -> Array:
-        array = np.empty(self.shape, self.dtype)
-        for region in self.pieces():
-            array[region] = self.at(region)
-        return array
 
 
 class Contents:
@@ -129,7 +81,7 @@ class Contents:
             about["CDI_grid_type"] = "unstructured"
         if isinstance(grid, ReducedGaussian):  # or its means would be unweighted
             name = f"{AREAS}s" if self.name.casefold() == AREAS else AREAS
-            self.others[name] = Variable(*stored.cell_areas(grid))
+            self.others[name] = stored.cell_areas(grid)
             about["cell_measures"] = f"area: {name}"
         if isinstance(grid, Healpix) and "crs" in self.others and self.run.labels.time_first:
             mapping = self.others["crs"].attributes
@@ -246,9 +198,7 @@ def _coordinates(run: Run) -> dict[str, Variable]:
             flag_values=[0, 1],
             flag_meanings="east north",
         )
-    for name, coordinate in stored.variables(run.frames.grid).items():
-        found[name] = Variable(*coordinate)
-    return found
+    return found | stored.variables(run.frames.grid)
 
 
 def _by_degree(run: Run) -> dict[str, Variable]:

@@ -14,11 +14,12 @@ from numpy.typing import DTypeLike
 
 from qfbm_fast import _memory
 from qfbm_fast._extras import import_extra
+from qfbm_fast._files.variables import Array
 from qfbm_fast.noise.seeds import SeedLike
 from qfbm_fast.sampling.fields import Process
 from qfbm_fast.sphere.grids import Grid
 from qfbm_fast.stores.chunking import Chunking, ChunkMaker
-from qfbm_fast.stores.contents import AREAS, Array, Contents
+from qfbm_fast.stores.contents import AREAS, Contents
 from qfbm_fast.stores.labels import TIME_UNITS, Epoch, Labels
 from qfbm_fast.stores.run import Run
 

@@ -16,8 +16,9 @@ from typing import Any
 
 import numpy as np
 
+from qfbm_fast._files.variables import Variable
 from qfbm_fast.stores.chunking import Chunk, Chunking, ChunkMaker, Mask, Place, marked
-from qfbm_fast.stores.contents import FORMAT_VERSION, SOFTWARE, Contents, Variable
+from qfbm_fast.stores.contents import FORMAT_VERSION, SOFTWARE, Contents
 from qfbm_fast.stores.folders import Folder, Listing
 from qfbm_fast.stores.run import Run
 from qfbm_fast.stores.store import State

@@ -12,8 +12,9 @@ import numpy as np
 
 from qfbm_fast._extras import import_extra
 from qfbm_fast._files import disk
+from qfbm_fast._files.variables import Array, Region, Variable
 from qfbm_fast.stores.chunking import CHUNK_BYTES, Chunk, Chunking, ceil_divide
-from qfbm_fast.stores.contents import Array, Contents, Region, Variable
+from qfbm_fast.stores.contents import Contents
 from qfbm_fast.stores.store import State, Store, not_a_store
 
 # HDF5 reads a whole chunk to test its checksum, and CDO asks for one map at a time. So a chunk in

@@ -9,17 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from qfbm_fast._files.variables import Array, Region, Variable
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.sphere.grids import Grid
-from qfbm_fast.stores.contents import (
-    AREAS,
-    FORMAT_VERSION,
-    SOFTWARE,
-    Array,
-    Contents,
-    Region,
-    Variable,
-)
+from qfbm_fast.stores.contents import AREAS, FORMAT_VERSION, SOFTWARE, Contents
 from qfbm_fast.stores.errors import Altered, LostParameters, NotAStore
 from qfbm_fast.stores.labels import SPEC_PREFIX
 from qfbm_fast.stores.run import Run

@@ -11,9 +11,10 @@ from typing import Any
 import google_crc32c
 import numpy as np
 
+from qfbm_fast._files.variables import Array, Region, Variable
 from qfbm_fast._reuse import cached_property
 from qfbm_fast.stores.chunking import Chunking, ceil_divide
-from qfbm_fast.stores.contents import FORMAT_VERSION, SOFTWARE, Array, Region, Variable
+from qfbm_fast.stores.contents import FORMAT_VERSION, SOFTWARE
 from qfbm_fast.stores.errors import Altered, LostParameters
 from qfbm_fast.stores.folders import DRAFT, Folder, Listing
 from qfbm_fast.stores.store import State, Store, contradicted, not_a_store

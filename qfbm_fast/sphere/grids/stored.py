@@ -1,10 +1,11 @@
 """How a store describes its grid, after the CF conventions, and how the grid is read back."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from qfbm_fast._files.variables import Variable
 from qfbm_fast.sphere.grids import (
     GaussLegendre,
     Grid,
@@ -19,16 +20,6 @@ from qfbm_fast.sphere.grids import (
 LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
 LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 _EARTH_RADIUS = 6371e3  # metres, as CDO has it for the grids whose areas it computes
-
-
-class Coordinate(NamedTuple):
-    """A variable that says where a grid's points are. Its values are made a piece at a time."""
-
-    dimensions: tuple[str, ...]
-    shape: tuple[int, ...]
-    dtype: Any
-    attributes: dict[str, Any]
-    values: Callable[[slice], Any]  # gives a slice of the first axis, or a scalar's one value
 
 
 def _healpix_mapping(grid: Grid) -> dict[str, Any] | None:
@@ -49,16 +40,16 @@ def stored_axes(grid: Grid) -> dict[str, int]:
     return {"cell": grid.n_points}
 
 
-def variables(grid: Grid) -> dict[str, Coordinate]:
+def variables(grid: Grid) -> dict[str, Variable]:
     """Return the variables that say where the points are, by name."""
     if isinstance(grid, TwoAxes):
         return {
-            "lat": Coordinate(("lat",), grid.shape[:1], float, LATITUDE, lambda i: grid.lat[i]),
-            "lon": Coordinate(("lon",), grid.shape[1:], float, LONGITUDE, lambda i: grid.lon[i]),
+            "lat": Variable(("lat",), grid.shape[:1], float, LATITUDE, lambda i: grid.lat[i]),
+            "lon": Variable(("lon",), grid.shape[1:], float, LONGITUDE, lambda i: grid.lon[i]),
         }
 
-    def by_cell(dtype: Any, about: dict[str, Any], values: Callable[[slice], Any]) -> Coordinate:
-        return Coordinate(("cell",), (grid.n_points,), dtype, about, values)
+    def by_cell(dtype: Any, about: dict[str, Any], values: Callable[[slice], Any]) -> Variable:
+        return Variable(("cell",), (grid.n_points,), dtype, about, values)
 
     mapping, about_cells = _healpix_mapping(grid), {"long_name": "index of the point"}
     if mapping:
@@ -69,11 +60,11 @@ def variables(grid: Grid) -> dict[str, Coordinate]:
         found["lon"] = by_cell(float, LONGITUDE, lambda i: grid.flat_coordinates(i)[1])
     else:
         vectors, about = grid.vectors, {"long_name": "unit vector of the point"}
-        found["vectors"] = Coordinate(
+        found["vectors"] = Variable(
             ("cell", "axis"), vectors.shape, float, about, lambda i: vectors[i]
         )
     if mapping:
-        found["crs"] = Coordinate((), (), np.int32, mapping, lambda _: 0)
+        found["crs"] = Variable((), (), np.int32, mapping, lambda _: 0)
     return found
 
 
@@ -88,7 +79,7 @@ def field_attributes(grid: Grid) -> dict[str, str]:
     return {"coordinates": "lat lon"}
 
 
-def cell_areas(grid: ReducedGaussian) -> Coordinate:
+def cell_areas(grid: ReducedGaussian) -> Variable:
     """Return the areas on the Earth for which the points stand in the grid's quadrature."""
     from scipy.special import roots_legendre
 
@@ -99,7 +90,7 @@ def cell_areas(grid: ReducedGaussian) -> Coordinate:
         return (2 * np.pi * _EARTH_RADIUS**2 * roots_legendre(len(counts))[1] / counts)[rings]
 
     about = {"standard_name": "cell_area", "units": "m2"}
-    return Coordinate(("cell",), (grid.n_points,), float, about, areas)
+    return Variable(("cell",), (grid.n_points,), float, about, areas)
 
 
 def root_attributes(grid: Grid) -> dict[str, int | str]:
