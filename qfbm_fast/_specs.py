@@ -26,6 +26,13 @@ _CLASSES: dict[str, Any] = {}
 _KINDS: dict[type, str] = {}
 
 
+class TooNew(ValueError):
+    """A later release has written something that this one does not know."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} is unknown to this release. Upgrade qfbm_fast."
+
+
 def part(kind: str) -> Callable[[type[T]], type[T]]:
     """Return a decorator that lets a class be described as a spec of this kind."""
 
@@ -85,9 +92,7 @@ def restore(spec: Any) -> Any:
         return spec
     arguments = {name: restore(item) for name, item in spec.items() if name != "kind"}
     if spec["kind"] not in _CLASSES:
-        raise ValueError(
-            f"This version of qfbm_fast does not know the kind {spec['kind']!r}. Upgrade qfbm_fast."
-        )
+        raise TooNew(f"The kind {spec['kind']!r}")
     cls = _CLASSES[spec["kind"]]
     return getattr(cls, "__qfbm_restore__", cls)(**arguments)
 
@@ -121,8 +126,5 @@ def from_json(text: str, arrays: Mapping[str, Any]) -> Spec:
     spec: Spec = json.loads(text, object_hook=put_back)
     version = spec.pop("spec_version")
     if version != SPEC_VERSION:
-        raise ValueError(
-            f"The spec has version {version}, and this qfbm_fast knows only {SPEC_VERSION}. "
-            "Upgrade qfbm_fast."
-        )
+        raise TooNew(f"The spec's version {version}")
     return spec

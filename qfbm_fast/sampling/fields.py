@@ -425,7 +425,7 @@ class Combination(Process):
         elif operation in ("curl", "gradient"):
             terms = _as_wind(terms, operation)
         else:
-            raise ValueError(f"The operation {operation!r} is unknown. Upgrade qfbm_fast.")
+            raise _specs.TooNew(f"The operation {operation!r}")
         self._terms, self._engine = terms, terms[0].engine
 
     def __qfbm_arguments__(self) -> dict[str, Any]:

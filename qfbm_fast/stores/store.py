@@ -11,6 +11,7 @@ import numpy as np
 
 from qfbm_fast._files.variables import Array, Region, Variable
 from qfbm_fast._reuse import cached_property
+from qfbm_fast._specs import TooNew
 from qfbm_fast.sphere.grids import Grid
 from qfbm_fast.stores.contents import AREAS, FORMAT_VERSION, SOFTWARE, Contents
 from qfbm_fast.stores.errors import Altered, LostParameters, NotAStore
@@ -108,13 +109,11 @@ class Store(ABC):
         """What the store should hold, going by its description of the run."""
         try:
             contents = Contents(stored_run(self.attributes, self.read_whole))
-        except (Altered, LostParameters):
+        except (Altered, LostParameters, TooNew):
             raise
         except AlteredArray as error:
             raise Altered(self.location, f"{error} has other values than we wrote") from None
         except (KeyError, TypeError, ValueError) as error:
-            if "Upgrade" in str(error):
-                raise  # a later version has written a part that this one does not know
             raise Altered(self.location, "its attributes no longer describe a run") from error
         self.adopt(contents)
         return contents

@@ -221,6 +221,17 @@ def test_resume_and_extend_do_not_undo_changed_values(tmp_path):
     assert np.array_equal(field(path)[:2], changed)
 
 
+def test_a_part_of_a_later_release_is_not_taken_for_damage(tmp_path):
+    def rename_the_grid(root):
+        spec = root["attributes"]["spec"]
+        root["attributes"]["spec"] = spec.replace('"grid": {"kind": "', '"grid": {"kind": "new_')
+
+    path = our_store(tmp_path, ".zarr", 2)
+    edit_json(path / "zarr.json", rename_the_grid)
+    with pytest.raises(ValueError, match=r"kind 'new_.*Upgrade"):
+        qf.load(path)
+
+
 def test_a_store_of_a_later_format_is_left_alone(tmp_path):
     path = our_store(tmp_path, ".zarr", 2)
     calls = [resumer(path), qf.load, qf.verify, lambda path: qf.extend(path, n_members=3)]
