@@ -188,8 +188,10 @@ def _coordinates(run: Run) -> dict[str, Variable]:
     if run.n_members is not None:
         found["member"] = _numbering("member", run.n_members, standard_name="realization")
     if "level" in axes:
-        long_name = "index of the level or variable"
-        found["level"] = _numbering("level", axes["level"], long_name=long_name)
+        about: dict[str, Any] = {"long_name": "index of the level or variable"}
+        if all(term.engine.n_series == 2 for term in run.frames.terms):
+            about |= {"flag_values": [0, 1], "flag_meanings": "solution driver"}
+        found["level"] = _numbering("level", axes["level"], **about)
     if "component" in axes:
         found["component"] = _numbering(
             "component",

@@ -202,3 +202,12 @@ def test_a_copy_by_netcdfs_own_library_loads(tmp_path, version):
     assert np.array_equal(field(tmp_path / "copy.nc"), field(original))
     assert_equal(remade(tmp_path / "copy.nc"), field(original), 1e-7)
     assert qf.verify(tmp_path / "copy.nc").whole
+
+
+@stores
+def test_a_store_says_which_level_is_the_driver(tmp_path, suffix):
+    path = tmp_path / f"driven{suffix}"
+    qf.write(path, qf.QFOU(SPECTRUM, 4, 0.7, rate=2, driver=True), GRID)
+    assert plain(path).level.flag_meanings == "solution driver"
+    assert qf.verify(path).whole
+    assert "flag_meanings" not in qf.to_xarray(PROCESS.correlated(np.eye(2)), GRID).level.attrs
