@@ -47,10 +47,8 @@ def _roots_and_variants(term: Term, coefficients: Doubles) -> tuple[Doubles, Ind
 
 def normals_of_fields(term: Term, coefficients: ArrayLike, increments: bool) -> Doubles:
     """Check the arguments of a process's ``to_normals``, and return the normals."""
-    refuse_driver(term.engine)
-    increments = _checks.flag("increments", increments)
-    last_axes = term.engine.count_times(increments), term.spectrum.n_modes
-    array = whole_sample("coefficients", coefficients, last_axes)
+    increments, n_modes = _checks.flag("increments", increments), term.spectrum.n_modes
+    array = whole_sample("coefficients", coefficients, term.engine, increments, (n_modes,))
     roots, variants = _roots_and_variants(term, array)
     return normals_of(term.engine, array.swapaxes(-1, -2), variants, increments, roots)
 

@@ -32,14 +32,19 @@ def refuse_driver(engine: Engine) -> None:
         )
 
 
-def whole_sample(name: str, value: ArrayLike, last_axes: tuple[int, ...]) -> Doubles:
-    """Check for finite numbers whose shape ends as given, and for the memory to undo them."""
+def whole_sample(
+    name: str, value: ArrayLike, engine: Engine, increments: bool, after_time: tuple[int, ...] = ()
+) -> Doubles:
+    """Check for finite numbers at all of an engine's times, and for the memory to undo them."""
+    refuse_driver(engine)
     array = _checks.numeric_array(name, value)
+    last_axes = engine.count_times(increments), *after_time
     if array.shape[-len(last_axes) :] != last_axes:
         raise ValueError(
             f"`{name}` must have the shape (..., {', '.join(map(str, last_axes))}), as "
             f"from_normals gives with the same `increments`, got {array.shape}."
         )
+    check_labels(name, value, -len(last_axes), uneven=engine.axis.dt is None)
     _memory.require(32 * array.size, "to_normals", _FEWER_ROWS)  # the normals, and copies
     return _checks.real_array(name, array)
 

@@ -385,7 +385,8 @@ class FractionalSampler(LawSampler):
         ------
         ValueError
             If the method is not `Cholesky`, if the values have the wrong shape or are not finite,
-            or if they are the increments of a stationary law, which lack its start.
+            if their pandas or xarray labels skip or run backward, or if they are the increments of
+            a stationary law, which lack its start.
         TypeError
             For `RiemannLiouville`, whose values alone do not settle its normals.
 
@@ -397,9 +398,8 @@ class FractionalSampler(LawSampler):
         array([ 1. , -2. ,  0.5])
         """
         with NO_FORK:
-            from qfbm_fast.sampling.futures import normals_of, refuse_driver, whole_sample
+            from qfbm_fast.sampling.futures import normals_of, whole_sample
 
-        refuse_driver(self._engine)
         increments = _checks.flag("increments", increments)
-        paths = whole_sample("values", values, (self._engine.count_times(increments),))
+        paths = whole_sample("values", values, self._engine, increments)
         return normals_of(self._engine, paths, 0, increments, 1.0)

@@ -179,7 +179,8 @@ class LawProcess(Process):
         ------
         ValueError
             If the method is not `Cholesky`; if the coefficients have the wrong shape, are not
-            finite, or are not 0 where the spectrum is; or for a stationary law's increments.
+            finite, are not 0 where the spectrum is, or have labels that skip or run backward; or
+            for a stationary law's increments.
 
         Examples
         --------

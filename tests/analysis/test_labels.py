@@ -34,7 +34,20 @@ CALLS = {
     "fit": lambda data: qf.fit(data, increments=True).hurst,
     "estimate_hurst": lambda data: qf.estimate_hurst(data, increments=True).hurst,
     "given": lambda data: qf.FBM(61, 0.7, dt=1).given(data, increments=True).mean()[-1],
+    "to_normals": lambda data: cholesky(len(data)).to_normals(data, increments=True)[-1],
 }
+
+
+def cholesky(n_steps):
+    return qf.FBM(n_steps, 0.7, dt=1, method=qf.Cholesky())
+
+
+def test_the_labels_of_a_fields_coefficients_must_not_skip():
+    process = qf.QFBM(qf.Spectrum.power_law(3, 2), 3, 0.7, dt=1, method=qf.Cholesky())
+    values = process.coefficients(seed=1)
+    assert (process.to_normals(pd.DataFrame(values)) == process.to_normals(values)).all()
+    with pytest.raises(ValueError, match="skip"):
+        process.to_normals(pd.DataFrame(values, index=[0, 1, 2, 4]))
 
 
 @pytest.mark.parametrize("index", INDEXES)
