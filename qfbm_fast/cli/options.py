@@ -91,7 +91,7 @@ DateFormat = Annotated[
 
 # Means
 Threads = Annotated[int, Option(metavar="K", help="Threads to use.")]
-MaxMemory = Annotated[str, Option(metavar="SIZE", help="The most memory to work in.")]
+MaxMemory = Annotated[str, Option(metavar="SIZE", help="The most memory for writing maps.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Compute on this Dask cluster.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier output.")]
 

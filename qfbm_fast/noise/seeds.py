@@ -56,7 +56,7 @@ def _check_part(place: int, part: Any) -> int:
 def _unpack(sequence: np.random.SeedSequence) -> Seed:
     if sequence.pool_size != _POOL_WORDS:
         raise ValueError(
-            f"seed must be a SeedSequence with the default pool_size of {_POOL_WORDS}, "
+            f"`seed` must be a SeedSequence with the default pool_size of {_POOL_WORDS}, "
             f"got {sequence.pool_size}. Pass numpy.random.default_rng(seed) instead."
         )
     entropy: Any = sequence.entropy

@@ -122,11 +122,12 @@ class Frames:
     @property
     def way_out(self) -> str:
         """What a user can do if that is too much."""
+        fewer = " Or use fewer levels." if self.terms[0].n_copies > 1 else ""
         if all(term.engine.streams for term in self.terms):
-            return "Lower `lmax`, or use a coarser `grid`."
+            return f"Lower `lmax`, or use a coarser `grid`.{fewer}"
         return (
             "It holds the whole path of every mode. Use `method=Cholesky()`, which is exact and "
-            "holds no whole paths, or lower `lmax` or `n_steps`."
+            f"holds no whole paths, or lower `lmax` or `n_steps`.{fewer}"
         )
 
     # Reading

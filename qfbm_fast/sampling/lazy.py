@@ -80,9 +80,14 @@ class LazyPaths:
         first, slack = skipped * dt, _ROUNDING * axis.t_max
         is_off = (times < first - slack) | (times > axis.t_max + slack)
         if is_off.any():
+            off, way_out = times[is_off][0], "No path begins before time 0."
+            if off > axis.t_max:
+                way_out = "For later times, make a sampler with a larger `t_max`."
+            elif self._increments:
+                way_out = "An increment has the time of its step's end."
             raise ValueError(
-                f"`t` must be from {first} to {axis.t_max}, the times of these paths, got "
-                f"{times[is_off][0]}. For later times, make a sampler with a larger `t_max`."
+                f"`t` must be from {first} to {axis.t_max}, the times of these paths, got {off}. "
+                f"{way_out}"
             )
         steps = np.rint(times / dt).astype(np.int64) - skipped
         return self[steps] if self.ndim == 1 else self[:, steps]
