@@ -1,1 +1,1 @@
-"""Real-valued fractional Brownian motion: its covariance, the two methods and the sampler."""
+"""Paths in time: their laws and times, and a folder for each of the four methods."""

@@ -105,8 +105,8 @@ class FBM(FractionalSampler):
         (5, 4)
         """
         check_single(hurst=hurst)
-        source = engine_for(FractionalBrownian(hurst), UnevenSteps(times), Cholesky())
-        return cls.__qfbm_restore__(source)
+        engine = engine_for(FractionalBrownian(hurst), UnevenSteps(times), Cholesky())
+        return cls.__qfbm_restore__(engine)
 
 
 def _new_engine(n_steps: int, hurst: Any, t_max: Any, dt: Any, method: Method) -> Engine:

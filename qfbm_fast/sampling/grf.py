@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from qfbm_fast import _checks, _memory
-from qfbm_fast._checks import check_range
 from qfbm_fast._kernels.arrays import Doubles, Floats, aligned_empty
 from qfbm_fast._kernels.threads import spread
 from qfbm_fast.noise.seeds import SeedLike, field_key
@@ -88,9 +87,9 @@ def grf(
         maps = _checks.output(out, shape)
     deviation = math.sqrt(spectrum.variance)
     if deviation > 0 and out is None:
-        check_range(dtype, deviation, deviation)
+        _checks.check_range(dtype, deviation, deviation)
     elif deviation > 0:
-        check_range(maps.dtype, deviation, deviation, "out")
+        _checks.check_range(maps.dtype, deviation, deviation, "out")
 
     n_bytes = dtype.itemsize * math.prod(shape) if out is None else 0
     fewer_members = "Ask for fewer members at a time, with `first_member`."

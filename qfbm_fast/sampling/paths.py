@@ -17,12 +17,10 @@ from qfbm_fast.sampling.blocks import Blocks, paths_from_normals, sample_paths
 from qfbm_fast.sampling.sampler import Sampler, checked_covariance
 from qfbm_fast.sampling.stream import Stream, open_stream
 
-if TYPE_CHECKING:
-    from qfbm_fast.sampling.lazy import LazyPaths
-
-# Conditioning is imported on first use, so that a program that only samples starts sooner.
+# These are imported on first use, so that a program that only samples starts sooner.
 if TYPE_CHECKING:
     from qfbm_fast.sampling.futures import Future
+    from qfbm_fast.sampling.lazy import LazyPaths
 
 
 def check_single(**given: Any) -> None:

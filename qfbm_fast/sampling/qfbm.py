@@ -332,5 +332,5 @@ class QFBM(LawProcess):
         (4, 64)
         """
         check_by_degree(spectrum, hurst=hurst)
-        source = engine_for(FractionalBrownian(hurst), UnevenSteps(times), Cholesky())
-        return cls.__qfbm_restore__(spectrum, source)
+        engine = engine_for(FractionalBrownian(hurst), UnevenSteps(times), Cholesky())
+        return cls.__qfbm_restore__(spectrum, engine)

@@ -74,7 +74,7 @@ def synthesize(
     """Return the maps of coefficients in the real orthonormal basis.
 
     These are exact point values, however coarse the grid is: no degree is dropped. On a grid of
-    rings, many maps in one call take about half the time of a call for each.
+    rings, many maps in one call share most of the work.
 
     Parameters
     ----------

@@ -56,9 +56,8 @@ def named_times(table: Table, wanted: str | int | None) -> list[Column]:
 def _goes_on_like_times(column: Column) -> bool:
     """Say whether a column mostly changes by one step, or has labels such as FY1990 or 09:30."""
     if not column.holds_numbers:
-        return _mostly(re.compile(r".*\d.*"), column) and len(set(column.cells)) == len(
-            column.cells
-        )
+        are_distinct = len(set(column.cells)) == len(column.cells)
+        return are_distinct and _mostly(re.compile(r".*\d.*"), column)
     changes = np.diff(column.numbers)
     changes = changes[np.isfinite(changes) & (changes != 0)]
     usual = np.median(changes) if changes.size > 1 else 0
@@ -94,11 +93,8 @@ def _as_dates(columns: list[Column], date_format: str | None) -> list[str] | Non
         return [_joined(*cells) for cells in zip(*rows, strict=True)]
     numbers = columns[0].numbers
     is_whole, (low, high) = np.all(numbers % 1 == 0), _SPREADSHEET_DAYS
-    if (
-        is_whole
-        and columns[0].is_named(_DATE_NAME)
-        and low <= numbers.min() < numbers.max() <= high
-    ):
+    are_serial_days = is_whole and low <= numbers.min() < numbers.max() <= high
+    if are_serial_days and columns[0].is_named(_DATE_NAME):
         return list((_SPREADSHEET_EPOCH + numbers.astype(int).astype("timedelta64[D]")).astype(str))
     texts = []
     for number in (numbers if is_whole else np.round(100 * numbers, 6)).tolist():  # as in 2024.01
@@ -144,12 +140,8 @@ def _of_dates(columns: list[Column], texts: list[str], date_format: str | None) 
     for form, moments, zones in readings:
         if not np.isnat(moments).any():
             has_no_day = re.search("%[mbB]", form) and "%d" not in form
-            found.append(
-                (
-                    moments,
-                    steps.of_months(moments) if has_no_day else steps.of_dates(moments, zones),
-                )
-            )
+            timeline = steps.of_months(moments) if has_no_day else steps.of_dates(moments, zones)
+            found.append((moments, timeline))
     # The first days of months, read the wrong way round, would be twelve days of each year.
     likely = [each for each in found if each[1].positions.max() < _MOST_STEPS_PER_ROW * len(texts)]
     (moments, timeline), *others = likely or found[:1]

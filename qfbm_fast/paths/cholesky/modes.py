@@ -15,7 +15,13 @@ from qfbm_fast._kernels.jit import helper, kernel
 from qfbm_fast._kernels.simd import HALF
 from qfbm_fast._kernels.threads import per_call, pieces
 from qfbm_fast.paths.cholesky import quadrature
-from qfbm_fast.paths.cholesky.integrals import FORGOTTEN, step_reads, step_variance, step_writes
+from qfbm_fast.paths.cholesky.integrals import (
+    FORGOTTEN,
+    NEGLIGIBLE,
+    step_reads,
+    step_variance,
+    step_writes,
+)
 from qfbm_fast.paths.cholesky.quadrature import gauss_rule
 
 #: The least `rate * t_max` of a stationary law, and the least step over `t_max`. They bound the
@@ -143,7 +149,7 @@ def tail_factor(spacing: float, hurst: float, rate: float, first: float) -> floa
     if ratio > 0.8:  # the law itself forgets within a step, so that no link is left
         return 0.0
     total, term, power = 0.0, 1.0, 2 * hurst
-    while term > 1e-17:
+    while term > NEGLIGIBLE:
         total += term / -math.expm1(-power * spacing)
         term *= ratio
         power += 2

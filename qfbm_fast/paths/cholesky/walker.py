@@ -19,13 +19,7 @@ from qfbm_fast.paths.cholesky.blocks import TOGETHER
 from qfbm_fast.paths.cholesky.gains import Gains, Origin, Sizes
 from qfbm_fast.paths.cholesky.schur import SchurGains
 from qfbm_fast.paths.cholesky.table import BLOCK, Tables
-from qfbm_fast.paths.cholesky.walk import (
-    STRETCH,
-    Paths,
-    Scratch,
-    Task,
-    workspace_shapes,
-)
+from qfbm_fast.paths.cholesky.walk import STRETCH, Paths, Scratch, Task, workspace_shapes
 from qfbm_fast.paths.method import Batch, Use, Walker, WalkState
 
 _MOST_PATHS = 4096  # of a group, so that their memory stays in the L2 cache
