@@ -44,7 +44,8 @@ class Fit:
         The Hurst index.
     standard_error : float or numpy.ndarray
         That of `hurst`. A 95 % interval reaches 1.96 of them to either side, or to the end of the
-        range. It is 0 if `hurst` was given.
+        range. It comes from the likelihood's curvature, or near an end from where the likelihood
+        has fallen by 1.92. It is 0 if `hurst` was given.
     scale : float or numpy.ndarray
         The standard deviation of an increment over one unit of time, without noise.
     mean : float or numpy.ndarray
@@ -52,7 +53,9 @@ class Fit:
     noise : float or numpy.ndarray
         The standard deviation of the measurement error. It is 0 unless it was fitted.
     log_likelihood : float or numpy.ndarray
-        The restricted log-likelihood at these values.
+        The restricted log-likelihood at these values. For n steps of the lengths Δ, with the
+        residuals r and the covariance Σ, it is
+        -((n - 1) ln 2π + ln det Σ + ln(Δᵀ Σ⁻¹ Δ) + rᵀ Σ⁻¹ r) / 2.
 
     Examples
     --------

@@ -220,7 +220,8 @@ class LawProcess(Process):
         -------
         FieldFuture
             A process on the remaining times, which `write` and `to_xarray` take like any other. It
-            also has ``mean()`` and ``std()``, of its coefficients.
+            also has ``mean()`` and ``std()``, of its coefficients. It can be added to another
+            future and made a wind, but not given levels.
 
         Raises
         ------

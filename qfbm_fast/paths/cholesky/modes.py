@@ -2,7 +2,8 @@
 
 Away from lag 0, the noise dB has the covariance ∫ exp(-s lag) s^(1-2H) ds / (2 Γ(-2H)). The
 trapezoid rule in ln s turns the integral into a sum. A run cannot tell the slow rates apart, nor
-the fast ones, so each of those groups is then replaced by a Gauss rule with a few nodes.
+the fast ones, so each of those groups is then replaced by a Gauss rule with a few nodes. A
+stationary law may have nearly all of its weight near s = 0, so its slow rule has a node there.
 """
 
 import math
