@@ -60,6 +60,16 @@ def test_winds_of_single_harmonics(grid, derivative, twin):
     assert np.array_equal(rounded, winds.astype(np.float32))
 
 
+@pytest.mark.parametrize("lon", [np.arange(0, 360, 20), [-3.3, 0.1, 100 / 7]])
+@pytest.mark.parametrize("distance", [1e-8, 1e-7, 1e-6, 1e-5])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_winds_a_hair_from_a_pole(sign, distance, lon):
+    # z = sin(lat) has the northward slope cos(lat), which is 0 only on the pole itself.
+    grid = qf.Rectilinear(lat=[0, sign * (90 - distance)], lon=lon)
+    winds = qf.synthesize([0, 0, math.sqrt(4 * math.pi / 3), 0], grid, derivative="gradient")
+    assert abs(winds[1] - np.cos(np.radians(grid.lat))[:, None]).max() < 1e-11
+
+
 def test_the_gradient_of_x_at_the_north_pole_points_along_x():
     # Coming up the meridian 0, north points along -x. Coming up 90° E, east does.
     pole = qf.Points(lat=90, lon=[0, 90])

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from qfbm_fast.sphere.grids import Grid, Rings, TwoAxes
+from qfbm_fast.sphere.grids.places import SAME_ANGLE
 from qfbm_fast.sphere.harmonics import count_modes
 from qfbm_fast.sphere.transforms import ducc, matrix
 from qfbm_fast.sphere.transforms.batched.fft import has_lane_fft
@@ -18,6 +19,9 @@ _MATRIX_FOR_RINGS = 2**16
 # Summing a series term by term costs 2 (lmax + 1) products for each point. From about this lmax
 # on, a non-uniform FFT is cheaper.
 _MAX_LMAX_FOR_AXES = 1023
+# Degrees from a pole. ducc0 makes the winds of a row from the cosine of this angle, which nearer
+# than this is rounded so much that they are off by over 1e-10. Its non-uniform FFT is not.
+_NEAREST_ROW_OF_WINDS = 1e-3
 _SCATTERED_BATCH = 8  # maps, and so the most threads that help a stream on scattered points
 
 
@@ -80,9 +84,10 @@ def transforms_for(
     most_entries = matrix.MAX_ENTRIES if rings is None else _MATRIX_FOR_RINGS
     if grid.ambient_dim != 3 or (n_entries <= most_entries and not derivatives):
         return [matrix.Matrix(grid, lmax)]
-    if rings is None and isinstance(grid, TwoAxes) and lmax <= _MAX_LMAX_FOR_AXES:
-        return [ducc.OnAxes(grid, lmax, derivatives)]
-    if rings is None:
+    must_scatter = bool(derivatives) and _grazes_a_pole(grid)
+    if must_scatter or rings is None:
+        if isinstance(grid, TwoAxes) and lmax <= _MAX_LMAX_FOR_AXES and not must_scatter:
+            return [ducc.OnAxes(grid, lmax, derivatives)]
         batches = _SCATTERED_BATCH, 1
         return [ducc.Scattered(grid, lmax, derivatives, batch, same_bits) for batch in batches]
 
@@ -93,6 +98,14 @@ def transforms_for(
     if ducc.are_equal_rings(rings, lmax):
         found.append(ducc.OnEqualRings(grid, rings, lmax, derivatives, same_bits))
     return [*found, ducc.OnRings(grid, rings, lmax, derivatives)]
+
+
+def _grazes_a_pole(grid: Grid) -> bool:
+    """Say whether a row of latitude lies too near a pole for its winds, and yet not on it."""
+    if not isinstance(grid, TwoAxes):
+        return False
+    distances = 90 - abs(grid.lat)
+    return bool(((distances > SAME_ANGLE) & (distances < _NEAREST_ROW_OF_WINDS)).any())
 
 
 def _pays(grid: Grid, rings: Rings, lmax: int, n_maps: int, copied: bool) -> bool:
