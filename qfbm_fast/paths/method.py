@@ -116,6 +116,7 @@ class Engine:
     n_normals: int  # that one path takes
     n_series = 1  # that one path is made of
     streams = False  # whether it has `walk`. If not, its callers hold whole paths.
+    worthwhile_steps = GRAIN  # that a walker should make at once, if memory allows
     has_state = False  # whether a walker's `state` is quicker to go on from than a `skip`
 
     # A future is an engine whose steps are only the last of its axis. It changes these two.

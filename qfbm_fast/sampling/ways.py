@@ -75,7 +75,8 @@ def _transforms(frames: "Frames", n_members: int) -> list[Transform]:
 def _ways(frames: "Frames") -> Iterator[Way]:
     """Yield the ways to make the frames, from the fastest to the leanest."""
     step_bytes = 8 * frames.most_members * frames.n_levels * len(frames.terms) * frames.n_modes
-    n_grains = max(1, min(_BLOCK_BYTES // step_bytes, _MOST_BLOCK_STEPS) // GRAIN)
+    fewest_steps = max(term.engine.worthwhile_steps for term in frames.terms)
+    n_grains = max(fewest_steps, min(_BLOCK_BYTES // step_bytes, _MOST_BLOCK_STEPS)) // GRAIN
     for transform in _transforms(frames, frames.most_members):
         for halvings in range(n_grains.bit_length()):
             yield _way(frames, transform, GRAIN * (n_grains >> halvings))

@@ -67,6 +67,7 @@ class WaveletEngine(Engine):
     """The pyramid over an axis."""
 
     streams = True
+    worthwhile_steps = 64  # every window pays for all levels; this many take Cholesky's memory
 
     def __init__(self, law: Law, axis: TimeAxis, method: Method) -> None:
         super().__init__(law, axis, method)
