@@ -132,6 +132,7 @@ HUGE = qf.QFBM(qf.Spectrum.power_law(3, 4000), 10**6, 0.5)
         (lambda: HUGE.sample(GRID), MemoryError, r"TB.*every mode.*Cholesky"),
         (lambda: HUGE.coefficients(), MemoryError, "TB"),
         (lambda: HUGE.frames(GRID), MemoryError, "Cholesky"),
+        (lambda: HUGE.correlated(np.eye(9)).frames(GRID), MemoryError, "fewer levels"),
         (lambda: qf.grf(SPECTRUM, qf.Healpix(2**20)), MemoryError, "TB"),
     ],
 )

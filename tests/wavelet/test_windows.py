@@ -191,3 +191,13 @@ def test_the_seed_is_fixed_when_lazy_is_called_and_survives_a_pickle(n_paths):
 def test_bad_input_is_refused(call, error, message):
     with pytest.raises(error, match=message):
         call(ENDLESS.lazy(3, seed=1))
+
+
+@pytest.mark.parametrize(
+    ("t", "increments", "way_out"),
+    [(3, True, "larger `t_max`"), (0, True, "its step's end"), (-1, False, "before time 0")],
+)
+def test_a_time_off_the_axis_gets_its_own_way_out(t, increments, way_out):
+    paths = qf.FBM(10, 0.3, method=qf.Wavelet()).lazy(increments=increments)
+    with pytest.raises(ValueError, match=way_out):
+        paths(t)
