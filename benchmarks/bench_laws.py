@@ -55,6 +55,16 @@ def test_a_future(measure, n_paths):
     )
 
 
+@pytest.mark.sizes("n", [2**14], [64])
+@pytest.mark.parametrize("name", ["at uneven times", "of `FOU` with its driver"])
+def test_one_long_path(measure, name, n):
+    """It has no other paths to share each step's set-up with."""
+    sampler, plain = qf.FOU(n, 0.1, 2, driver=True), qf.FBM(n, 0.1, method=qf.Cholesky())
+    if name == "at uneven times":
+        sampler = qf.FBM.at(np.linspace(0, 1, n + 1) ** 2, 0.1)
+    measure("laws", f"{n} steps {name}", 1, sampler.sample, baseline=plain.sample)
+
+
 @many_paths
 def test_a_hurst_for_each_path(measure, n_paths):
     def sample(hurst):
