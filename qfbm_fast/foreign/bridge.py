@@ -14,7 +14,6 @@ import numpy as np
 
 from qfbm_fast._kernels.arrays import Doubles
 from qfbm_fast.sampling.blocks import Blocks
-from qfbm_fast.sampling.frames import Frames
 from qfbm_fast.sampling.stream import Stream, open_stream
 
 _FAILURE = -1
@@ -30,22 +29,21 @@ class _OpenStream:
         self.shape = self._items.shape
         self.size = math.prod(self.shape)
         self._lock = threading.Lock()  # threads that share a stream take turns
-        items = self._items
-        if isinstance(items, Blocks) and (items.block_steps > 1 or len(items.engines) > 1):
-            raise ValueError(
-                f"{file} yields blocks of paths, and not one frame at a time. Make the stream with "
-                "block_steps=1, and without a driver."
-            )
+        if isinstance(self._items, Blocks) and len(self._items.engines) > 1:
+            raise ValueError(f"{file} has paths with their driver. Save it without driver=True.")
 
     def read(self, out: Doubles) -> bool:
         """Fill a flat array with the next frame, and say whether there was one."""
         with self._lock:
             if self._position == self._items.n_times or self.size == 0:
                 return False
-            if isinstance(self._items, Frames) and self._items.dtype == _DOUBLE:
-                self._items.read_one(self._position, out.reshape(self._items.shape))
+            frame = out.reshape(self.shape)
+            if self._items.dtype == _DOUBLE:
+                self._items.read_one(self._position, frame)
             else:
-                out[:] = self._items.item(self._position)[0].reshape(-1)
+                rounded = np.empty(self.shape, self._items.dtype)
+                self._items.read_one(self._position, rounded)
+                frame[...] = rounded
             self._position += 1
             return True
 

@@ -225,6 +225,10 @@ class Blocks:
             return [own]
         return [own, range(max(0, position - self._n_starts), stop - self._n_starts)]
 
+    def read_one(self, position: int, out: Floats) -> None:
+        """Fill an array of the stream's shape with the paths' values at one position."""
+        _read_into(out[..., None], self._opened()[0], position)
+
     def item(self, position: int) -> tuple[Any, int]:
         """Return what the stream yields at a position, and the position after it."""
         spans, shape, blocks = self._spans(position), self.shape, []

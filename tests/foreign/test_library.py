@@ -196,18 +196,23 @@ def test_another_libpython_on_the_search_path_is_not_used(library, tmp_path):
     assert np.array_equal(np.fromfile("a.raw"), values_in("a.stream"))
 
 
-def test_paths_are_read_one_time_at_a_time_or_refused(library):
+@pytest.mark.parametrize(
+    ("n_paths", "block_steps", "dtype"), [(3, 1, "f8"), (3, 4096, "f8"), (None, 8, "f4")]
+)
+def test_paths_are_read_one_time_at_a_time(library, n_paths, block_steps, dtype):
     compile_c(library, EXAMPLE / "model.c")
     sampler = qf.FBM(40, 0.3, method=qf.Cholesky())
-    sampler.stream(3, seed=1, block_steps=1).save("paths.stream")
-    expected = values_in("paths.stream")
-    run_program("paths.stream", 7, "restart.stream", "first.raw")
-    assert np.array_equal(
-        np.append(np.fromfile("first.raw"), values_in("restart.stream")), expected
-    )
-    sampler.stream(3, seed=1, block_steps=8).save("blocks.stream")
-    with pytest.raises(ValueError, match="block_steps=1"):
-        bridge._OpenStream("blocks.stream")
+    sampler.stream(n_paths, seed=1, block_steps=block_steps, dtype=dtype).save("paths.stream")
+    run_program("paths.stream", 21, "restart.stream", "first.raw")
+    expected = sampler.sample(n_paths, seed=1, dtype=dtype)
+    assert np.array_equal(np.fromfile("first.raw"), expected.T[:21].ravel())
+    assert np.array_equal(np.hstack(list(qf.Stream.load("restart.stream"))), expected[..., 21:])
+
+
+def test_paths_with_their_driver_are_refused(tmp_path):
+    qf.RiemannLiouville(9, 0.1).stream(driver=True).save(tmp_path / "pairs.stream")
+    with pytest.raises(ValueError, match="without driver=True"):
+        bridge._OpenStream(str(tmp_path / "pairs.stream"))
 
 
 def test_members_are_read_together(library):
