@@ -1,6 +1,6 @@
 """Fractional Brownian motion, in time and on the sphere.
 
-The public interface is the names in ``__init__.pyi`` and the module `qfbm_fast.plot`.
+The public interface is the names in ``__all__`` and the module `qfbm_fast.plot`.
 """
 
 import lazy_loader

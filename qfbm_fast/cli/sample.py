@@ -26,12 +26,16 @@ _Alpha = Annotated[float | None, Option(metavar="A", help="The spectrum A_l = (1
 _Matern = Annotated[
     tuple[float, float] | None,
     Option(
-        metavar="SMOOTHNESS LENGTH", help="A Matern spectrum of variance 1; LENGTH is in radians."
+        metavar="SMOOTHNESS LENGTH",
+        help="A Matern spectrum, with the variance 1 over all degrees. LENGTH is in radians.",
     ),
 ]
 _Gaussian = Annotated[
     float | None,
-    Option(metavar="LENGTH", help="A Gaussian spectrum of variance 1; LENGTH is in radians."),
+    Option(
+        metavar="LENGTH",
+        help="A Gaussian spectrum, with the variance 1 over all degrees. LENGTH is in radians.",
+    ),
 ]
 _SpectrumFile = Annotated[
     str | None, Option(metavar="FILE", help="A spectrum in text, .xlsx, FITS, .npy or .npz.")

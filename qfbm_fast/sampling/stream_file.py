@@ -157,7 +157,7 @@ def _check_replaceable(feed: _specs.Spec, overwrite: bool, file: Path) -> None:
     if not (overwrite or is_vacant(file) or _is_same_run(file, feed)):
         raise FileExistsError(
             f"{file} holds another stream, or is damaged, and may be the only way back into its "
-            "run. Choose another name, remove that file, or pass `overwrite=True`."
+            "run. Choose another name, or remove that file. In Python, `overwrite=True` does that."
         )
 
 

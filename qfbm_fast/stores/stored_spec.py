@@ -142,10 +142,12 @@ def _run_of_format_1(attributes: Mapping[str, Any], read: Read) -> Run:
 
 def different_parameters(new: Mapping[str, Any], stored: Mapping[str, Any]) -> dict[str, str]:
     """Say, by name, which of a run's root attributes a store contradicts."""
+    # Of the two lengths of time, the one that was not given follows from the other and `n_steps`.
+    derived = {"dt": "t_max", "t_max": "dt"}.get(new["time_given_by"]) if "dt" in stored else None
 
     def agree(name: str) -> bool:
         if name in _LENGTHS_OF_TIME:
-            return math.isclose(new[name], stored[name], rel_tol=1e-15)
+            return name == derived or math.isclose(new[name], stored[name], rel_tol=1e-15)
         return name in _NO_MATTER or new[name] == stored[name]
 
     return {

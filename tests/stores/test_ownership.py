@@ -254,3 +254,16 @@ def test_the_old_store_stands_if_the_first_map_cannot_be_made(tmp_path, monkeypa
     with pytest.raises(RuntimeError, match="thread"):
         qf.write(path, PROCESS, GRID, overwrite=True)
     assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize(("given", "derived"), [("dt", "t_max"), ("t_max", "`dt`")])
+def test_a_refusal_to_resume_names_only_what_was_given(tmp_path, given, derived):
+    def write(n_steps, length):
+        process = qf.QFBM(qf.Spectrum([1, 1]), n_steps, 0.7, **{given: length})
+        qf.write(tmp_path / "a.zarr", process, GRID, seed=1, resume=True)
+
+    write(4, 2)
+    for n_steps, length, named in (3, 2, "n_steps"), (4, 3, given):
+        with pytest.raises(ValueError, match=f"`{named}` is") as refusal:
+            write(n_steps, length)
+        assert derived not in str(refusal.value).replace(str(tmp_path), "")
