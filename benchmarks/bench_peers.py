@@ -70,6 +70,8 @@ def test_shtns(measure, case):
     shtns = pytest.importorskip("shtns")
     if isinstance(case.grid, qf.Healpix):
         pytest.skip("SHTns has no HEALPix grid")
+    if case.grid.n_lat < 32:
+        pytest.skip("built for AVX-512, SHTns ends the process on fewer than 32 rings")
     if case.kind == "analyses" and isinstance(case.grid, qf.LatLon):
         pytest.skip("on equal steps, SHTns's analysis needs twice the rings")
     # With either of these kinds of grid, SHTns times its algorithms and keeps the quickest.
